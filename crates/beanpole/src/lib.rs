@@ -1,0 +1,1 @@
+//! An async application context for tokio services.
