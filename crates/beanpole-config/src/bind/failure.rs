@@ -1,0 +1,138 @@
+//! Why one attempt at binding stopped.
+//!
+//! Invariant: a failure may hold a secret, so it never prints what it holds.
+
+use std::fmt;
+
+use serde::de::{self, Expected, Unexpected};
+
+use crate::error::{Fault, Origin};
+use crate::placeholder::Text;
+
+pub(super) struct Failure {
+    pub(super) cause: Box<Cause>,
+    /// The innermost key that it passed on its way out.
+    pub(super) place: Option<Box<Place>>,
+}
+
+pub(super) struct Place {
+    pub(super) key: String,
+    pub(super) text: Option<Text>,
+    pub(super) origin: Option<Origin>,
+}
+
+pub(super) enum Cause {
+    /// The run has learned something, and wants a new attempt.
+    Learned,
+    /// Already worded and masked.
+    Fault(Fault),
+    Missing {
+        expected: String,
+    },
+    MissingField(&'static str),
+    /// `found` is the value as serde saw it, if serde raised this.
+    Mismatch {
+        expected: String,
+        found: Option<String>,
+    },
+    UnknownField,
+    /// In the words of a type or a converter.
+    Custom(String),
+    StandInRefused,
+}
+
+impl From<Cause> for Failure {
+    fn from(cause: Cause) -> Self {
+        Self {
+            cause: Box::new(cause),
+            place: None,
+        }
+    }
+}
+
+impl From<Fault> for Failure {
+    fn from(fault: Fault) -> Self {
+        Cause::Fault(fault).into()
+    }
+}
+
+impl Failure {
+    pub(super) fn expected(expected: impl Into<String>) -> Self {
+        Cause::Mismatch {
+            expected: expected.into(),
+            found: None,
+        }
+        .into()
+    }
+}
+
+pub(super) fn one_of(names: &[&str]) -> String {
+    format!("one of `{}`", names.join("`, `"))
+}
+
+impl de::Error for Failure {
+    fn custom<T: fmt::Display>(message: T) -> Self {
+        Cause::Custom(message.to_string()).into()
+    }
+
+    fn invalid_type(found: Unexpected<'_>, expected: &dyn Expected) -> Self {
+        let found = match found {
+            Unexpected::Str(text) => Some(text.to_owned()),
+            Unexpected::Bool(value) => Some(value.to_string()),
+            Unexpected::Unsigned(number) => Some(number.to_string()),
+            Unexpected::Signed(number) => Some(number.to_string()),
+            Unexpected::Float(number) => Some(number.to_string()),
+            _ => None,
+        };
+        Cause::Mismatch {
+            expected: expected.to_string(),
+            found,
+        }
+        .into()
+    }
+
+    fn invalid_value(found: Unexpected<'_>, expected: &dyn Expected) -> Self {
+        Self::invalid_type(found, expected)
+    }
+
+    fn invalid_length(_: usize, expected: &dyn Expected) -> Self {
+        Self::expected(expected.to_string())
+    }
+
+    fn unknown_variant(found: &str, variants: &'static [&'static str]) -> Self {
+        Cause::Mismatch {
+            expected: one_of(variants),
+            found: Some(found.to_owned()),
+        }
+        .into()
+    }
+
+    fn unknown_field(_: &str, _: &'static [&'static str]) -> Self {
+        Cause::UnknownField.into()
+    }
+
+    fn missing_field(field: &'static str) -> Self {
+        Cause::MissingField(field).into()
+    }
+}
+
+impl fmt::Display for Failure {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match &*self.cause {
+            Cause::Fault(fault) => fault.fmt(f),
+            Cause::Missing { expected } | Cause::Mismatch { expected, .. } => {
+                write!(f, "expected {expected}")
+            }
+            Cause::MissingField(field) => write!(f, "`{field}` is not set"),
+            _ => f.write_str("the value does not fit its type"),
+        }
+    }
+}
+
+impl fmt::Debug for Failure {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        fmt::Display::fmt(self, f)
+    }
+}
+
+impl std::error::Error for Failure {}

@@ -1,0 +1,122 @@
+//! Binds the layers to a type with serde, and finds every fault instead of only the first.
+//!
+//! serde stops at the first error, and tells a key's type only after the key was offered. So a
+//! binding is a series of attempts: each failure teaches the [`Run`] one fact (this key is at
+//! fault, that one is not really there, this map holds plain values), and the next attempt gets
+//! further. Sound configuration usually takes one.
+//!
+//! Invariant: every attempt but the last learns something new, and no value is returned from an
+//! attempt that used a stand-in.
+
+mod access;
+mod converters;
+mod deserializer;
+mod failure;
+mod node;
+mod run;
+mod stand_in;
+mod untyped;
+
+use std::marker::PhantomData;
+
+use serde::de::DeserializeOwned;
+
+pub(crate) use converters::Converters;
+use node::Node;
+use run::Patch;
+pub(crate) use run::Run;
+
+use crate::error::{Error, ErrorKind, Fault};
+use crate::placeholder::Text;
+use crate::store::Cursor;
+use crate::{key, limits};
+
+/// Converts a text to a `T` by the rules that configuration values follow.
+///
+/// Placeholders are left alone, and no converter applies: for those, see
+/// [`Environment::resolve_as`](crate::Environment::resolve_as) and
+/// [`Environment::convert`](crate::Environment::convert).
+///
+/// ```
+/// # use beanpole_config::convert;
+/// assert_eq!(convert::<Vec<bool>>("yes, OFF")?, [true, false]);
+/// # Ok::<(), beanpole_config::Error>(())
+/// ```
+///
+/// # Errors
+///
+/// If the text does not fit the type.
+pub fn convert<T: DeserializeOwned>(text: &str) -> Result<T, Error> {
+    Run::new(Cursor::default(), &Converters::default(), "").text(Text::plain(text))
+}
+
+impl<'a> Run<'a> {
+    /// Binds the key, which may be absent.
+    pub(crate) fn optional<T: DeserializeOwned>(&self) -> Result<Option<T>, Error> {
+        let cursor = self.root.find(self.key);
+        if cursor.is_empty() || cursor.is_null() {
+            cursor.mark_read(self.key);
+            return Ok(None);
+        }
+        self.attempts(&Node::new(self, self.key.to_owned(), cursor))
+    }
+
+    /// Binds the key, of which a table may be absent but a value may not.
+    pub(crate) fn required<T: DeserializeOwned>(&self) -> Result<T, Error> {
+        self.insist(Node::new(
+            self,
+            self.key.to_owned(),
+            self.root.find(self.key),
+        ))
+    }
+
+    /// Converts a text that belongs to no layer.
+    pub(crate) fn text<T: DeserializeOwned>(&self, text: Text) -> Result<T, Error> {
+        self.insist(Node::of_text(self, self.key.to_owned(), text))
+    }
+
+    fn insist<T: DeserializeOwned>(&self, node: Node<'_>) -> Result<T, Error> {
+        self.patch(self.key, Patch::Required);
+        self.attempts(&node)?
+            .ok_or_else(|| missing(self.key, None).into())
+    }
+
+    fn attempts<T: DeserializeOwned>(&self, node: &Node<'_>) -> Result<Option<T>, Error> {
+        let mut faults = Vec::new();
+        let value = loop {
+            self.begin();
+            let outcome = node.feed(PhantomData::<T>);
+            // Asked first, since a type's own `Deserialize` may swallow or reword our errors.
+            if !self.has_learned() {
+                match outcome {
+                    Ok(value) => break Some(value),
+                    Err(failure) => faults.extend(self.diagnose(failure)),
+                }
+            }
+            let given_up = matches!(
+                self.patch_of(self.key),
+                Some(Patch::Absent | Patch::StandIn(_) | Patch::Omitted)
+            );
+            if given_up || !self.has_learned() || faults.len() >= limits::FAULTS {
+                break None;
+            }
+        };
+        Error::check(faults).map(|()| value)
+    }
+}
+
+fn missing(key: &str, expected: Option<&str>) -> Fault {
+    let fault = match expected {
+        Some(expected) => Fault::new(ErrorKind::Missing, format!("not set; expected {expected}"))
+            .with_expected(expected),
+        None => Fault::new(ErrorKind::Missing, "not set"),
+    };
+    if key.is_empty() {
+        return fault;
+    }
+    let help = format!(
+        "set it in a file, or with the variable {}",
+        key::variable(key)
+    );
+    fault.with_key(key).with_help(help)
+}

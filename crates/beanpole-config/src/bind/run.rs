@@ -1,0 +1,185 @@
+//! What one binding has learned so far, and how a failure becomes a fault and a lesson.
+//!
+//! Invariant: a key's patch only moves forward, and a failure that only follows from an earlier
+//! fault is not reported.
+
+use std::cell::{Cell, RefCell};
+use std::collections::BTreeMap;
+
+use super::converters::Converters;
+use super::failure::{Cause, Failure, Place};
+use super::untyped::Guesses;
+use super::{missing, stand_in};
+use crate::error::{ErrorKind, Fault};
+use crate::store::{Cursor, Spread};
+use crate::{key, secret};
+
+/// How a key is treated from the next attempt on.
+#[derive(Clone, Copy, PartialEq, PartialOrd)]
+pub(super) enum Patch {
+    /// Only unrelated variables start with its name.
+    Absent,
+    /// Its type asked for it, so it is offered even if nothing sets it.
+    Required,
+    /// It is empty, and its `Option` takes that for `None`.
+    Blank,
+    /// It is at fault, and the stand-in of this number takes its place.
+    StandIn(usize),
+    /// It is at fault, and its type takes no stand-in.
+    Omitted,
+}
+
+pub(crate) struct Run<'a> {
+    pub(super) root: Cursor<'a>,
+    pub(super) converters: &'a Converters,
+    /// The key being bound.
+    pub(super) key: &'a str,
+    pub(super) guesses: RefCell<Guesses>,
+    patches: RefCell<BTreeMap<String, Patch>>,
+    /// The fields that serde reported missing, by their table.
+    required: RefCell<BTreeMap<String, Vec<&'static str>>>,
+    /// By the type of the map's visitor, since all maps of one type behave alike.
+    spreads: RefCell<BTreeMap<&'static str, Spread>>,
+    pub(super) secrets: RefCell<Vec<String>>,
+    learned: Cell<bool>,
+}
+
+impl<'a> Run<'a> {
+    pub(crate) fn new(root: Cursor<'a>, converters: &'a Converters, key: &'a str) -> Self {
+        Self {
+            root,
+            converters,
+            key,
+            guesses: RefCell::default(),
+            patches: RefCell::default(),
+            required: RefCell::default(),
+            spreads: RefCell::default(),
+            secrets: RefCell::default(),
+            learned: Cell::new(false),
+        }
+    }
+
+    /// Masks the secrets that this binding read, in a message worded elsewhere.
+    pub(crate) fn scrub(&self, message: &str) -> String {
+        secret::scrub(message, &self.secrets.borrow())
+    }
+
+    pub(super) fn begin(&self) {
+        self.learned.set(false);
+        self.secrets.borrow_mut().clear();
+        self.guesses.borrow_mut().begin();
+    }
+
+    pub(super) fn has_learned(&self) -> bool {
+        self.learned.get()
+    }
+
+    pub(super) fn patch_of(&self, key: &str) -> Option<Patch> {
+        self.patches.borrow().get(key).copied()
+    }
+
+    pub(super) fn patch(&self, key: &str, patch: Patch) {
+        if self.patch_of(key) < Some(patch) {
+            self.patches.borrow_mut().insert(key.to_owned(), patch);
+            self.learned.set(true);
+        }
+    }
+
+    pub(super) fn required_in(&self, key: &str) -> Vec<&'static str> {
+        self.required.borrow().get(key).cloned().unwrap_or_default()
+    }
+
+    pub(super) fn spread_of(&self, map: &str) -> Spread {
+        self.spreads.borrow().get(map).copied().unwrap_or_default()
+    }
+
+    /// Learns that a map's keys take more of a name; the `Err` ends the attempt if that is news.
+    pub(super) fn widen(&self, map: &'static str, spread: Spread) -> Result<(), Failure> {
+        if self.spread_of(map) >= spread {
+            return Ok(());
+        }
+        self.spreads.borrow_mut().insert(map, spread);
+        self.learned.set(true);
+        Err(Cause::Learned.into())
+    }
+
+    /// Learns from a failure, and words it if it is a fault of its own.
+    pub(super) fn diagnose(&self, failure: Failure) -> Option<Fault> {
+        let mut place = *failure.place?;
+        let fault = match *failure.cause {
+            Cause::Learned => return None,
+            Cause::StandInRefused => {
+                let next = match self.patch_of(&place.key) {
+                    Some(Patch::StandIn(n)) if n + 1 < stand_in::COUNT => Patch::StandIn(n + 1),
+                    _ => Patch::Omitted,
+                };
+                self.patch(&place.key, next);
+                return None;
+            }
+            Cause::MissingField(field) => return self.require(&place.key, field),
+            Cause::UnknownField => {
+                self.patch(&place.key, Patch::Omitted);
+                let fault = Fault::new(ErrorKind::UnknownKey, "there is no such key");
+                return Some(fault.with_key(&place.key).with_origin(place.origin));
+            }
+            Cause::Fault(fault) => Some(fault.with_key(&place.key)),
+            Cause::Missing { expected } => Some(missing(&place.key, Some(&expected))),
+            Cause::Mismatch { expected, found } => {
+                if let Some(found) = found {
+                    let mut guesses = self.guesses.borrow_mut();
+                    if guesses.revise(&place.key, &found, &expected) {
+                        self.learned.set(true);
+                        return None;
+                    }
+                    place = guesses.culprit(&place.key, &found).unwrap_or(place);
+                }
+                let fault = Fault::new(ErrorKind::Conversion, format!("expected {expected}"));
+                self.unless_caused_below(&place, fault.with_expected(&expected))
+            }
+            Cause::Custom(message) => {
+                // A type may quote its input in any form, or just a part of it.
+                let message = match &place.text {
+                    Some(text) if text.secrets().next().is_some() => {
+                        "the value does not fit its type (the reason may quote a secret)".to_owned()
+                    }
+                    _ => self.scrub(&message),
+                };
+                self.unless_caused_below(&place, Fault::new(ErrorKind::Conversion, message))
+            }
+        };
+        self.patch(&place.key, Patch::StandIn(0));
+        fault
+    }
+
+    fn require(&self, table: &str, field: &'static str) -> Option<Fault> {
+        let key = key::join(table, field);
+        let patch = self.patch_of(&key);
+        if patch < Some(Patch::Required) {
+            self.required
+                .borrow_mut()
+                .entry(table.to_owned())
+                .or_default()
+                .push(field);
+            self.patch(&key, Patch::Required);
+            return None;
+        }
+        self.patch(table, Patch::StandIn(0));
+        // Offering the field did not help, so it belongs to a table that serde read untyped.
+        (!self.has_fault_below(table)).then(|| missing(&key, None))
+    }
+
+    fn has_fault_below(&self, table: &str) -> bool {
+        let patches = self.patches.borrow();
+        patches
+            .iter()
+            .any(|(key, patch)| *patch > Patch::Blank && key::is_under(key, table))
+    }
+
+    fn unless_caused_below(&self, place: &Place, fault: Fault) -> Option<Fault> {
+        let fault = fault.with_key(&place.key);
+        (!self.has_fault_below(&place.key)).then(|| match &place.text {
+            Some(text) => text.blame(fault),
+            None => fault.with_origin(place.origin.clone()),
+        })
+    }
+}

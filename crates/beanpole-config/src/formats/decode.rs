@@ -1,0 +1,76 @@
+//! Turns a file's bytes into text, for every format.
+//!
+//! Invariant: the text has no byte-order mark, its lines end in `\n`, and no byte was replaced.
+
+use super::File;
+use crate::error::{ErrorKind, Fault};
+
+pub(super) fn text(bytes: &[u8], allow_latin1: bool, file: &File) -> Result<String, Fault> {
+    let decoded = match bytes {
+        [0xFF, 0xFE, 0, 0, ..] | [0, 0, ..] => Err((0, "the file is in UTF-32, or is not text")),
+        // Without a mark, the zero half of an ASCII character shows the byte order.
+        [0xFF, 0xFE, ..] | [_, 0, ..] => utf16(bytes, u16::from_le_bytes),
+        [0xFE, 0xFF, ..] | [0, _, ..] => utf16(bytes, u16::from_be_bytes),
+        _ => eight_bit(bytes, allow_latin1),
+    };
+    let text = decoded.map_err(|(line, message)| {
+        let fault = file.fault(ErrorKind::Ambiguous, Some(line + 1), message);
+        fault.with_help("save the file as UTF-8")
+    })?;
+    let text = text
+        .trim_start_matches('\u{FEFF}')
+        .trim_end_matches('\u{1A}');
+    // Files that were joined end to end keep the marks at their starts.
+    let text = text
+        .replace("\r\n", "\n")
+        .replace('\r', "\n")
+        .replace("\n\u{FEFF}", "\n");
+    match text.find('\0') {
+        Some(at) => Err(file.syntax(
+            breaks(&text.as_bytes()[..at]) + 1,
+            "the file holds a zero byte",
+        )),
+        None => Ok(text),
+    }
+}
+
+/// The number of lines before the fault, and its cause.
+type Undecodable = (usize, &'static str);
+
+fn breaks(bytes: &[u8]) -> usize {
+    bytes.iter().filter(|&&byte| byte == b'\n').count()
+}
+
+fn utf16(bytes: &[u8], unit: fn([u8; 2]) -> u16) -> Result<String, Undecodable> {
+    let (pairs, odd) = bytes.as_chunks();
+    let mut text = String::new();
+    let characters = char::decode_utf16(pairs.iter().copied().map(unit)).map(Result::ok);
+    for c in characters.chain(odd.iter().map(|_| None)) {
+        text.push(c.ok_or_else(|| (breaks(text.as_bytes()), "the file is not valid UTF-16"))?);
+    }
+    Ok(text)
+}
+
+fn eight_bit(bytes: &[u8], allow_latin1: bool) -> Result<String, Undecodable> {
+    let valid = match str::from_utf8(bytes) {
+        Ok(text) => return Ok(text.to_owned()),
+        Err(error) => &bytes[..error.valid_up_to()],
+    };
+    if !allow_latin1 {
+        return Err((
+            breaks(valid),
+            "the file is not UTF-8, and nothing names its encoding",
+        ));
+    }
+    if bytes.utf8_chunks().any(|chunk| !chunk.valid().is_ascii()) {
+        return Err((breaks(valid), "the file mixes UTF-8 with another encoding"));
+    }
+    // Latin-1 has only control codes here, so such a byte is a letter of some other code page.
+    match bytes.iter().position(|byte| (0x80..0xA0).contains(byte)) {
+        Some(at) => Err((
+            breaks(&bytes[..at]),
+            "the file is neither UTF-8 nor Latin-1",
+        )),
+        None => Ok(bytes.iter().copied().map(char::from).collect()),
+    }
+}

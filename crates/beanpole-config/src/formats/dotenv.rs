@@ -1,0 +1,121 @@
+//! Reads `.env` files.
+//!
+//! The dotenvy crate is not used: it gives no line numbers, and expands `${...}` itself, from the
+//! process environment. Here placeholders stay for the resolver.
+
+use super::File;
+use crate::error::Fault;
+use crate::key;
+use crate::store::Shape;
+
+pub(super) fn read(text: &str, file: &mut File) -> Result<(), Fault> {
+    let mut lines = (1..).zip(text.lines());
+    while let Some((number, line)) = lines.next() {
+        let line = line.trim_start();
+        if !line.is_empty() && !line.starts_with('#') {
+            let outcome = entry(
+                line,
+                number,
+                &mut lines.by_ref().map(|(_, line)| line),
+                file,
+            );
+            file.recover(outcome)?;
+        }
+    }
+    Ok(())
+}
+
+fn entry<'a>(
+    line: &'a str,
+    number: usize,
+    more: &mut dyn Iterator<Item = &'a str>,
+    file: &mut File,
+) -> Result<(), Fault> {
+    let assignment = line.split_once('=').and_then(|(name, value)| {
+        let (["export", name] | [name]) = name.split_whitespace().collect::<Vec<_>>()[..] else {
+            return None;
+        };
+        let is_name = name
+            .chars()
+            .all(|c| c.is_alphanumeric() || "_-.[]".contains(c));
+        is_name.then_some((name, value))
+    });
+    let Some((name, value)) = assignment else {
+        return Err(file.syntax(number, "expected `NAME=value`"));
+    };
+    let (shape, value) = match value.trim_start().split_at_checked(1) {
+        Some(("'", rest)) => (Shape::Literal, quoted(rest, '\'', more)),
+        Some(("\"", rest)) => (Shape::Quoted, quoted(rest, '"', more)),
+        _ => (Shape::Plain, Ok(without_comment(value).trim().to_owned())),
+    };
+    let value = value.map_err(|problem| file.syntax(number, problem))?;
+    let value = if shape == Shape::Literal {
+        value
+    } else {
+        without_shell_defaults(&value)
+    };
+    let leaf = file.leaf(shape, value, number);
+    file.layer.set(name, leaf)
+}
+
+/// A `#` starts a comment only after a space, so that `COLOUR=#fff` and `a#b` stay whole.
+fn without_comment(value: &str) -> &str {
+    let mut marks = value.match_indices('#').map(|(at, _)| &value[..at]);
+    marks
+        .find(|before| before.ends_with([' ', '\t']))
+        .unwrap_or(value)
+}
+
+fn quoted<'a>(
+    first: &'a str,
+    quote: char,
+    more: &mut dyn Iterator<Item = &'a str>,
+) -> Result<String, &'static str> {
+    let mut value = String::new();
+    for line in std::iter::once(first).chain(more) {
+        let mut chars = line.chars();
+        while let Some(c) = chars.next() {
+            let rest = chars.as_str();
+            if c == quote {
+                let ends = rest.trim().is_empty() || rest.trim_start().starts_with('#');
+                return if ends {
+                    Ok(value)
+                } else {
+                    Err("text follows the closing quote")
+                };
+            }
+            let escaped = match rest.chars().next() {
+                _ if c != '\\' || quote == '\'' => None,
+                Some('n') => Some('\n'),
+                Some('r') => Some('\r'),
+                Some('t') => Some('\t'),
+                // `\${` is for the placeholder resolver.
+                Some(next @ ('"' | '\\' | '$')) if !rest.starts_with("${") => Some(next),
+                _ => None,
+            };
+            value.push(escaped.unwrap_or(c));
+            if escaped.is_some() {
+                chars.next();
+            }
+        }
+        value.push('\n');
+    }
+    Err("a quote is never closed")
+}
+
+/// Rewrites the shell's `${NAME:-default}`, whose `-` would otherwise start the default.
+fn without_shell_defaults(value: &str) -> String {
+    let mut pieces = value.split("${");
+    let mut rewritten = pieces.next().unwrap_or_default().to_owned();
+    for piece in pieces {
+        let escaped = rewritten.ends_with('\\');
+        rewritten.push_str("${");
+        match piece.split_once(":-") {
+            Some((name, default)) if key::is_shouted(name) && !escaped => {
+                rewritten.extend([name, ":", default]);
+            }
+            _ => rewritten.push_str(piece),
+        }
+    }
+    rewritten
+}

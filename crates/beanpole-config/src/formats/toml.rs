@@ -1,0 +1,69 @@
+//! Reads TOML.
+//!
+//! Invariant: a number, boolean or date becomes the text that was written, so `1.10` keeps its zero.
+
+use toml::Spanned;
+use toml::de::{DeTable, DeValue};
+
+use super::File;
+use crate::error::Fault;
+use crate::store::Shape;
+
+pub(super) fn read(text: &str, file: &mut File) -> Result<(), Fault> {
+    let breaks = text.match_indices('\n').map(|(at, _)| at).collect();
+    let mut reader = Reader { text, breaks, file };
+    match DeTable::parse(text) {
+        Ok(table) => reader.table(table.get_ref(), &[]),
+        Err(error) => {
+            let line = reader.line(error.span().map_or(0, |span| span.start));
+            Err(reader
+                .file
+                .syntax(line, format!("this is not valid TOML: {}", error.message())))
+        }
+    }
+}
+
+struct Reader<'a> {
+    text: &'a str,
+    breaks: Vec<usize>,
+    file: &'a mut File,
+}
+
+impl Reader<'_> {
+    fn line(&self, offset: usize) -> usize {
+        self.breaks.partition_point(|&at| at < offset) + 1
+    }
+
+    fn table(&mut self, table: &DeTable<'_>, path: &[&str]) -> Result<(), Fault> {
+        table
+            .iter()
+            .try_for_each(|(name, value)| self.value(value, path, name.get_ref()))
+    }
+
+    fn value(
+        &mut self,
+        value: &Spanned<DeValue<'_>>,
+        path: &[&str],
+        name: &str,
+    ) -> Result<(), Fault> {
+        let path = [path, &[name]].concat();
+        let (shape, text) = match value.get_ref() {
+            // Past the limit a table counts as a value, which the layer then refuses.
+            DeValue::Table(table) if !table.is_empty() && path.len() <= crate::limits::DEPTH => {
+                return self.table(table, &path);
+            }
+            DeValue::Table(_) => (Shape::EmptyTable, ""),
+            DeValue::Array(_) => (Shape::List, ""),
+            DeValue::String(text) => (Shape::Quoted, &**text),
+            _ => (Shape::Plain, &self.text[value.span()]),
+        };
+        let leaf = self.file.leaf(shape, text, self.line(value.span().start));
+        self.file.layer.insert(&path, leaf)?;
+        if let DeValue::Array(items) = value.get_ref() {
+            for (index, item) in items.iter().enumerate() {
+                self.value(item, &path, &index.to_string())?;
+            }
+        }
+        Ok(())
+    }
+}

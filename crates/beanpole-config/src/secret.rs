@@ -1,0 +1,110 @@
+//! Decides what is secret, and masks it.
+//!
+//! Invariant: in doubt, it masks. A hidden timeout costs less than a printed password.
+
+use std::ops::Range;
+
+use crate::key;
+
+pub(crate) const MASK: &str = "******";
+
+/// Whether a key, given by its parts, names a secret.
+pub(crate) fn is_secret<'a>(parts: impl IntoIterator<Item = &'a str>) -> bool {
+    const ANYWHERE: [&str; 9] = [
+        "password",
+        "passwd",
+        "passphrase",
+        "secret",
+        "token",
+        "credential",
+        "authorization",
+        "apikey",
+        "privatekey",
+    ];
+    const AT_THE_END: [&str; 4] = ["key", "keys", "pass", "pwd"];
+    let mut whole = String::new();
+    for part in parts {
+        let part = key::canonical(part);
+        if AT_THE_END.iter().any(|word| part.ends_with(word)) {
+            return true;
+        }
+        whole.push_str(&part);
+    }
+    ANYWHERE.iter().any(|word| whole.contains(word))
+}
+
+/// The text as it may be shown.
+pub(crate) fn mask(text: &str, secret: bool) -> String {
+    let mut masked = String::new();
+    let mut shown = 0;
+    for span in spans(text, secret) {
+        if span.start >= shown {
+            masked.push_str(&text[shown..span.start]);
+            masked.push_str(MASK);
+        }
+        shown = shown.max(span.end);
+    }
+    masked + &text[shown..]
+}
+
+/// The stretches of a text that must not be shown, by their start.
+pub(crate) fn spans(text: &str, secret: bool) -> Vec<Range<usize>> {
+    let mut spans = Vec::new();
+    if secret {
+        spans.push(0..text.len());
+    } else {
+        spans.extend(url_password(text));
+        spans.extend(parameters(text));
+        spans.sort_by_key(|span| span.start);
+    }
+    spans
+}
+
+/// Finds the password of `scheme://user:password@host` or `user:password@host`.
+fn url_password(text: &str) -> Option<Range<usize>> {
+    // People leave `@`, `/` and `,` unescaped in passwords, so it runs to the last `@`.
+    let before_host = &text[..text.rfind('@')?];
+    let user = before_host.find("://").map(|scheme| scheme + 3);
+    let start = match before_host[user.unwrap_or(0)..].find(':') {
+        Some(colon) => user.unwrap_or(0) + colon + 1,
+        // A lone name, as in `https://token@host`, is itself the credential.
+        None => user.filter(|&user| !before_host[user..].contains('/'))?,
+    };
+    Some(start..before_host.len())
+}
+
+/// Finds the values of `?password=...` and of `Server=a;Password=...`.
+fn parameters(text: &str) -> Vec<Range<usize>> {
+    let mut spans = Vec::new();
+    let mut from = 0;
+    while let Some(found) = text[from..].find('=') {
+        let before = text[from..from + found].trim_end();
+        let mut names = before.rsplit(|c: char| !c.is_alphanumeric() && !"_-".contains(c));
+        from += found + 1;
+        if is_secret(names.next()) {
+            let value = &text[from..];
+            let quoted = value.trim_start().starts_with(['"', '\'', '{']);
+            let length = value.find(['&', ';']).filter(|_| !quoted);
+            let end = from + length.unwrap_or(value.len());
+            spans.push(from..end);
+            from = end;
+        }
+    }
+    spans
+}
+
+/// Masks each of `secrets` in a message that someone else worded, plain or quoted by `{:?}`.
+pub(crate) fn scrub(message: &str, secrets: &[String]) -> String {
+    let mut secrets: Vec<&str> = secrets.iter().map(|secret| secret.trim()).collect();
+    secrets.retain(|secret| !secret.is_empty());
+    // A secret may hold a shorter one, whose mask would leave the rest of it showing.
+    secrets.sort_by_key(|secret| std::cmp::Reverse(secret.len()));
+    let mut message = message.to_owned();
+    for secret in secrets {
+        let quoted = format!("{secret:?}");
+        message = message
+            .replace(&quoted[1..quoted.len() - 1], MASK)
+            .replace(secret, MASK);
+    }
+    message
+}
