@@ -62,7 +62,7 @@ impl Environment {
         set && !cursor.is_null()
     }
 
-    /// The value of a key as a `T`, or `None` if it is not set.
+    /// The value of a key as a `T`, or `None` if it is not set, or is empty and no `T` is.
     ///
     /// # Errors
     ///
@@ -126,6 +126,10 @@ impl Environment {
     pub fn resolve_as<T: DeserializeOwned>(&self, text: &str) -> Result<T, Error> {
         let root = self.root();
         let sole = placeholder::sole_key(text);
+        // A value that is empty must not give way to the default, as it would through `get`.
+        if let Some(key) = sole.filter(|key| root.find(key).text().is_some()) {
+            return self.bind(key);
+        }
         if let Some(value) = sole.map(|key| self.get(key)).transpose()?.flatten() {
             return Ok(value);
         }

@@ -25,7 +25,7 @@
 //! # Ok(()) }
 //! ```
 
-// In the order of the data's flow: a module imports only from groups above its own.
+// In the order of the data's flow: no module imports from a group below its own.
 mod error;
 mod key;
 mod limits;

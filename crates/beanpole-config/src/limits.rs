@@ -1,5 +1,7 @@
 //! The stated limits, each far above real use. `docs/configuration.md` lists the same figures.
 
+use crate::error::{ErrorKind, Fault};
+
 /// Bytes in one file.
 pub(crate) const FILE_BYTES: usize = 8 << 20;
 /// Values in one file, after YAML aliases are expanded.
@@ -14,3 +16,17 @@ pub(crate) const EXPANSIONS: usize = 10_000;
 pub(crate) const EXPANDED_BYTES: usize = 8 << 20;
 /// Faults reported for one file or one binding.
 pub(crate) const FAULTS: usize = 100;
+
+pub(crate) fn too_deep() -> Fault {
+    Fault::new(
+        ErrorKind::Limit,
+        format!("a key nests deeper than {DEPTH} levels"),
+    )
+}
+
+pub(crate) fn too_many_values() -> Fault {
+    Fault::new(
+        ErrorKind::Limit,
+        format!("there are more than {VALUES} values"),
+    )
+}

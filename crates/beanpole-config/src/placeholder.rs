@@ -165,7 +165,7 @@ impl<'a, 'r> Resolver<'a, 'r> {
             let spans = spans.get_or_insert_with(|| secret::spans(text, in_secret));
             let private = spans.iter().find(|span| span.contains(&start));
             let hidden = private.is_some_and(|span| span.len() > "${}".len() + end)
-                && !key::is_shouted(body);
+                && !(key::is_shouted(body) && body.contains('_'));
             let purpose = self.purpose;
             if purpose == Purpose::FindSecrets && private.is_some() {
                 self.purpose = Purpose::MarkSecrets;

@@ -130,11 +130,7 @@ impl<'a> Listing<'a, '_> {
             Shape::List | Shape::EmptyTable => return,
             _ => match Resolver::new(self.root, Purpose::Show).leaf(key, leaf) {
                 Ok(text) => text.masked(),
-                // As written, it may hold the default of a secret: `${password:abc}`.
-                Err(_) => {
-                    let secret = leaf.is_secret() || secret::is_secret(leaf.text.split([':', '}']));
-                    secret::mask(&leaf.text, secret)
-                }
+                Err(_) => secret::mask(&leaf.text, leaf.is_secret()),
             },
         };
         self.properties.push(Property {

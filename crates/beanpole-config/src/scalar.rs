@@ -54,7 +54,8 @@ pub(crate) fn items(text: &str) -> Vec<&str> {
     let inside = text
         .strip_prefix('[')
         .and_then(|rest| rest.strip_suffix(']'));
-    // `[::1]:80,[::2]` also starts and ends with a bracket.
+    // `[::1]` and `[::1]:80,[::2]` also start and end with a bracket.
+    let inside = inside.filter(|inside| inside.parse::<std::net::Ipv6Addr>().is_err());
     let mut rest = inside
         .filter(|inside| !inside.contains(']'))
         .unwrap_or(text)

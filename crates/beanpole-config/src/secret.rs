@@ -73,12 +73,12 @@ fn url_password(text: &str) -> Option<Range<usize>> {
     Some(start..before_host.len())
 }
 
-/// Finds the values of `?password=...` and of `Server=a;Password=...`.
+/// Finds the values of `?password=...`, `Server=a;Password=...` and `"password": ...`.
 fn parameters(text: &str) -> Vec<Range<usize>> {
     let mut spans = Vec::new();
     let mut from = 0;
-    while let Some(found) = text[from..].find('=') {
-        let before = text[from..from + found].trim_end();
+    while let Some(found) = text[from..].find(['=', ':']) {
+        let before = text[from..from + found].trim_end_matches([' ', '"', '\'']);
         let mut names = before.rsplit(|c: char| !c.is_alphanumeric() && !"_-".contains(c));
         from += found + 1;
         if is_secret(names.next()) {

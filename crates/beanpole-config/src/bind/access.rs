@@ -3,7 +3,7 @@
 use serde::de::value::StrDeserializer;
 use serde::de::{self, DeserializeSeed, Deserializer, Visitor};
 
-use super::failure::Failure;
+use super::failure::{Cause, Failure};
 use super::node::{Entries, Node};
 use crate::placeholder::Text;
 use crate::store::Spread;
@@ -57,21 +57,17 @@ impl<'de> de::MapAccess<'de> for Table<'_> {
             return Ok(None);
         };
         let node = self.value.insert(node);
-        let origin = node.cursor.any_leaf().map(|leaf| leaf.origin.clone());
         let text = Text {
             value: name,
             quoted: true,
-            origin,
             ..Text::default()
         };
         let name = Node::of_text(node.run, node.key.clone(), text);
         seed.deserialize(&name).map(Some).or_else(|failure| {
             // The key may be only the start of one, as `10` is of `10.0.0.1`.
+            node.widen_map(Spread::UpToIndex)?;
             node.widen_map(Spread::WholeKey)?;
-            if node.patch() > Some(super::Patch::Blank) {
-                node.run.patch(&node.key, super::Patch::Omitted);
-            }
-            Err(name.locate(failure))
+            Err(node.locate(Cause::BadKey(failure.cause).into()))
         })
     }
 

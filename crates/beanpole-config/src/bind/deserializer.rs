@@ -26,7 +26,13 @@ impl<'a> Node<'a> {
 
     /// The variant that the text names, or else the one that has keys below this one.
     fn variant(&self, names: &'static [&'static str]) -> Result<Option<Variant<'a>>, Failure> {
-        if let Some(text) = self.text()? {
+        let outranks_text = |name: &&str| {
+            let rank = self.cursor.rank_of(&self.cursor.child(name));
+            rank.is_some() && rank < self.cursor.rank_of_leaf()
+        };
+        if !names.iter().any(outranks_text)
+            && let Some(text) = self.text()?
+        {
             self.widen_map(Spread::WholeKey)?;
             let written = text.value.trim();
             let relaxed = |name: &&&str| key::canonical(name) == key::canonical(written);
@@ -206,7 +212,8 @@ impl<'de> Deserializer<'de> for &Node<'_> {
         visitor: V,
     ) -> Result<V::Value, Failure> {
         let items = self.items()?;
-        if items.len() != length {
+        // Without an omitted item, the others would meet the wrong types.
+        if items.len() != length || !items.iter().all(Node::is_offered) {
             return Err(Failure::expected(format!(
                 "a list of {length} items, not {}",
                 items.len()

@@ -36,6 +36,8 @@ pub(super) enum Cause {
         found: Option<String>,
     },
     UnknownField,
+    /// The key of a map's entry does not fit the map.
+    BadKey(Box<Cause>),
     /// In the words of a type or a converter.
     Custom(String),
     StandInRefused,

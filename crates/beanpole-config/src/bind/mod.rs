@@ -58,7 +58,8 @@ impl<'a> Run<'a> {
             cursor.mark_read(self.key);
             return Ok(None);
         }
-        self.attempts(&Node::new(self, self.key.to_owned(), cursor))
+        let node = Node::new(self, self.key.to_owned(), cursor);
+        Ok(self.attempts::<Option<T>>(&node)?.flatten())
     }
 
     /// Binds the key, of which a table may be absent but a value may not.

@@ -12,7 +12,7 @@ use super::run::{Patch, Run};
 use super::stand_in::StandIn;
 use crate::placeholder::{Purpose, Resolver, Text};
 use crate::store::{Cursor, Leaf, Shape, Spread};
-use crate::{key, scalar};
+use crate::{key, limits, scalar};
 
 pub(super) struct Node<'a> {
     pub(super) run: &'a Run<'a>,
@@ -61,6 +61,9 @@ impl<'a> Node<'a> {
         let outcome = if let Some(Patch::StandIn(number)) = self.patch() {
             seed.deserialize(StandIn::new(number))
                 .map_err(|_| Cause::StandInRefused.into())
+        } else if key::parts(&self.key).count() > limits::DEPTH + 1 {
+            // No layer goes this deep, but a type that holds itself would for ever.
+            Err(limits::too_deep().into())
         } else {
             match self.converted(type_name::<S::Value>()) {
                 Ok(Some(value)) => seed.deserialize(value).map_err(Failure::custom),
@@ -155,7 +158,10 @@ impl<'a> Node<'a> {
 
     pub(super) fn items(&self) -> Result<Vec<Self>, Failure> {
         if !self.cursor.is_list() && !self.cursor.has_items() {
-            let text = self.scalar(&|| "a list".to_owned())?;
+            self.widen_map(Spread::UpToIndex)?;
+            let text = self
+                .text()?
+                .ok_or_else(|| self.lacking("a list".to_owned()))?;
             return Ok(self.split(&text));
         }
         let list = self.cursor.items();
@@ -273,7 +279,7 @@ impl<'a> Node<'a> {
             return;
         }
         let claimants = fields.iter().map(|(_, field)| &field.cursor);
-        for (words, leaf) in self.cursor.unclaimed(claimants, Spread::OnePart) {
+        for (words, leaf) in self.cursor.unclaimed(claimants, Spread::UpToIndex) {
             let name = words.join("_").to_lowercase();
             if let Some(meant) = key::nearest(&name, names) {
                 let keys = (

@@ -117,13 +117,19 @@ impl<'a> Run<'a> {
                 return None;
             }
             Cause::MissingField(field) => return self.require(&place.key, field),
-            Cause::UnknownField => {
+            Cause::UnknownField => self.unless_caused_below(&place, bad_key(Cause::UnknownField)),
+            Cause::BadKey(cause) => {
                 self.patch(&place.key, Patch::Omitted);
-                let fault = Fault::new(ErrorKind::UnknownKey, "there is no such key");
-                return Some(fault.with_key(&place.key).with_origin(place.origin));
+                return Some(
+                    bad_key(*cause)
+                        .with_key(&place.key)
+                        .with_origin(place.origin),
+                );
             }
             Cause::Fault(fault) => Some(fault.with_key(&place.key)),
-            Cause::Missing { expected } => Some(missing(&place.key, Some(&expected))),
+            Cause::Missing { expected } => {
+                Some(self.with_near_miss(missing(&place.key, Some(&expected))))
+            }
             Cause::Mismatch { expected, found } => {
                 if let Some(found) = found {
                     let mut guesses = self.guesses.borrow_mut();
@@ -168,6 +174,19 @@ impl<'a> Run<'a> {
         (!self.has_fault_below(table)).then(|| missing(&key, None))
     }
 
+    /// Points at the unknown key that was probably meant to set a missing one.
+    fn with_near_miss(&self, fault: Fault) -> Fault {
+        let mut help = None;
+        self.root.walk(|_, leaf| {
+            if let Some((key, Some(meant))) = leaf.unknown_as.get()
+                && Some(&**meant) == fault.key()
+            {
+                help = Some(format!("`{key}` from {} may be a slip for it", leaf.origin));
+            }
+        });
+        help.into_iter().fold(fault, Fault::with_help)
+    }
+
     fn has_fault_below(&self, table: &str) -> bool {
         let patches = self.patches.borrow();
         patches
@@ -181,5 +200,20 @@ impl<'a> Run<'a> {
             Some(text) => text.blame(fault),
             None => fault.with_origin(place.origin.clone()),
         })
+    }
+}
+
+fn bad_key(cause: Cause) -> Fault {
+    match cause {
+        Cause::Mismatch { expected, .. } => Fault::new(
+            ErrorKind::Conversion,
+            format!("expected a key that is {expected}"),
+        )
+        .with_expected(&expected),
+        Cause::Custom(message) => Fault::new(
+            ErrorKind::Conversion,
+            format!("the key does not fit: {message}"),
+        ),
+        _ => Fault::new(ErrorKind::UnknownKey, "there is no such key"),
     }
 }

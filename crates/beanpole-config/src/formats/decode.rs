@@ -65,8 +65,15 @@ fn eight_bit(bytes: &[u8], allow_latin1: bool) -> Result<String, Undecodable> {
     if bytes.utf8_chunks().any(|chunk| !chunk.valid().is_ascii()) {
         return Err((breaks(valid), "the file mixes UTF-8 with another encoding"));
     }
-    // Latin-1 has only control codes here, so such a byte is a letter of some other code page.
-    match bytes.iter().position(|byte| (0x80..0xA0).contains(byte)) {
+    // Latin-1 has only control codes at 0x80, and its languages do not put four accented letters
+    // in a row, as Cyrillic, Greek and East Asian code pages do all the time.
+    let control = bytes.iter().position(|byte| (0x80..0xA0).contains(byte));
+    let run = || {
+        bytes
+            .windows(4)
+            .position(|run| !run.iter().any(u8::is_ascii))
+    };
+    match control.or_else(run) {
         Some(at) => Err((
             breaks(&bytes[..at]),
             "the file is neither UTF-8 nor Latin-1",

@@ -73,7 +73,7 @@ fn read(format: Option<Format>, bytes: &[u8], file: &mut File) -> Result<(), Fau
         return Err(file.fault(ErrorKind::Limit, None, message));
     }
     let text = decode::text(bytes, format == Format::Properties, file)?;
-    match format {
+    let outcome = match format {
         Format::Toml => toml::read(&text, file),
         Format::Properties => properties::read(&text, file),
         Format::Dotenv => dotenv::read(&text, file),
@@ -87,6 +87,27 @@ fn read(format: Option<Format>, bytes: &[u8], file: &mut File) -> Result<(), Fau
                 "this program was built without YAML",
             )
             .with_help("turn on the feature `yaml` of beanpole-config")),
+    };
+    outcome.map_err(|fault| with_paste_hint(fault, &text))
+}
+
+/// Names what copying from a page leaves behind, which a parser's own words do not point to.
+fn with_paste_hint(fault: Fault, text: &str) -> Fault {
+    let (
+        ErrorKind::Syntax,
+        Some(&Origin::File {
+            line: Some(line), ..
+        }),
+    ) = (fault.kind(), fault.origin())
+    else {
+        return fault;
+    };
+    match text.lines().nth(line.saturating_sub(1)) {
+        Some(line) if line.starts_with("```") => fault.with_help("remove the Markdown code fence"),
+        Some(line) if line.contains('\u{A0}') => {
+            fault.with_help("the line holds a no-break space (U+00A0); use a plain space")
+        }
+        _ => fault,
     }
 }
 

@@ -217,13 +217,13 @@ impl<'a> Reader<'a> {
         self.size += nodes;
         // Keys and tables are nodes too; the layer applies the exact limit on values.
         let passed = if self.size > 4 * limits::VALUES {
-            format!("there are more than {} values", limits::VALUES)
+            limits::too_many_values()
         } else if depth > limits::DEPTH {
-            format!("a key nests deeper than {} levels", limits::DEPTH)
+            limits::too_deep()
         } else {
             return Ok(());
         };
-        Err(self.file.fault(ErrorKind::Limit, Some(line), passed))
+        Err(passed.with_origin(self.file.origin(Some(line))))
     }
 }
 

@@ -37,7 +37,9 @@ pub(crate) enum Spread {
     OnePart,
     /// One part, or all that remains of a variable: the map's values have no known type.
     WholeVariable,
-    /// All that remains: the map's values are not tables.
+    /// All that remains before an index: the map's values are lists.
+    UpToIndex,
+    /// All that remains, as in `10.0.0.1`: the map's values are plain.
     WholeKey,
 }
 
@@ -91,6 +93,11 @@ impl<'a> Cursor<'a> {
     pub(crate) fn rank_of(&self, child: &Self) -> Option<usize> {
         let layer = child.hits.first()?.layer;
         self.hits.iter().position(|hit| ptr::eq(hit.layer, layer))
+    }
+
+    /// How many of this key's hits lie above the one that has its [`leaf`](Self::leaf).
+    pub(crate) fn rank_of_leaf(&self) -> Option<usize> {
+        self.hits.iter().position(|hit| hit.tree.leaf.is_some())
     }
 
     /// Follows a whole key.
@@ -276,10 +283,19 @@ impl<'a> Cursor<'a> {
         entries
     }
 
+    /// Whether all below this key belongs to one entry of a map.
+    fn ends_key(&self, spread: Spread) -> bool {
+        match spread {
+            Spread::OnePart | Spread::WholeVariable => true,
+            Spread::UpToIndex => self.is_list(),
+            Spread::WholeKey => self.leaves().any(|leaf| leaf.shape == Shape::List),
+        }
+    }
+
     fn push_named(&self, prefix: Option<&str>, spread: Spread, into: &mut Vec<(String, Self)>) {
         for (name, child) in self.named_children() {
             let name = prefix.map_or_else(|| name.to_owned(), |prefix| format!("{prefix}.{name}"));
-            if spread == Spread::WholeKey && !child.is_list() {
+            if !child.ends_key(spread) {
                 child.push_named(Some(&name), spread, into);
                 if child.leaf().is_none() {
                     continue;
@@ -300,7 +316,7 @@ impl<'a> Cursor<'a> {
     {
         let (mut trees, mut leaves) = (HashSet::new(), HashSet::new());
         for claimant in claimants {
-            let whole = spread != Spread::WholeKey || claimant.is_list();
+            let whole = claimant.ends_key(spread);
             let claimed = if whole { &mut trees } else { &mut leaves };
             claimed.extend(claimant.hits.iter().map(|hit| ptr::from_ref(hit.tree)));
         }

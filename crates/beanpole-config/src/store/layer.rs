@@ -164,17 +164,17 @@ impl Layer {
 
     fn admit(&mut self, parts: &[&str]) -> Result<(), Fault> {
         self.values += 1;
-        let passed = if parts.is_empty() {
-            return Err(Fault::new(ErrorKind::Syntax, "a value has no key"));
+        if parts.is_empty() {
+            Err(Fault::new(ErrorKind::Syntax, "a value has no key"))
         } else if self.values > limits::VALUES {
-            format!("there are more than {} values", limits::VALUES)
+            Err(limits::too_many_values())
         } else if parts.len() > limits::DEPTH {
-            format!("a key nests deeper than {} levels", limits::DEPTH)
+            Err(limits::too_deep())
         } else if parts.iter().map(|part| part.len()).sum::<usize>() > limits::KEY_BYTES {
-            format!("a key is longer than {} bytes", limits::KEY_BYTES)
+            let message = format!("a key is longer than {} bytes", limits::KEY_BYTES);
+            Err(Fault::new(ErrorKind::Limit, message))
         } else {
-            return Ok(());
-        };
-        Err(Fault::new(ErrorKind::Limit, passed))
+            Ok(())
+        }
     }
 }
