@@ -1,1 +1,30 @@
-//! An async application context for tokio services.
+//! An application context for tokio services. You write async constructors; it checks the wiring,
+//! starts everything as concurrently as the dependencies allow, gives each request its own beans,
+//! and shuts down in order.
+//!
+//! Begin at [`ApplicationContext`] and [`Bean`]. [`Inject`] lists what a factory can ask for.
+
+#![forbid(unsafe_code)]
+
+mod context;
+mod definition;
+mod error;
+mod factory;
+mod graph;
+mod plan;
+mod sync;
+
+/// Lets a trait have async methods and still be used as `dyn Trait`. Implementations of
+/// [`BeanProcessor`], [`DefinitionProcessor`] and [`FactoryBean`] need it.
+pub use async_trait::async_trait;
+
+pub use context::{ApplicationContext, ContextBuilder, Module, WeakContext};
+pub use definition::{
+    AnyBean, Arg, Arguments, Bean, BeanHandle, BeanName, BeanProcessor, Decorator, Definition,
+    DefinitionProcessor, Definitions, DependencyKind, Factory, FactoryBean, Inject, InjectionPoint,
+    Injector, Late, Outcome, Param, Params, Population, Product, ScopeName, ScopeRules, StepResult,
+    TypeKey,
+};
+pub use error::{BoxError, Error, ErrorKind, Fault, Hop, Site};
+pub use factory::{AsyncBeanFactory, CustomScope, Lease, Provider, Scope, ScopeLookup};
+pub use plan::{BeanInfo, Dependency, Wiring};

@@ -1,0 +1,198 @@
+//! Hands a bean's resolved dependencies to its parameters, one after another.
+
+use std::any::Any;
+use std::fmt;
+use std::ops::Range;
+use std::sync::Arc;
+
+use super::{Arguments, Cast, Definition, DependencyKind, Inject, InjectionPoint, Object};
+use super::{TypeKey, is_absent};
+use crate::error::{Error, ErrorKind, Fault};
+
+/// A bean's position in the plan of its context.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) struct BeanId(u32);
+
+impl BeanId {
+    #[inline]
+    pub(crate) fn new(index: usize) -> Self {
+        // Four billion definitions do not fit in memory.
+        Self(index as u32)
+    }
+
+    #[inline]
+    pub(crate) fn index(self) -> usize {
+        self.0 as usize
+    }
+}
+
+/// A bean of this context or of an ancestor, under one of its types.
+#[derive(Clone)]
+pub(crate) struct Target {
+    pub(crate) bean: BeanId,
+    /// How many parents up it lives.
+    pub(crate) up: u16,
+    pub(crate) may_be_absent: bool,
+    pub(crate) cast: Cast,
+}
+
+/// One resolved dependency. A bean's edges are sorted by parameter.
+#[derive(Clone)]
+pub(crate) struct Edge {
+    pub(crate) target: Target,
+    pub(crate) param: u32,
+    pub(crate) kind: DependencyKind,
+}
+
+impl Edge {
+    /// The parameter of an edge that is not injected.
+    pub(crate) const NO_PARAM: u32 = u32::MAX;
+}
+
+/// What an injector asks of whoever runs it.
+pub(crate) trait Host {
+    fn definition(&self) -> &Definition;
+    fn definition_of(&self, target: &Target) -> &Definition;
+    /// The engine, for the parameter types of later stages, which know its type.
+    fn engine(&self) -> &dyn Any;
+}
+
+/// Something that a scope owns only to keep it alive.
+pub(crate) type Keep = Box<dyn Any + Send + Sync>;
+
+pub(crate) type Fill = Box<dyn FnOnce(&mut Injector<'_>) -> Result<(), Error> + Send + Sync>;
+
+/// What one bean's injections leave for later steps.
+#[derive(Default)]
+pub(crate) struct Scratch {
+    pub(crate) arguments: Option<Arguments>,
+    pub(crate) point: Option<InjectionPoint>,
+    /// The edges that turned out to lie on a cycle, sorted.
+    pub(crate) on_cycle: Vec<usize>,
+    /// The targets of weak `Late` cells.
+    pub(crate) keep: Vec<Keep>,
+    pub(crate) unfilled: Vec<Fill>,
+}
+
+/// The source of one call's parameter values. See [`Inject`].
+pub struct Injector<'a> {
+    pub(crate) host: &'a dyn Host,
+    pub(crate) edges: &'a [Edge],
+    /// One for each edge.
+    values: &'a mut [Option<Object>],
+    pub(super) scratch: &'a mut Scratch,
+    param: u32,
+    edge: usize,
+}
+
+impl<'a> Injector<'a> {
+    #[inline]
+    pub(crate) fn new(
+        host: &'a dyn Host,
+        edges: &'a [Edge],
+        values: &'a mut [Option<Object>],
+        scratch: &'a mut Scratch,
+    ) -> Self {
+        Self {
+            host,
+            edges,
+            values,
+            scratch,
+            param: 0,
+            edge: 0,
+        }
+    }
+
+    /// The value of the next parameter. Take them in the order, and with the types, in which
+    /// they were declared.
+    ///
+    /// # Errors
+    /// If a required bean is absent, or `P` is not what was declared.
+    #[inline]
+    pub fn take<P: Inject>(&mut self) -> Result<P, Error> {
+        P::inject(self)
+    }
+
+    pub(crate) fn seek(&mut self, param: usize) -> &mut Self {
+        self.param = param as u32;
+        self.edge = self.edges.partition_point(|edge| edge.param < self.param);
+        self
+    }
+
+    /// Moves past one parameter, and returns its edges.
+    #[inline]
+    pub(crate) fn advance(&mut self) -> Range<usize> {
+        let first = self.edge;
+        while self
+            .edges
+            .get(self.edge)
+            .is_some_and(|edge| edge.param == self.param)
+        {
+            self.edge += 1;
+        }
+        self.param += 1;
+        first..self.edge
+    }
+
+    pub(super) fn has_value(&self, edge: usize) -> bool {
+        self.values[edge].is_some()
+    }
+
+    /// The bean on an edge, or `None` if it is absent.
+    #[inline]
+    pub(super) fn bean<T: ?Sized + 'static>(
+        &mut self,
+        edge: usize,
+    ) -> Result<Option<Arc<T>>, Error> {
+        let Some(object) = self.values[edge].take() else {
+            return Err(self.undeclared(TypeKey::of::<T>()));
+        };
+        let target = &self.edges[edge].target;
+        if target.may_be_absent && is_absent(&object) {
+            return Ok(None);
+        }
+        match target.cast.apply(object) {
+            None => Err(self.unavailable(edge, TypeKey::of::<T>())),
+            found => Ok(found),
+        }
+    }
+
+    /// Fills the `Late` cells that were handed out before their beans were there.
+    pub(crate) fn fill_late(&mut self) -> Result<(), Error> {
+        let unfilled = std::mem::take(&mut self.scratch.unfilled);
+        unfilled.into_iter().try_for_each(|fill| fill(self))
+    }
+
+    #[cold]
+    fn unavailable(&self, edge: usize, wanted: TypeKey) -> Error {
+        self.host
+            .definition_of(&self.edges[edge].target)
+            .lacks(wanted)
+    }
+
+    /// Why a required parameter with these edges has no value.
+    #[cold]
+    pub(super) fn missing(&self, edges: Range<usize>, wanted: TypeKey) -> Error {
+        match self.edges[edges].first() {
+            Some(edge) => self.host.definition_of(&edge.target).is_absent(),
+            None => self.undeclared(wanted),
+        }
+    }
+
+    #[cold]
+    fn undeclared(&self, wanted: TypeKey) -> Error {
+        let message = format!("a `{wanted}` was taken that was not declared");
+        Fault::new(ErrorKind::InvalidDefinition, message)
+            .help("take parameters in the order, and with the types, in which they were declared")
+            .into()
+    }
+}
+
+impl fmt::Debug for Injector<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Injector")
+            .field("bean", &self.host.definition().name())
+            .field("next", &self.param)
+            .finish()
+    }
+}

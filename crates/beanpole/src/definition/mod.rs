@@ -1,0 +1,45 @@
+//! The first stage: what the user declares, as plain data. Nothing here resolves or runs a bean.
+
+mod arguments;
+mod bean;
+mod constructors;
+mod decorator;
+mod factory_bean;
+mod function;
+mod inject;
+mod injector;
+mod late;
+mod model;
+mod object;
+mod params;
+mod processor;
+mod recipe;
+mod registry;
+mod scope;
+mod type_key;
+
+pub use arguments::{Arg, Arguments};
+pub use bean::Bean;
+pub use decorator::Decorator;
+pub use factory_bean::{FactoryBean, Product};
+pub use function::Factory;
+pub use inject::{BeanHandle, BeanName, Inject, InjectionPoint};
+pub use injector::Injector;
+pub use late::Late;
+pub use model::Definition;
+pub use object::AnyBean;
+pub use params::{DependencyKind, Param, Params};
+pub use processor::{BeanProcessor, Population};
+pub use recipe::{Outcome, StepResult};
+pub use registry::{DefinitionProcessor, Definitions};
+pub use scope::{ScopeName, ScopeRules};
+pub use type_key::TypeKey;
+
+pub(crate) use decorator::Decoration;
+pub(crate) use inject::{Sealed, declare_one, inject_one};
+pub(crate) use injector::{BeanId, Edge, Host, Keep, Scratch, Target};
+pub(crate) use model::Origin;
+pub(crate) use object::{Cast, Object, View, absent, is_absent};
+pub(crate) use params::{Arity, Need, Wanted};
+pub(crate) use recipe::{Hook, Made, Making, Step};
+pub(crate) use registry::{Alias, Excluded};

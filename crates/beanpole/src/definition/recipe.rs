@@ -1,0 +1,96 @@
+//! The user's functions for one bean, with their types erased.
+
+use std::sync::Arc;
+
+use futures::future::BoxFuture;
+
+use super::{Injector, Object};
+use crate::error::BoxError;
+
+pub(crate) type Making = BoxFuture<'static, Result<Object, BoxError>>;
+
+/// What calling a factory gives.
+pub(crate) enum Made {
+    Ready(Object),
+    Async(Making),
+    Blocking(Box<dyn FnOnce() -> Result<Object, BoxError> + Send>),
+}
+
+pub(crate) type Constructor =
+    Box<dyn Fn(&mut Injector<'_>) -> Result<Made, BoxError> + Send + Sync>;
+
+/// A step that takes parameters of its own, and works on the bean or replaces it.
+#[derive(Clone)]
+pub(crate) struct Step {
+    pub(crate) first_param: usize,
+    pub(crate) apply: Apply,
+}
+
+pub(crate) type Apply =
+    Arc<dyn Fn(&mut Object, &mut Injector<'_>) -> Result<(), BoxError> + Send + Sync>;
+
+pub(crate) type Hook<Input = ()> =
+    Box<dyn Fn(Object, Input) -> BoxFuture<'static, Result<(), BoxError>> + Send + Sync>;
+
+/// Everything after construction, each list in the order it was declared.
+#[derive(Default)]
+pub(crate) struct Lifecycle {
+    pub(crate) properties: Vec<Step>,
+    pub(crate) decorators: Vec<Step>,
+    pub(crate) setters: Vec<Step>,
+    pub(crate) init: Vec<Hook>,
+    pub(crate) complete: Vec<Hook<Outcome>>,
+    pub(crate) destroy: Vec<Hook>,
+}
+
+impl Lifecycle {
+    /// Whether creation has more to do than to call the factory.
+    pub(crate) fn has_steps(&self) -> bool {
+        let steps = [&self.properties, &self.decorators, &self.setters];
+        steps.iter().any(|list| !list.is_empty()) || !self.init.is_empty()
+    }
+
+    /// Whether the bean's scope has something to run when it ends.
+    pub(crate) fn has_ending(&self) -> bool {
+        !self.complete.is_empty() || !self.destroy.is_empty()
+    }
+}
+
+/// How a request ended, as told to [completion hooks](crate::Bean::on_complete).
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Outcome {
+    /// The work was done, and should be kept.
+    Success,
+    /// The work failed, or an earlier completion hook did.
+    Failure,
+    /// The scope ended and nobody gave an outcome.
+    Cancelled,
+    /// The work panicked.
+    Panicked,
+}
+
+/// What a property or setter may return: `()`, or a `Result` of it.
+#[diagnostic::on_unimplemented(
+    message = "a property, setter or hook cannot return `{Self}`",
+    note = "return `()` or `Result<(), E>`"
+)]
+pub trait StepResult {
+    /// The same, as a `Result`.
+    ///
+    /// # Errors
+    /// If it is one.
+    fn into_result(self) -> Result<(), BoxError>;
+}
+
+impl StepResult for () {
+    fn into_result(self) -> Result<(), BoxError> {
+        Ok(())
+    }
+}
+
+impl<E: Into<BoxError>> StepResult for Result<(), E> {
+    fn into_result(self) -> Result<(), BoxError> {
+        self.map_err(Into::into)
+    }
+}

@@ -1,0 +1,204 @@
+//! One thing that is wrong: its cause, the path to it, and the fix.
+
+use std::error::Error as StdError;
+use std::fmt;
+use std::sync::Arc;
+
+use super::{BoxError, ErrorKind, Site};
+
+/// A longer path is printed as its two ends.
+const PRINTED_HOPS: usize = 20;
+
+/// One thing that is wrong, or in a list of warnings, probably wrong.
+#[derive(Clone)]
+pub struct Fault {
+    kind: ErrorKind,
+    message: String,
+    path: Vec<Hop>,
+    remarks: Vec<(&'static str, String)>,
+    source: Option<Arc<dyn StdError + Send + Sync>>,
+}
+
+impl Fault {
+    /// A fault with a one-line message.
+    pub fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
+        Self {
+            kind,
+            message: message.into(),
+            path: Vec::new(),
+            remarks: Vec::new(),
+            source: None,
+        }
+    }
+
+    /// Adds beans to the end of the path.
+    #[must_use]
+    pub fn via(mut self, hops: impl IntoIterator<Item = Hop>) -> Self {
+        self.path.extend(hops);
+        self
+    }
+
+    /// Adds a fact that helps to understand the fault.
+    #[must_use]
+    pub fn note(mut self, note: impl Into<String>) -> Self {
+        self.remarks.push(("note", note.into()));
+        self
+    }
+
+    /// Adds a way to fix the fault.
+    #[must_use]
+    pub fn help(mut self, help: impl Into<String>) -> Self {
+        self.remarks.push(("help", help.into()));
+        self
+    }
+
+    /// Sets the error behind the fault. It is printed, and is the [`source`](StdError::source).
+    #[must_use]
+    pub fn caused_by(mut self, source: impl Into<BoxError>) -> Self {
+        self.source = Some(source.into().into());
+        self
+    }
+
+    /// What kind of fault this is.
+    pub fn kind(&self) -> ErrorKind {
+        self.kind
+    }
+
+    /// The first line of the report.
+    pub fn message(&self) -> &str {
+        &self.message
+    }
+
+    /// The beans that lead to the fault, outermost first.
+    pub fn path(&self) -> &[Hop] {
+        &self.path
+    }
+
+    /// Adds beans to the front of the path.
+    pub(crate) fn reached_from(mut self, hops: impl IntoIterator<Item = Hop>) -> Self {
+        self.path.splice(..0, hops);
+        self
+    }
+
+    fn write_path(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let skipped = self.path.len().saturating_sub(PRINTED_HOPS);
+        let gap = PRINTED_HOPS / 2..PRINTED_HOPS / 2 + skipped;
+        let rows: Vec<_> = (self.path.iter().enumerate())
+            .filter(|(index, _)| !gap.contains(index))
+            .map(|(index, hop)| {
+                let arrow = if index == 0 { "" } else { "-> " };
+                (
+                    format!("{arrow}{}", hop.bean),
+                    hop.site.to_string(),
+                    &hop.need,
+                )
+            })
+            .collect();
+        let names = rows
+            .iter()
+            .map(|row| row.0.chars().count())
+            .max()
+            .unwrap_or(0);
+        let sites = rows
+            .iter()
+            .map(|row| row.1.chars().count())
+            .max()
+            .unwrap_or(0);
+        for (index, (name, site, need)) in rows.iter().enumerate() {
+            if skipped > 0 && index == gap.start {
+                write!(f, "\n  ... {skipped} more")?;
+            }
+            let padded = |text: &str, width: usize| {
+                format!("{text}{}", " ".repeat(width - text.chars().count()))
+            };
+            let row = format!("{}   {}   {need}", padded(name, names), padded(site, sites));
+            write!(f, "\n  {}", row.trim_end())?;
+        }
+        Ok(())
+    }
+
+    fn write_causes(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let mut said = self.message.clone();
+        for cause in std::iter::successors(self.source(), |&cause| cause.source()) {
+            // Many errors quote their source, and that need not be read twice.
+            let text = cause.to_string();
+            if !said.contains(&text) {
+                write!(f, "\n  cause: {}", text.replace('\n', "\n    "))?;
+                said = text;
+            }
+            if cause.is::<super::Error>() {
+                break;
+            }
+        }
+        Ok(())
+    }
+}
+
+impl fmt::Display for Fault {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.message)?;
+        self.write_path(f)?;
+        self.write_causes(f)?;
+        (self.remarks.iter()).try_for_each(|(label, text)| write!(f, "\n  {label}: {text}"))
+    }
+}
+
+impl fmt::Debug for Fault {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        fmt::Display::fmt(self, f)
+    }
+}
+
+impl StdError for Fault {
+    fn source(&self) -> Option<&(dyn StdError + 'static)> {
+        self.source.as_deref().map(|source| source as _)
+    }
+}
+
+/// One bean on the path to a [`Fault`].
+#[derive(Clone, Debug)]
+pub struct Hop {
+    bean: String,
+    site: Site,
+    need: String,
+    depends_on: bool,
+}
+
+impl Hop {
+    /// A bean and the place where it was declared.
+    pub fn new(bean: impl Into<String>, site: Site) -> Self {
+        Self {
+            bean: bean.into(),
+            site,
+            need: String::new(),
+            depends_on: false,
+        }
+    }
+
+    /// Says what takes the path on from this bean, such as "needs `Pool`".
+    #[must_use]
+    pub fn because(mut self, need: impl Into<String>) -> Self {
+        self.need = need.into();
+        self
+    }
+
+    pub(crate) fn depending_on(mut self, name: &str) -> Self {
+        self.depends_on = true;
+        self.because(format!("depends on `{name}`"))
+    }
+
+    /// The bean's name.
+    pub fn bean(&self) -> &str {
+        &self.bean
+    }
+
+    /// Where the bean was declared.
+    pub fn site(&self) -> &Site {
+        &self.site
+    }
+
+    /// Whether the path goes on through `depends_on` and not through an injection.
+    pub fn is_depends_on(&self) -> bool {
+        self.depends_on
+    }
+}

@@ -1,0 +1,47 @@
+//! Runs user code so that its panic is an error like any other.
+
+use std::any::Any;
+use std::fmt;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+
+use futures::FutureExt;
+
+use super::{BoxError, Error, ErrorKind, Fault};
+
+#[derive(Debug)]
+struct Panicked(String);
+
+impl fmt::Display for Panicked {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "panicked: {}", self.0)
+    }
+}
+
+impl std::error::Error for Panicked {}
+
+#[cold]
+fn panicked(payload: Box<dyn Any + Send>) -> BoxError {
+    let text = (payload.downcast_ref::<&str>().copied())
+        .or_else(|| payload.downcast_ref::<String>().map(String::as_str));
+    Box::new(Panicked(text.unwrap_or("with no message").to_owned()))
+}
+
+/// Whatever the code was working on is discarded after a panic, which makes it unwind safe.
+#[inline]
+pub(crate) fn call<T>(code: impl FnOnce() -> Result<T, BoxError>) -> Result<T, BoxError> {
+    catch_unwind(AssertUnwindSafe(code)).unwrap_or_else(|payload| Err(panicked(payload)))
+}
+
+pub(crate) async fn run<T>(code: impl Future<Output = Result<T, BoxError>>) -> Result<T, BoxError> {
+    let outcome = AssertUnwindSafe(code).catch_unwind().await;
+    outcome.unwrap_or_else(|payload| Err(panicked(payload)))
+}
+
+/// A fault for an error from user code. One of ours that it passed on keeps its kind, so that
+/// the kind is always that of the root cause.
+pub(crate) fn fault(message: String, cause: BoxError) -> Fault {
+    let kind = cause
+        .downcast_ref()
+        .map_or(ErrorKind::UserCode, Error::kind);
+    Fault::new(kind, message).caused_by(cause)
+}

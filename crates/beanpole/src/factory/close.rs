@@ -1,0 +1,228 @@
+//! Closes a scope's store, and a whole context.
+//!
+//! Invariant: a close runs once and to its end, whoever asked for it and whether or not they wait.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use futures::future::{BoxFuture, join_all};
+
+use super::api::AsyncBeanFactory;
+use super::ending;
+use super::engine::{Engine, Life};
+use super::frame::Setting;
+use super::home::Home;
+use super::store::{Finale, Owned};
+use crate::definition::Outcome;
+use crate::error::{Error, ErrorKind, Fault, user};
+use crate::plan::ScopeId;
+
+/// Whether running factories get their time, or have had it.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Patience {
+    Full,
+    Spent,
+}
+
+/// The store has stopped creating. Lets its creations end, and runs every hook that is due.
+pub(super) async fn close_store(
+    home: &Home<'_>,
+    patience: Patience,
+    mut outcome: Outcome,
+) -> Vec<Fault> {
+    let (engine, store) = (home.engine(), home.store());
+    let idle = || async {
+        store.creations_ended().await;
+        store.tasks_ended().await;
+    };
+    let mut faults = Vec::new();
+    if patience == Patience::Spent || engine.patiently(Duration::ZERO, idle()).await.is_none() {
+        if patience == Patience::Full && !store.in_creation().is_empty() {
+            let message = "creation did not finish within `shutdown_timeout`, and was given up";
+            faults.push(engine.stalled(store, Fault::new(ErrorKind::Timeout, message)));
+        }
+        store.cut();
+        // What was cut may have left beans to clean up, and those go before what they need. A
+        // request's factories run on its caller's task, where nothing can cut them.
+        let cleaned_up = async {
+            if home.is_inline() {
+                store.tasks_ended().await
+            } else {
+                idle().await
+            }
+        };
+        engine.patiently(Duration::from_secs(1), cleaned_up).await;
+    }
+    let work = store.seal();
+    if !work.0.is_empty() {
+        let untold = |owned: &Owned| {
+            !owned.completed
+                && !engine
+                    .plan
+                    .definition(owned.bean)
+                    .lifecycle()
+                    .complete
+                    .is_empty()
+        };
+        faults.extend(ending::complete(home, &work, untold, &mut outcome).await);
+        faults.extend(ending::destroy(home, &work).await);
+    }
+    store.mark_closed();
+    faults
+}
+
+impl AsyncBeanFactory {
+    /// Begins the close, unless it has begun. `prelude` runs first, while everything still works.
+    pub(crate) fn begin_close(
+        &self,
+        prelude: impl FnOnce() -> Option<BoxFuture<'static, Vec<Fault>>>,
+    ) -> Closing {
+        let engine = self.engine();
+        let mut finish = None;
+        let begin = || {
+            let (sender, finale) = Finale::new();
+            finish = Some(sender);
+            finale
+        };
+        let finale = engine.finale.lock().get_or_insert_with(begin).clone();
+        let Some(finish) = finish else {
+            return Closing::new(engine, finale);
+        };
+        let prelude = prelude();
+        if prelude.is_none() {
+            engine.refuse_requests();
+        }
+        let factory = self.clone();
+        engine.spawner.spawn(async move {
+            let mut faults = match prelude {
+                Some(prelude) => prelude.await,
+                None => Vec::new(),
+            };
+            faults.extend(factory.engine().close().await);
+            // Whoever hears the result and drops the context then frees the beans.
+            drop(factory);
+            finish.with(Error::check(faults));
+        });
+        Closing::new(engine, finale)
+    }
+
+    /// Ends every wait of the close now, except that each hook still gets one second.
+    #[expect(dead_code, reason = "called on a second signal")]
+    pub(crate) fn hurry(&self) {
+        self.engine().tasks.send_replace(true);
+    }
+}
+
+/// A close that is under way.
+pub(crate) struct Closing(Option<Finale>);
+
+impl Closing {
+    fn new(engine: &Engine, finale: Finale) -> Self {
+        // The close waits for factories and hooks, so they cannot wait for it.
+        let from_within = Setting::current().creations_in(engine).next().is_some();
+        Self((!from_within).then_some(finale))
+    }
+
+    pub(crate) async fn result(self) -> Result<(), Error> {
+        match self.0 {
+            Some(finale) => finale.result().await,
+            None => Ok(()),
+        }
+    }
+}
+
+impl Engine {
+    fn refuse_requests(&self) {
+        self.age_to(Life::Draining);
+        if !self.open_scopes.has_any(ScopeId::REQUEST) {
+            self.age_to(Life::Closing);
+        }
+    }
+
+    async fn close(self: &Arc<Self>) -> Vec<Fault> {
+        self.refuse_requests();
+        if self
+            .patiently(
+                Duration::ZERO,
+                self.open_scopes.none_left_of(ScopeId::REQUEST),
+            )
+            .await
+            .is_none()
+        {
+            tracing::warn!(
+                "requests are still open at the end of `shutdown_timeout`, and are closed now"
+            );
+        }
+        self.age_to(Life::Closing);
+        let mut faults = self.close_scopes(ScopeId::REQUEST, Patience::Spent).await;
+        let mut kinds: Vec<_> = self.custom_scopes.iter().map(|(kind, _)| *kind).collect();
+        kinds.sort_by_key(|&kind| std::cmp::Reverse(self.plan.scopes.depth(kind)));
+        for kind in kinds {
+            faults.extend(self.close_scopes(kind, Patience::Full).await);
+        }
+        faults.extend(self.clear_custom_scopes());
+        faults
+            .extend(close_store(&Home::singletons(self), Patience::Full, Outcome::Cancelled).await);
+        self.age_to(Life::Closed);
+        self.patiently(Duration::ZERO, self.tasks.closed()).await;
+        faults
+    }
+
+    async fn close_scopes(&self, kind: ScopeId, patience: Patience) -> Vec<Fault> {
+        let open = self.open_scopes.of_kind(kind);
+        let results = join_all(
+            open.into_iter()
+                .map(|scope| async move { scope.close_with(patience).await }),
+        )
+        .await;
+        // One whose last handle is being dropped could not be reached above, and closes by itself.
+        self.patiently(Duration::ZERO, self.open_scopes.none_left_of(kind))
+            .await;
+        results
+            .into_iter()
+            .filter_map(Result::err)
+            .flat_map(|error| error.faults().to_vec())
+            .collect()
+    }
+
+    fn clear_custom_scopes(&self) -> Vec<Fault> {
+        let failures = self.custom_scopes.iter().filter_map(|(kind, scope)| {
+            let clear = || {
+                scope.clear();
+                Ok(())
+            };
+            let message = format!(
+                "the scope `{}` could not be cleared",
+                self.plan.scopes.name(*kind)
+            );
+            Some(user::fault(message, user::call(clear).err()?))
+        });
+        failures.collect()
+    }
+
+    /// The last handle is gone and nobody closed the context: everything stops, and no hook runs.
+    pub(super) fn abandon(&self) {
+        if self.finale.lock().is_some() {
+            return;
+        }
+        self.age_to(Life::Closed);
+        let scoped = self
+            .custom_scopes
+            .iter()
+            .flat_map(|(kind, _)| self.open_scopes.of_kind(*kind));
+        let scoped: Vec<_> = scoped.collect();
+        let stores = || {
+            scoped
+                .iter()
+                .map(|scope| scope.store())
+                .chain([&*self.singletons])
+        };
+        if stores().any(|store| store.has_hooks_to_run()) {
+            tracing::warn!(
+                "a context was dropped without `close().await`, so its destroy hooks did not run"
+            );
+        }
+        stores().for_each(|store| store.cut());
+        self.clear_custom_scopes();
+    }
+}

@@ -1,0 +1,238 @@
+//! What a lookup knows about its caller: the scopes that are current, and the creations it is in.
+//!
+//! Invariant: a frame is set around user code and never inherited by a task that it spawns. So a
+//! lookup belongs to a creation only if that creation is really polling it.
+
+use std::cell::Cell;
+use std::sync::Arc;
+
+use smallvec::SmallVec;
+
+use super::engine::Engine;
+use super::scope::Scope;
+use super::store::{Purpose, Stage, Store, Ticket, Waiter};
+use crate::definition::BeanId;
+use crate::sync::task_local;
+
+task_local!(static FRAME: Frame);
+
+/// The attempt on whose behalf code runs. A prototype is made on behalf of its owner.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) struct Creation {
+    pub(super) store: usize,
+    pub(super) ticket: Ticket,
+    /// The stage that the attempt cannot reach until this code is done.
+    pub(super) blocks: Stage,
+}
+
+/// What was going on where a lookup was made, when that was in user code that we called.
+#[derive(Clone, Default)]
+struct Callers {
+    /// The innermost creation of each store. A store sees the others' beans as part of that one.
+    creations: Vec<Creation>,
+    /// The prototypes being looked up since the last shared bean, each with its engine.
+    prototypes: Vec<(usize, BeanId)>,
+    must_not_wait: bool,
+}
+
+#[derive(Clone, Default)]
+pub(super) struct Setting {
+    /// Outermost first, and no two of a kind.
+    pub(super) scopes: SmallVec<[Scope; 1]>,
+    callers: Option<Arc<Callers>>,
+    /// The prototype that this lookup is for, with its engine.
+    prototype: Option<(usize, BeanId)>,
+}
+
+struct Frame {
+    setting: Setting,
+    creation: Cell<Option<Creation>>,
+}
+
+impl Frame {
+    #[inline]
+    fn for_nested_lookup(&self) -> Setting {
+        let scopes = self.setting.scopes.clone();
+        let callers = match (self.creation.get(), self.setting.prototype) {
+            (None, None) => self.setting.callers.clone(),
+            (creation, prototype) => Some(self.callers_with(creation, prototype)),
+        };
+        Setting {
+            scopes,
+            callers,
+            prototype: None,
+        }
+    }
+
+    fn callers_with(
+        &self,
+        creation: Option<Creation>,
+        prototype: Option<(usize, BeanId)>,
+    ) -> Arc<Callers> {
+        let mut callers = self.setting.callers.as_deref().cloned().unwrap_or_default();
+        match creation {
+            Some(creation) => {
+                callers
+                    .creations
+                    .retain(|outer| outer.store != creation.store);
+                callers.creations.push(creation);
+                callers.prototypes.clear();
+            }
+            None => callers.prototypes.extend(prototype),
+        }
+        Arc::new(callers)
+    }
+}
+
+/// Whether the caller is the factory or a hook of a shared bean.
+#[inline]
+pub(super) fn in_creation() -> bool {
+    FRAME
+        .try_with(|frame| frame.creation.get().is_some() || frame.setting.callers.is_some())
+        .unwrap_or(false)
+}
+
+/// Changes on whose behalf the code in the current frame runs.
+#[inline]
+pub(super) fn act_for(creation: Option<Creation>) {
+    _ = FRAME.try_with(|frame| frame.creation.set(creation));
+}
+
+impl Setting {
+    #[inline]
+    pub(super) fn current() -> Self {
+        FRAME.try_with(Frame::for_nested_lookup).unwrap_or_default()
+    }
+
+    #[inline]
+    pub(super) fn with_scope(mut self, scope: &Scope) -> Self {
+        if !self.scopes.is_empty() {
+            self.scopes
+                .retain(|other| !other.is(scope.engine(), scope.kind()));
+        }
+        self.scopes.push(scope.clone());
+        self
+    }
+
+    /// For code that belongs to the context and not to its caller: it sees `scope` alone.
+    pub(super) fn detached(&self, engine: &Arc<Engine>, scope: Option<&Scope>) -> Self {
+        // Only the singletons of relatives are sure to outlive it.
+        let lasting = |creation: &Creation| {
+            engine
+                .lineage()
+                .any(|engine| engine.singletons.id() == creation.store)
+        };
+        let creations: Vec<_> = self.creations().iter().copied().filter(lasting).collect();
+        Self {
+            scopes: scope.into_iter().cloned().collect(),
+            callers: (!creations.is_empty()).then(|| {
+                Arc::new(Callers {
+                    creations,
+                    ..Callers::default()
+                })
+            }),
+            prototype: None,
+        }
+    }
+
+    /// For hooks that others wait on where no store can see it.
+    pub(super) fn without_waiting(mut self) -> Self {
+        Arc::make_mut(self.callers.get_or_insert_default()).must_not_wait = true;
+        self
+    }
+
+    pub(super) fn must_not_wait(&self) -> bool {
+        self.callers
+            .as_ref()
+            .is_some_and(|callers| callers.must_not_wait)
+    }
+
+    /// Marks this as a lookup of a prototype. Fails with the prototypes in between if one of its
+    /// instances is making the lookup, as that would never end.
+    #[inline]
+    pub(super) fn seek_prototype(
+        &mut self,
+        engine: &Engine,
+        bean: BeanId,
+    ) -> Result<(), Vec<BeanId>> {
+        let sought = (engine.id(), bean);
+        self.prototype = Some(sought);
+        let outer = self
+            .callers
+            .as_ref()
+            .map_or(&[][..], |callers| &callers.prototypes);
+        match outer.iter().position(|outer| *outer == sought) {
+            None => Ok(()),
+            Some(first) => Err(outer[first..]
+                .iter()
+                .filter(|outer| outer.0 == sought.0)
+                .map(|outer| outer.1)
+                .collect()),
+        }
+    }
+
+    #[inline]
+    pub(super) fn creations(&self) -> &[Creation] {
+        self.callers
+            .as_ref()
+            .map_or(&[], |callers| &callers.creations)
+    }
+
+    /// The stores of `engine` in which the caller is making or ending a bean.
+    pub(super) fn creations_in<'a>(
+        &'a self,
+        engine: &'a Engine,
+    ) -> impl Iterator<Item = (&'a Store, Creation)> {
+        self.creations().iter().filter_map(move |&creation| {
+            let scopes = self
+                .scopes
+                .iter()
+                .filter(|scope| scope.engine().id() == engine.id());
+            let mut stores = scopes.map(Scope::store).chain([&*engine.singletons]);
+            Some((stores.find(|store| store.id() == creation.store)?, creation))
+        })
+    }
+
+    /// Who, as far as `store` knows, has to wait when `owner` does.
+    pub(super) fn waiter(&self, owner: Option<Creation>, store: &Store) -> Option<Waiter> {
+        let declared = owner.into_iter().map(|owner| (owner, Purpose::Input));
+        let looking = self
+            .creations()
+            .iter()
+            .map(|&creation| (creation, Purpose::Lookup));
+        let (Creation { ticket, blocks, .. }, purpose) = declared
+            .chain(looking)
+            .find(|(it, _)| it.store == store.id())?;
+        Some(Waiter {
+            ticket,
+            blocks,
+            purpose,
+        })
+    }
+
+    #[inline]
+    pub(super) fn enter<R>(self, creation: Option<Creation>, code: impl FnOnce() -> R) -> R {
+        FRAME.sync_scope(
+            Frame {
+                setting: self,
+                creation: Cell::new(creation),
+            },
+            code,
+        )
+    }
+
+    #[inline]
+    pub(super) fn run<F: Future>(
+        self,
+        creation: Option<Creation>,
+        code: F,
+    ) -> impl Future<Output = F::Output> {
+        FRAME.scope(
+            Frame {
+                setting: self,
+                creation: Cell::new(creation),
+            },
+            code,
+        )
+    }
+}

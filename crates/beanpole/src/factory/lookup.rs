@@ -1,0 +1,259 @@
+//! From a type or a name to a bean, for every handle that has a `get_bean`.
+//!
+//! The generic functions here only cast, so that each bean type adds little code.
+
+use std::any::TypeId;
+use std::sync::Arc;
+
+use futures::FutureExt;
+use futures::future::{BoxFuture, try_join_all};
+
+use super::create::{self, Got};
+use super::engine::{Engine, Life};
+use super::frame::{self, Setting};
+use super::scope::Scope;
+use super::store::Phase;
+use crate::definition::{AnyBean, Arguments, BeanId, Object, Scratch, Target, TypeKey, is_absent};
+use crate::error::{Error, ErrorKind, Fault};
+use crate::plan::ScopeId;
+
+type Lookup = Got<BoxFuture<'static, Result<Object, Error>>>;
+
+/// How a lookup names its bean, beside the type.
+#[derive(Default)]
+pub(crate) struct Ask<'a> {
+    pub(crate) name: Option<&'a str>,
+    pub(crate) scope: Option<&'a Scope>,
+    pub(crate) arguments: Option<Arguments>,
+}
+
+enum Located {
+    Planned(Target),
+    Registered(AnyBean),
+}
+
+impl Engine {
+    #[inline]
+    fn begin(
+        self: &Arc<Self>,
+        bean: BeanId,
+        scope: Option<&Scope>,
+        arguments: Option<Arguments>,
+    ) -> Lookup {
+        if scope.is_none()
+            && let Some(object) = self.singleton(bean)
+            && !frame::in_creation()
+        {
+            return Got::Ready(object.clone());
+        }
+        self.begin_walk(bean, scope, arguments)
+    }
+
+    fn begin_walk(
+        self: &Arc<Self>,
+        bean: BeanId,
+        scope: Option<&Scope>,
+        arguments: Option<Arguments>,
+    ) -> Lookup {
+        let mut setting = Setting::current();
+        if let Some(scope) = scope {
+            if scope.store().phase() == Phase::Closed {
+                return Got::Failed(self.closed(scope.kind(), bean));
+            }
+            setting = setting.with_scope(scope);
+        }
+        if !setting.creations().is_empty() {
+            for (store, creation) in setting.creations_in(self) {
+                store.note_lookup(creation.ticket.bean, bean);
+            }
+        }
+        if self.plan.node(bean).scope == ScopeId::PROTOTYPE
+            && let Err(beans) = setting.seek_prototype(self, bean)
+        {
+            return Got::Failed(create::circular(&self.plan, &beans));
+        }
+        let given = arguments.map(|arguments| {
+            Box::new(Scratch {
+                arguments: Some(arguments),
+                ..Scratch::default()
+            })
+        });
+        let must_not_wait = setting.must_not_wait();
+        match create::demand(self, bean, setting, None, given, self.now()) {
+            Got::Ready(object) => Got::Ready(object),
+            Got::Failed(error) => Got::Failed(self.plan.traced(Some(bean), error)),
+            Got::Later(_) if must_not_wait => Got::Failed(self.would_wait(bean)),
+            Got::Later(rest) => {
+                let engine = Arc::clone(self);
+                let traced = move |error| engine.plan.traced(Some(bean), error);
+                Got::Later(Box::pin(rest.map(|arrival| {
+                    arrival.map(|arrival| arrival.object).map_err(traced)
+                })))
+            }
+        }
+    }
+
+    #[cold]
+    fn would_wait(&self, bean: BeanId) -> Error {
+        let definition = self.plan.definition(bean);
+        let message = format!(
+            "`{}` is not ready, and `on_definition` and `early_reference` cannot wait for a bean",
+            definition.name()
+        );
+        Fault::new(ErrorKind::Circular, message)
+            .via([definition.hop()])
+            .help("inject it into the processor")
+            .into()
+    }
+
+    async fn object(
+        self: &Arc<Self>,
+        bean: BeanId,
+        scope: Option<&Scope>,
+    ) -> Result<Object, Error> {
+        match self.begin(bean, scope, None) {
+            Got::Ready(object) => Ok(object),
+            Got::Failed(error) => Err(error),
+            Got::Later(rest) => rest.await,
+        }
+    }
+
+    #[inline]
+    fn cast<T: ?Sized + 'static>(&self, target: &Target, object: Object) -> Result<Arc<T>, Error> {
+        if target.may_be_absent && is_absent(&object) {
+            return Err(self.plan.definition(target.bean).is_absent());
+        }
+        target
+            .cast
+            .apply(object)
+            .ok_or_else(|| self.plan.definition(target.bean).lacks(TypeKey::of::<T>()))
+    }
+
+    /// A bean of this very engine, whatever `target.up` says.
+    #[inline]
+    pub(super) async fn fetch<T: ?Sized + 'static>(
+        self: &Arc<Self>,
+        target: &Target,
+        ask: Ask<'_>,
+    ) -> Result<Arc<T>, Error> {
+        let object = match self.begin(target.bean, ask.scope, ask.arguments) {
+            Got::Ready(object) => object,
+            Got::Failed(error) => return Err(error),
+            Got::Later(rest) => rest.await?,
+        };
+        self.cast(target, object)
+    }
+
+    /// A lookup by type alone, which is the one to keep quick.
+    #[inline]
+    pub(crate) async fn get_bean<T: ?Sized + 'static>(
+        self: &Arc<Self>,
+        scope: Option<&Scope>,
+    ) -> Result<Arc<T>, Error> {
+        let Some(target) = self.plan.winner(TypeId::of::<T>()) else {
+            return Box::pin(self.get(Ask {
+                scope,
+                ..Ask::default()
+            }))
+            .await;
+        };
+        let object = match self.begin(target.bean, scope, None) {
+            Got::Ready(object) => object,
+            Got::Failed(error) => return Err(error),
+            Got::Later(rest) => rest.await?,
+        };
+        self.cast(target, object)
+    }
+
+    pub(crate) async fn get<T: ?Sized + 'static>(
+        self: &Arc<Self>,
+        ask: Ask<'_>,
+    ) -> Result<Arc<T>, Error> {
+        let ty = TypeKey::of::<T>();
+        match self.locate(ty, ask.name)? {
+            Located::Planned(target) => self.ancestor(target.up).fetch(&target, ask).await,
+            Located::Registered(bean) => bean.get().ok_or_else(|| {
+                let (name, actual) = (ask.name.unwrap_or_default(), bean.views[0].ty);
+                Fault::new(
+                    ErrorKind::WrongType,
+                    format!("`{name}` is a `{actual}`, not a `{ty}`"),
+                )
+                .into()
+            }),
+        }
+    }
+
+    fn locate(self: &Arc<Self>, ty: TypeKey, name: Option<&str>) -> Result<Located, Error> {
+        let Some(name) = name else {
+            let planned = self.plan.by_type(ty)?;
+            return match (
+                self.registered_of(ty, planned.as_ref().map(|target| target.up))?,
+                planned,
+            ) {
+                (Some(bean), _) => Ok(Located::Registered(bean)),
+                (None, Some(target)) => Ok(Located::Planned(target)),
+                (None, None) => Err(self.plan.no_such_type(ty).into()),
+            };
+        };
+        let planned = self.plan.visibly_named(name);
+        if let Some(bean) = self.registered_as(name, planned.map(|found| found.up))? {
+            return Ok(Located::Registered(bean));
+        }
+        let found = planned.ok_or_else(|| self.plan.no_such_name(name))?;
+        let target = self
+            .plan
+            .view_of(found, ty)
+            .ok_or_else(|| self.plan.wrong_type(found, ty))?;
+        Ok(Located::Planned(target))
+    }
+
+    pub(crate) async fn get_any(self: &Arc<Self>, name: &str) -> Result<AnyBean, Error> {
+        let planned = self.plan.visibly_named(name);
+        if let Some(bean) = self.registered_as(name, planned.map(|found| found.up))? {
+            return Ok(bean);
+        }
+        let found = planned.ok_or_else(|| self.plan.no_such_name(name))?;
+        let object = self.ancestor(found.up).object(found.bean, None).await?;
+        let definition = self.plan.definition_named(found);
+        if is_absent(&object) {
+            return Err(definition.is_absent());
+        }
+        Ok(AnyBean {
+            object,
+            views: definition.views().cloned().collect(),
+        })
+    }
+
+    pub(crate) async fn get_all<T: ?Sized + 'static>(
+        self: &Arc<Self>,
+    ) -> Result<Vec<(String, Arc<T>)>, Error> {
+        let ty = TypeKey::of::<T>();
+        let targets = self.plan.providers(ty);
+        let objects =
+            try_join_all(targets.iter().map(|target| self.object(target.bean, None))).await?;
+        let mut all = Vec::with_capacity(targets.len());
+        for (target, object) in targets
+            .iter()
+            .zip(objects)
+            .filter(|(_, object)| !is_absent(object))
+        {
+            all.push((
+                self.plan.definition(target.bean).name().to_owned(),
+                self.cast(target, object)?,
+            ));
+        }
+        all.extend(
+            self.all_registered(ty)?
+                .into_iter()
+                .filter_map(|(name, bean)| Some((name, bean.get()?))),
+        );
+        Ok(all)
+    }
+
+    pub(super) fn ensure_not_closed(&self) -> Result<(), Error> {
+        match self.life() {
+            Life::Closed => Err(Fault::new(ErrorKind::Closed, "the context is closed").into()),
+            _ => Ok(()),
+        }
+    }
+}

@@ -1,0 +1,118 @@
+//! Finds the instance of a scope that a lookup belongs to.
+//!
+//! Invariant: a scope holds on to each outer scope whose beans it may have been given, until its
+//! own are destroyed. These holds point from inner to outer only, so they form no cycle.
+
+use std::borrow::Cow;
+use std::sync::Arc;
+
+use super::{Lease, Scope, ScopeLookup};
+use crate::definition::BeanId;
+use crate::error::{BoxError, Error, ErrorKind, Fault, user};
+use crate::factory::engine::Engine;
+use crate::factory::frame::Setting;
+use crate::plan::ScopeId;
+
+/// The current scope of a kind, for a lookup of `bean`.
+#[inline]
+pub(crate) fn current<'a>(
+    engine: &Arc<Engine>,
+    kind: ScopeId,
+    bean: BeanId,
+    setting: &'a Setting,
+) -> Result<Cow<'a, Scope>, Error> {
+    match setting.scopes.last() {
+        Some(scope) if scope.is(engine, kind) => Ok(Cow::Borrowed(scope)),
+        _ => match find(engine, kind, setting) {
+            Ok(Some(scope)) => Ok(Cow::Owned(scope)),
+            Ok(None) => Err(not_active(engine, kind, bean)),
+            Err(cause) => Err(engine.plan.failure(
+                bean,
+                &format!("the scope `{}`", engine.plan.scopes.name(kind)),
+                cause,
+            )),
+        },
+    }
+}
+
+fn find(engine: &Arc<Engine>, kind: ScopeId, setting: &Setting) -> Result<Option<Scope>, BoxError> {
+    let entered = || setting.scopes.iter().rev();
+    let borrower = entered().find(|scope| {
+        scope.descends_from(engine) && scope.engine().plan.scopes.outlives(kind, scope.kind())
+    });
+    if kind == ScopeId::REQUEST
+        && let Some(request) =
+            entered().find(|scope| scope.kind() == kind && scope.descends_from(engine))
+    {
+        return Ok(request.counterpart(engine));
+    }
+    if let Some(scope) = entered().find(|scope| scope.is(engine, kind)) {
+        if let Some(borrower) = borrower {
+            borrower.hold(Lease::new(scope.clone()));
+        }
+        return Ok(Some(scope.clone()));
+    }
+    if let Some(held) = entered().find_map(|scope| scope.held(engine, kind)) {
+        return Ok(Some(held));
+    }
+    let Some((_, custom)) = engine
+        .custom_scopes
+        .iter()
+        .find(|(custom, _)| *custom == kind)
+    else {
+        return Ok(None);
+    };
+    match (
+        user::call(|| {
+            custom.current(&ScopeLookup {
+                engine,
+                kind,
+                setting,
+            })
+        })?,
+        borrower,
+    ) {
+        (None, _) => Ok(None),
+        (Some(lease), _) if !lease.scope.is(engine, kind) => {
+            Err("it lent an instance of another scope or context".into())
+        }
+        (Some(lease), Some(borrower)) => Ok(borrower.hold(lease)),
+        (Some(lease), None) => Ok(Some(lease.scope)),
+    }
+}
+
+/// Settles, while the caller's scopes are still in sight, which outer scopes `scope` belongs to.
+/// Its beans are made apart from the caller, and see only these.
+pub(crate) fn pin_outer_scopes(scope: &Scope, setting: &Setting) {
+    let scopes = &scope.engine().plan.scopes;
+    let outer = scopes
+        .ids()
+        .filter(|&kind| kind != ScopeId::SINGLETON && scopes.outlives(kind, scope.kind()));
+    for kind in outer {
+        for engine in scope
+            .engine()
+            .lineage()
+            .filter(|engine| scope.held(engine, kind).is_none())
+        {
+            // A scope that cannot be had matters only if a bean of it is needed, and fails then.
+            if let Ok(Some(outer)) = find(engine, kind, &setting.clone().with_scope(scope)) {
+                scope.hold(Lease::new(outer));
+            }
+        }
+    }
+}
+
+#[cold]
+fn not_active(engine: &Engine, kind: ScopeId, bean: BeanId) -> Error {
+    let (definition, scope) = (engine.plan.definition(bean), engine.plan.scopes.name(kind));
+    let open = if kind == ScopeId::REQUEST {
+        "request_scope()".to_owned()
+    } else {
+        format!("open_scope(\"{scope}\")?")
+    };
+    Fault::new(ErrorKind::ScopeNotActive, format!("`{}` needs a {scope} scope, and none is open here", definition.name()))
+        .via([definition.hop()])
+        .note("a spawned task, and the factory of a longer-lived bean, do not inherit their caller's scope")
+        .help(format!("open one with `ctx.{open}`, and carry it with `scope.run(..)`"))
+        .into()
+}

@@ -1,0 +1,100 @@
+//! The scopes that are open, so that closing the context can wait for them and then close them.
+//!
+//! Invariant: a scope is listed from its opening until its last hook has run. Threads list their
+//! scopes in different shards, so requests do not contend.
+
+use std::sync::Weak;
+
+use slab::Slab;
+
+use super::handle::{Inner, Scope};
+use crate::plan::ScopeId;
+use crate::sync::{Mutex, thread_number, watch};
+
+const SHARDS: usize = 16;
+
+#[derive(Default)]
+#[repr(align(128))]
+struct Shard(Mutex<Listed>);
+
+#[derive(Default)]
+struct Listed {
+    scopes: Slab<(ScopeId, Weak<Inner>)>,
+    /// Whether a close wants to hear when one leaves.
+    watched: bool,
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Seat {
+    shard: u32,
+    key: u32,
+}
+
+pub(crate) struct OpenScopes {
+    shards: Box<[Shard; SHARDS]>,
+    departures: watch::Sender<()>,
+}
+
+impl OpenScopes {
+    pub(crate) fn new() -> Self {
+        Self {
+            shards: Box::default(),
+            departures: watch::channel(()).0,
+        }
+    }
+
+    /// Lists a scope if `admit` agrees. It is asked under the lock, so that a close which has
+    /// changed its answer and then looks here misses nothing.
+    #[inline]
+    pub(super) fn enter(
+        &self,
+        kind: ScopeId,
+        scope: &Weak<Inner>,
+        admit: impl FnOnce() -> bool,
+    ) -> Option<Seat> {
+        let shard = thread_number() % SHARDS;
+        let mut listed = self.shards[shard].0.lock();
+        admit().then(|| Seat {
+            shard: shard as u32,
+            key: listed.scopes.insert((kind, scope.clone())) as u32,
+        })
+    }
+
+    pub(super) fn reseat(&self, seat: Seat, scope: &Weak<Inner>) {
+        self.shards[seat.shard as usize].0.lock().scopes[seat.key as usize].1 = scope.clone();
+    }
+
+    #[inline]
+    pub(super) fn leave(&self, seat: Seat) {
+        let mut listed = self.shards[seat.shard as usize].0.lock();
+        listed.scopes.try_remove(seat.key as usize);
+        let watched = listed.watched;
+        drop(listed);
+        if watched {
+            self.departures.send_replace(());
+        }
+    }
+
+    pub(crate) fn has_any(&self, kind: ScopeId) -> bool {
+        self.shards.iter().any(|shard| {
+            let mut listed = shard.0.lock();
+            listed.watched = true;
+            listed.scopes.iter().any(|(_, scope)| scope.0 == kind)
+        })
+    }
+
+    pub(crate) async fn none_left_of(&self, kind: ScopeId) {
+        let mut departures = self.departures.subscribe();
+        while self.has_any(kind) && departures.changed().await.is_ok() {}
+    }
+
+    pub(crate) fn of_kind(&self, kind: ScopeId) -> Vec<Scope> {
+        let mut open = Vec::new();
+        for shard in self.shards.iter() {
+            let listed = shard.0.lock();
+            let of_kind = listed.scopes.iter().filter(|(_, scope)| scope.0 == kind);
+            open.extend(of_kind.filter_map(|(_, scope)| scope.1.upgrade().map(Scope)));
+        }
+        open
+    }
+}

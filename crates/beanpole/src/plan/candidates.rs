@@ -1,0 +1,298 @@
+//! Chooses among the beans of a type.
+//!
+//! The rule: qualifier; then any other bean before a fallback; then primary; then the
+//! parameter's name; then priority. A context with any candidate hides its parent's.
+
+use std::any::TypeId;
+
+use rustc_hash::FxHashMap;
+use smallvec::SmallVec;
+
+use super::names::Named;
+use super::{Node, Plan};
+use crate::definition::{BeanId, Cast, Definition, Target, TypeKey, View};
+
+struct Providers {
+    /// In collection order.
+    all: SmallVec<[Target; 1]>,
+    /// Who wins when nothing is known of the asker, as an index into `all`.
+    winner: Option<u32>,
+    /// Whether a primary rules out parameter names.
+    has_primary: bool,
+}
+
+pub(super) struct Types {
+    providers: FxHashMap<TypeId, Providers>,
+    labelled: FxHashMap<String, Vec<BeanId>>,
+}
+
+/// What is known about one injection or lookup by type.
+#[derive(Clone, Copy)]
+pub(super) struct Query<'a> {
+    pub(super) ty: TypeKey,
+    pub(super) qualifier: Option<&'a str>,
+    pub(super) param_name: Option<&'a str>,
+    /// `None` for a lookup.
+    pub(super) asker: Option<BeanId>,
+    pub(super) in_parent: bool,
+}
+
+impl Query<'_> {
+    pub(super) fn lookup(ty: TypeKey) -> Self {
+        Self {
+            ty,
+            qualifier: None,
+            param_name: None,
+            asker: None,
+            in_parent: false,
+        }
+    }
+}
+
+pub(super) enum Miss {
+    Nothing,
+    Ambiguous(Vec<Target>),
+    /// The qualifier names a bean of another type.
+    WrongType(Named),
+}
+
+impl Types {
+    pub(super) fn new(nodes: &[Node]) -> Self {
+        let definition = |target: &Target| &nodes[target.bean.index()].definition;
+        let mut providers =
+            FxHashMap::with_capacity_and_hasher(nodes.len().min(1024), Default::default());
+        let mut labelled = FxHashMap::<_, Vec<_>>::default();
+        for (index, Node { definition, .. }) in nodes.iter().enumerate() {
+            let (up, bean) = (0, BeanId::new(index));
+            if definition.hidden {
+                continue;
+            }
+            for view in definition.views() {
+                let of_type = providers.entry(view.ty.id).or_insert_with(|| Providers {
+                    all: SmallVec::new(),
+                    winner: Some(0),
+                    has_primary: false,
+                });
+                of_type
+                    .all
+                    .push(target(Named { up, bean }, definition, Some(view)));
+            }
+            for label in definition.qualifiers() {
+                let beans = labelled.entry(label.clone()).or_default();
+                if beans.last() != Some(&bean) {
+                    beans.push(bean);
+                }
+            }
+        }
+        for of_type in providers
+            .values_mut()
+            .filter(|of_type| of_type.all.len() > 1)
+        {
+            of_type
+                .all
+                .sort_by_key(|target| rank(definition(target).order));
+            let mut pool: Vec<_> = of_type.all.iter().collect();
+            narrow(&mut pool, |target| definition(target).autowire_candidate);
+            of_type.has_primary = pool.iter().any(|target| definition(target).primary);
+            decide(&mut pool, definition, None);
+            of_type.winner = match pool[..] {
+                [winner] => (0..)
+                    .zip(&of_type.all)
+                    .find(|(_, t)| t.bean == winner.bean)
+                    .map(|(i, _)| i),
+                _ => None,
+            };
+        }
+        Self {
+            providers,
+            labelled,
+        }
+    }
+}
+
+/// Sorts what has no number after all that have one.
+pub(super) fn rank(order: Option<i32>) -> i64 {
+    order.map_or(i64::MAX, i64::from)
+}
+
+pub(super) fn target(found: Named, definition: &Definition, view: Option<&View>) -> Target {
+    Target {
+        bean: found.bean,
+        up: found.up,
+        may_be_absent: definition.may_be_absent(),
+        cast: view.map_or(Cast::NONE, |view| view.cast.clone()),
+    }
+}
+
+/// Keeps those that are `preferred`, if any is. Returns whether any is.
+fn narrow<T>(pool: &mut Vec<T>, preferred: impl Fn(&T) -> bool) -> bool {
+    let any = pool.iter().any(&preferred);
+    if any {
+        pool.retain(preferred);
+    }
+    any
+}
+
+/// Leaves one candidate, or those that tie.
+fn decide<'a>(
+    pool: &mut Vec<&Target>,
+    definition: impl Fn(&Target) -> &'a Definition,
+    named: Option<BeanId>,
+) {
+    narrow(pool, |target| !definition(target).fallback);
+    if !narrow(pool, |target| definition(target).primary)
+        && !narrow(pool, |target| Some(target.bean) == named)
+    {
+        let best = pool
+            .iter()
+            .map(|target| rank(definition(target).priority))
+            .min();
+        pool.retain(|target| Some(rank(definition(target).priority)) == best);
+    }
+}
+
+impl Plan {
+    /// The bean of this context that a lookup by type gets, if one wins.
+    #[inline]
+    pub(crate) fn winner(&self, ty: TypeId) -> Option<&Target> {
+        let of_type = self.types.providers.get(&ty)?;
+        of_type.all.get(of_type.winner? as usize)
+    }
+
+    /// This context's beans of a type, in collection order.
+    pub(crate) fn providers(&self, ty: TypeKey) -> &[Target] {
+        self.types
+            .providers
+            .get(&ty.id)
+            .map_or(&[], |of_type| &of_type.all)
+    }
+
+    /// A named bean under one of its types.
+    pub(crate) fn view_of(&self, found: Named, ty: TypeKey) -> Option<Target> {
+        let definition = self.definition_named(found);
+        Some(target(found, definition, Some(definition.view(ty)?)))
+    }
+
+    /// The bean that the query's qualifier names.
+    fn named_by(&self, query: &Query<'_>) -> Option<Named> {
+        if !query.in_parent {
+            return self.named(query.qualifier?);
+        }
+        let found = self.parent.as_ref()?.named(query.qualifier?)?;
+        Some(Named {
+            up: found.up + 1,
+            ..found
+        })
+    }
+
+    /// This context's candidates, in collection order.
+    fn pool(&self, query: &Query<'_>) -> Vec<Target> {
+        let mut pool = match query.qualifier {
+            None => self.providers(query.ty).to_vec(),
+            Some(label) => {
+                let labelled = self.types.labelled.get(label).into_iter().flatten();
+                let mut pool: Vec<_> = labelled
+                    .filter_map(|&bean| self.view_of(Named { up: 0, bean }, query.ty))
+                    .collect();
+                pool.sort_by_key(|target| rank(self.definition(target.bean).order));
+                pool
+            }
+        };
+        let autowired = |target: &Target| self.definition(target.bean).autowire_candidate;
+        if query.asker.is_some() {
+            pool.retain(autowired);
+        } else {
+            narrow(&mut pool, autowired);
+        }
+        pool
+    }
+
+    /// The answer where it is plain without a pass over the candidates, which for many beans of
+    /// one type would make the check quadratic.
+    fn obvious(
+        &self,
+        query: &Query<'_>,
+        named: Option<BeanId>,
+        asker: Option<BeanId>,
+    ) -> Option<Target> {
+        let of_type = self
+            .types
+            .providers
+            .get(&query.ty.id)
+            .filter(|_| query.qualifier.is_none())?;
+        let by_name = named.filter(|&bean| {
+            let definition = self.definition(bean);
+            !of_type.has_primary && !definition.fallback && !definition.hidden
+        });
+        let found = match by_name.and_then(|bean| self.view_of(Named { up: 0, bean }, query.ty)) {
+            Some(found) => found,
+            None if named.is_none() || of_type.all.len() == 1 => self.winner(query.ty.id)?.clone(),
+            None => return None,
+        };
+        (Some(found.bean) != asker && self.definition(found.bean).autowire_candidate)
+            .then_some(found)
+    }
+
+    /// The one bean for a query. The asker itself is no candidate.
+    pub(super) fn choose(&self, query: &Query<'_>) -> Result<Target, Miss> {
+        let named = self.named_by(query);
+        if let Some(found) = named.and_then(|found| self.view_of(found, query.ty)) {
+            return Ok(found);
+        }
+        for (up, plan) in self.lineage().skip(query.in_parent.into()) {
+            let asker = query.asker.filter(|_| up == 0);
+            let same_name = query.param_name.and_then(|name| plan.named(name));
+            let same_name = same_name
+                .filter(|found| found.up == 0)
+                .map(|found| found.bean);
+            if let Some(found) = plan.obvious(query, same_name, asker) {
+                return Ok(Target { up, ..found });
+            }
+            let pool = plan.pool(query);
+            let mut pool: Vec<_> = pool
+                .iter()
+                .filter(|target| Some(target.bean) != asker)
+                .collect();
+            decide(&mut pool, |target| plan.definition(target.bean), same_name);
+            let lifted = |target: &Target| Target {
+                up,
+                ..target.clone()
+            };
+            match pool[..] {
+                [] => {}
+                [only] => return Ok(lifted(only)),
+                _ => return Err(Miss::Ambiguous(pool.into_iter().map(lifted).collect())),
+            }
+        }
+        Err(named.map_or(Miss::Nothing, Miss::WrongType))
+    }
+
+    /// Every bean for a query but the asker, with those of ancestors that are not shadowed.
+    pub(super) fn choose_all(&self, query: &Query<'_>) -> Vec<Target> {
+        let mut all: Vec<_> = self
+            .named_by(query)
+            .and_then(|found| self.view_of(found, query.ty))
+            .into_iter()
+            .collect();
+        let by_name = all.first().map(|target| (target.up, target.bean));
+        let skipped = u16::from(query.in_parent);
+        let nearest = self.ancestor(skipped);
+        for (up, plan) in self.lineage().skip(skipped.into()) {
+            let visible = |target: &Target| {
+                let here = Named {
+                    up: up - skipped,
+                    bean: target.bean,
+                };
+                up == skipped || nearest.named(plan.definition(target.bean).name()) == Some(here)
+            };
+            let pool = plan.pool(query).into_iter().filter(visible);
+            all.extend(
+                pool.filter(|t| Some((up, t.bean)) != by_name)
+                    .map(|target| Target { up, ..target }),
+            );
+        }
+        all.retain(|target| target.up > 0 || Some(target.bean) != query.asker);
+        all.sort_by_key(|target| rank(self.node_of(target).definition.order));
+        all
+    }
+}

@@ -1,0 +1,181 @@
+//! Turns parameters, `depends_on`, decorators and processors into edges.
+
+use super::candidates::{Miss, Query, rank, target};
+use super::names::Named;
+use super::{Plan, Report, ScopeId};
+use crate::definition::{Arity, BeanId, BeanProcessor, Decoration, DependencyKind, Edge, Need};
+use crate::definition::{Origin, Target, TypeKey};
+use crate::error::{ErrorKind, Fault, Hop};
+use crate::graph;
+
+impl Plan {
+    pub(super) fn attach_decorators(
+        &mut self,
+        mut decorators: Vec<Decoration>,
+        report: &mut Report,
+    ) {
+        decorators.sort_by_key(|decorator| rank(decorator.order));
+        for decorator in decorators {
+            let hop = || {
+                Hop::new("decorator", decorator.site.clone())
+                    .because(format!("wraps `{}`", decorator.ty))
+            };
+            let invalid =
+                |message: String| Fault::new(ErrorKind::InvalidDefinition, message).via([hop()]);
+            if let Some(mistake) = &decorator.mistake {
+                report.fault(|| invalid(format!("a decorator is invalid: {mistake}")));
+            }
+            let all = if decorator.bean.is_none() {
+                self.providers(decorator.ty)
+            } else {
+                &[]
+            };
+            let mut beans: Vec<_> = all.iter().map(|target| target.bean).collect();
+            beans.retain(|&bean| self.definition(bean).origin != Origin::Seed);
+            if beans.is_empty() && decorator.bean.is_none() {
+                let message = format!(
+                    "no bean provides `{}`, so its decorator does nothing",
+                    decorator.ty
+                );
+                report.warnings.push(invalid(message));
+            }
+            if let Some(name) = &decorator.bean {
+                match self.named(name) {
+                    None => report.fault(|| self.no_such_name(name).via([hop()])),
+                    Some(found) if self.view_of(found, decorator.ty).is_none() => {
+                        report.fault(|| self.wrong_type(found, decorator.ty).via([hop()]));
+                    }
+                    Some(Named { up: 0, bean }) if self.definition(bean).origin != Origin::Seed => {
+                        beans.push(bean)
+                    }
+                    Some(_) => report.fault(|| {
+                        invalid(format!("`{name}` cannot be decorated"))
+                            .note("seeds, and beans of a parent context, are not made here")
+                    }),
+                }
+            }
+            for bean in beans {
+                decorator.attach(&mut self.nodes[bean.index()].definition);
+            }
+        }
+    }
+
+    pub(super) fn resolve_edges(&mut self, report: &mut Report) {
+        for bean in self.ids() {
+            let edges = self.edges_of(bean, report);
+            let node = &mut self.nodes[bean.index()];
+            node.plain = !node.definition.lifecycle().has_steps()
+                && edges.iter().all(|edge| edge.kind != DependencyKind::Setter);
+            let mut params = node.definition.params.0.iter();
+            node.wants_injection_point =
+                params.any(|param| matches!(param.need, Need::InjectionPoint));
+            node.edges = edges.into();
+        }
+        self.link_processors(report);
+    }
+
+    fn edges_of(&self, bean: BeanId, report: &mut Report) -> Vec<Edge> {
+        let definition = self.definition(bean);
+        let depends_on = &definition.details().depends_on;
+        let mut edges = Vec::with_capacity(definition.params.0.len() + depends_on.len());
+        for (index, param) in (0..).zip(&definition.params.0) {
+            let Need::Beans(wanted) = param.need else {
+                continue;
+            };
+            let query = Query {
+                ty: wanted.ty,
+                qualifier: param.qualifier.as_deref(),
+                param_name: param.name.as_deref(),
+                asker: Some(bean),
+                in_parent: param.in_parent,
+            };
+            let edge = |target| Edge {
+                target,
+                param: index,
+                kind: wanted.kind,
+            };
+            if wanted.arity == Arity::All {
+                edges.extend(self.choose_all(&query).into_iter().map(edge));
+                continue;
+            }
+            // A bean gets itself only as a last resort, and never by an optional parameter.
+            let itself = || {
+                let plain_query = query.qualifier.is_none() && !query.in_parent;
+                self.view_of(Named { up: 0, bean }, wanted.ty)
+                    .filter(|_| plain_query)
+            };
+            match self.choose(&query) {
+                Ok(target) => edges.push(edge(target)),
+                Err(Miss::Nothing) if wanted.arity == Arity::Optional => {}
+                Err(Miss::Nothing) if itself().is_some() => edges.extend(itself().map(edge)),
+                Err(miss) => report.fault_at(bean, || {
+                    self.explain(&query, miss, Some(index as usize))
+                        .via([self.hop_for_param(bean, index as usize)])
+                }),
+            }
+        }
+        for name in depends_on {
+            match self.named(name) {
+                Some(found) => edges.push(Edge {
+                    target: target(found, self.definition_named(found), None),
+                    param: Edge::NO_PARAM,
+                    kind: DependencyKind::DependsOn,
+                }),
+                None => report.fault_at(bean, || {
+                    self.no_such_name(name)
+                        .via([definition.hop().depending_on(name)])
+                }),
+            }
+        }
+        edges
+    }
+
+    /// Makes every bean need the processors, which orders creation and destruction with no
+    /// further rule. What the processors need themselves has to go without.
+    fn link_processors(&mut self, report: &mut Report) {
+        let processors: Vec<Target> = self.providers(TypeKey::of::<dyn BeanProcessor>()).to_vec();
+        if processors.is_empty() {
+            return;
+        }
+        self.has_processors = true;
+        for processor in &processors {
+            if self.node(processor.bean).scope != ScopeId::SINGLETON {
+                let definition = self.definition(processor.bean);
+                let message = format!(
+                    "the bean processor `{}` is not a singleton",
+                    definition.name
+                );
+                report.fault(|| {
+                    Fault::new(ErrorKind::InvalidDefinition, message).via([definition.hop()])
+                });
+                return;
+            }
+        }
+        let too_early = graph::reachable(processors.iter().map(|target| target.bean), |bean| {
+            self.needs(bean)
+        });
+        for bean in self.ids() {
+            let node = &mut self.nodes[bean.index()];
+            let definition = &node.definition;
+            if !too_early.contains(&bean) && definition.origin != Origin::Seed {
+                let links = processors.iter().map(|target| Edge {
+                    target: target.clone(),
+                    param: Edge::NO_PARAM,
+                    kind: DependencyKind::Processor,
+                });
+                node.edges = node.edges.iter().cloned().chain(links).collect();
+                node.plain = false;
+            } else if too_early.contains(&bean) && !definition.provides::<dyn BeanProcessor>() {
+                let message = format!("`{}` is made too early to be processed", definition.name);
+                report.warnings.push(
+                    Fault::new(ErrorKind::InvalidDefinition, message)
+                        .via([definition.hop()])
+                        .note("a bean processor needs it")
+                        .help(
+                            "if it should be processed, let the processor take a `Provider` of it",
+                        ),
+                );
+            }
+        }
+    }
+}

@@ -1,0 +1,298 @@
+//! Gives each bean its one name, and finds beans by name or alias.
+//!
+//! Invariant: a name means one bean, and which one never depends on the order of registration,
+//! unless overriding is switched on.
+
+use std::borrow::Cow;
+use std::collections::hash_map::Entry;
+
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::{Plan, Report, hints};
+use crate::definition::{Alias, BeanId, Definition, Definitions};
+use crate::error::{ErrorKind, Fault, Hop};
+
+/// A bean of this context or of an ancestor.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) struct Named {
+    pub(crate) up: u16,
+    pub(crate) bean: BeanId,
+}
+
+impl Named {
+    fn here(index: usize) -> Self {
+        let bean = BeanId::new(index);
+        Self { up: 0, bean }
+    }
+}
+
+pub(super) struct Names(FxHashMap<String, Named>);
+
+impl Names {
+    /// Settles duplicates, default names and aliases, and splits factory beans in two.
+    pub(super) fn assign(
+        definitions: &mut Definitions,
+        parent: Option<&Plan>,
+        report: &mut Report,
+    ) -> Self {
+        let mut names = Self(FxHashMap::default());
+        names.0.reserve(definitions.beans.len());
+        names.take_given(definitions, report);
+        let mut aliases = Vec::new();
+        for bean in &definitions.beans {
+            aliases.extend(bean.aliases().iter().cloned());
+        }
+        aliases.extend(definitions.aliases.iter().map(|alias| alias.alias.clone()));
+        names.give_defaults(&mut definitions.beans, &aliases.into_iter().collect());
+        names.take_aliases(definitions, parent, report);
+        names.split_factory_beans(&mut definitions.beans);
+        names
+    }
+
+    fn take_given(&mut self, definitions: &mut Definitions, report: &mut Report) {
+        let beans = &mut definitions.beans;
+        let mut kept = 0;
+        for index in 0..beans.len() {
+            if beans[index].name.starts_with('&') {
+                let mistake = "its name begins with `&`, which is kept for factory beans";
+                beans[index].details_mut().mistakes.push(mistake.to_owned());
+            }
+            if !beans[index].name.is_empty() {
+                let holder = self
+                    .0
+                    .entry(beans[index].name.clone())
+                    .or_insert(Named::here(kept));
+                let holder = holder.bean.index();
+                if holder != kept && definitions.allow_overriding {
+                    // The newcomer takes the old bean's place in collections, and its aliases.
+                    let aliases = beans[holder].aliases().to_vec();
+                    beans.swap(holder, index);
+                    beans[holder].details_mut().aliases.extend(aliases);
+                    continue;
+                } else if holder != kept {
+                    report.fault(|| duplicate(&beans[holder], &beans[index]));
+                }
+            }
+            if kept != index {
+                beans.swap(kept, index);
+            }
+            kept += 1;
+        }
+        beans.truncate(kept);
+    }
+
+    fn give_defaults(&mut self, beans: &mut [Definition], aliases: &FxHashSet<String>) {
+        let mut unnamed = Vec::new();
+        let mut clashes = FxHashMap::<String, usize>::default();
+        for (index, bean) in beans
+            .iter_mut()
+            .enumerate()
+            .filter(|(_, bean)| bean.name.is_empty())
+        {
+            bean.name = bean.product_type().unwrap_or(bean.bean_type()).bean_name();
+            unnamed.push(index);
+            match self.0.entry(bean.name.clone()) {
+                Entry::Vacant(free) if !aliases.contains(&bean.name) => {
+                    _ = free.insert(Named::here(index))
+                }
+                _ => _ = clashes.insert(bean.name.clone(), 0),
+            }
+        }
+        // All who clash are numbered, so that the bare name never means whichever came first.
+        for index in unnamed {
+            let Some(number) = clashes.get_mut(&beans[index].name) else {
+                continue;
+            };
+            let bare = std::mem::take(&mut beans[index].name);
+            if self.0.get(&bare) == Some(&Named::here(index)) {
+                self.0.remove(&bare);
+            }
+            beans[index].name = loop {
+                *number += 1;
+                let numbered = format!("{bare}#{number}");
+                if !self.0.contains_key(&numbered) && !aliases.contains(&numbered) {
+                    break numbered;
+                }
+            };
+            self.0.insert(beans[index].name.clone(), Named::here(index));
+        }
+    }
+
+    fn take_aliases(
+        &mut self,
+        definitions: &mut Definitions,
+        parent: Option<&Plan>,
+        report: &mut Report,
+    ) {
+        let mut aliases = Vec::new();
+        for bean in definitions
+            .beans
+            .iter_mut()
+            .filter(|bean| !bean.aliases().is_empty())
+        {
+            for alias in std::mem::take(&mut bean.details_mut().aliases) {
+                let (name, site) = (bean.name.clone(), bean.site.clone());
+                aliases.push(Alias { alias, name, site });
+            }
+        }
+        aliases.append(&mut definitions.aliases);
+        let declared: FxHashMap<_, _> =
+            aliases.iter().map(|alias| (&*alias.alias, alias)).collect();
+        let mut waiting = FxHashMap::<&str, Vec<&Alias>>::default();
+        let mut ready = std::collections::VecDeque::new();
+        for alias in &aliases {
+            let inherited = || {
+                let found = parent
+                    .filter(|_| !declared.contains_key(&*alias.name))?
+                    .named(&alias.name)?;
+                Some(Named {
+                    up: found.up + 1,
+                    ..found
+                })
+            };
+            match self.0.get(&alias.name).copied().or_else(inherited) {
+                Some(target) => ready.push_back((alias, target)),
+                None => waiting.entry(&alias.name).or_default().push(alias),
+            }
+        }
+        while let Some((alias, target)) = ready.pop_front() {
+            match self.0.entry(alias.alias.clone()) {
+                Entry::Occupied(taken) if *taken.get() == target => {}
+                Entry::Occupied(taken) => {
+                    let holder = taken.get();
+                    let holder = (holder.up == 0).then(|| &definitions.beans[holder.bean.index()]);
+                    report.fault(|| alias_taken(alias, holder));
+                }
+                Entry::Vacant(free) => {
+                    free.insert(target);
+                    if target.up == 0 {
+                        let bean = &mut definitions.beans[target.bean.index()];
+                        bean.details_mut().aliases.push(alias.alias.clone());
+                    }
+                }
+            }
+            let next = waiting.remove(&*alias.alias).unwrap_or_default();
+            ready.extend(next.into_iter().map(|alias| (alias, target)));
+        }
+        let mut reported = FxHashSet::default();
+        for alias in aliases
+            .iter()
+            .filter(|alias| waiting.contains_key(&*alias.name))
+        {
+            let mut chain = Vec::new();
+            let mut next = Some(alias);
+            while let Some(link) = next.filter(|link| reported.insert(&link.alias)) {
+                chain.push(link);
+                next = declared.get(&*link.name).copied();
+            }
+            let excluded = |name: &str| definitions.excluded.iter().any(|bean| bean.name == name);
+            match (next, chain.last()) {
+                (Some(again), _) if chain.iter().any(|link| link.alias == again.alias) => {
+                    report.fault(|| alias_loop(&chain));
+                }
+                // The aliases of a bean that was left out go with it.
+                (None, Some(last)) if !excluded(&last.name) => report.fault(|| self.dangling(last)),
+                _ => {}
+            }
+        }
+    }
+
+    fn split_factory_beans(&mut self, beans: &mut Vec<Definition>) {
+        for index in 0..beans.len() {
+            if let Some(product) = beans[index].split_off_product() {
+                let factory = std::mem::replace(&mut beans[index], product);
+                for name in factory.aliases().iter().chain([&factory.name]) {
+                    self.0.insert(name.clone(), Named::here(beans.len()));
+                }
+                beans.push(factory);
+            }
+        }
+    }
+
+    fn dangling(&self, alias: &Alias) -> Fault {
+        let message = format!("no bean is named `{}`", alias.name);
+        let fault = Fault::new(ErrorKind::NoSuchBean, message).via([alias_hop(alias)]);
+        hints::suggest_name(fault, &alias.name, self.0.keys().map(String::as_str))
+    }
+}
+
+fn duplicate(first: &Definition, second: &Definition) -> Fault {
+    Fault::new(
+        ErrorKind::InvalidDefinition,
+        format!("two beans are named `{}`", first.name),
+    )
+    .via([second
+        .hop()
+        .because(format!("is a `{}`", second.bean_type()))])
+    .note(format!(
+        "the first is a `{}` ({})",
+        first.bean_type(),
+        first.site
+    ))
+    .help("rename one, or call `allow_overriding(true)` to let the later one win")
+}
+
+fn alias_hop(alias: &Alias) -> Hop {
+    Hop::new(&alias.alias, alias.site.clone()).because(format!("is an alias of `{}`", alias.name))
+}
+
+fn alias_taken(alias: &Alias, holder: Option<&Definition>) -> Fault {
+    let holder = holder.map_or_else(
+        || "a bean of the parent context".to_owned(),
+        Definition::cite,
+    );
+    Fault::new(
+        ErrorKind::InvalidDefinition,
+        format!("the name `{}` is taken", alias.alias),
+    )
+    .via([alias_hop(alias)])
+    .note(format!("it already means {holder}"))
+    .help("choose another alias")
+}
+
+fn alias_loop(chain: &[&Alias]) -> Fault {
+    Fault::new(ErrorKind::InvalidDefinition, "aliases form a loop")
+        .via(chain.iter().copied().map(alias_hop))
+        .help("make one of them an alias of a bean")
+}
+
+impl Plan {
+    /// The nearest bean with this name or alias.
+    pub(crate) fn named(&self, name: &str) -> Option<Named> {
+        let name = match name.strip_prefix("&&") {
+            Some(rest) => Cow::Owned(format!("&{}", rest.trim_start_matches('&'))),
+            None => Cow::Borrowed(name),
+        };
+        for (up, plan) in self.lineage() {
+            if let Some(found) = plan.names.0.get(&*name) {
+                let up = found.up + up;
+                return Some(Named { up, ..*found });
+            }
+            // A plain bean shadows the parent's factory bean whole, `&name` included.
+            if name
+                .strip_prefix('&')
+                .is_some_and(|bare| plan.names.0.contains_key(bare))
+            {
+                break;
+            }
+        }
+        None
+    }
+
+    /// Like [`named`](Self::named), for lookups, which do not see hidden beans.
+    pub(crate) fn visibly_named(&self, name: &str) -> Option<Named> {
+        self.named(name)
+            .filter(|&found| !self.definition_named(found).hidden)
+    }
+
+    pub(crate) fn definition_named(&self, found: Named) -> &Definition {
+        self.ancestor(found.up).definition(found.bean)
+    }
+
+    pub(super) fn all_names(&self) -> impl Iterator<Item = &str> {
+        let names = self.lineage().flat_map(|(_, plan)| plan.names.0.keys());
+        names
+            .map(String::as_str)
+            .filter(|name| self.visibly_named(name).is_some())
+    }
+}

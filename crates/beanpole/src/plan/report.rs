@@ -1,0 +1,57 @@
+//! Collects what the check finds.
+
+use super::Plan;
+use crate::definition::BeanId;
+use crate::error::{Error, ErrorKind, Fault};
+
+/// Wording a fault can take a pass over all beans, so there is a limit to keep the check linear.
+const MOST_FAULTS: usize = 200;
+
+pub(super) struct Report {
+    /// Each with the bean that its path begins at, if the way to that bean is worth showing.
+    faults: Vec<(Option<BeanId>, Fault)>,
+    left_out: usize,
+    pub(super) warnings: Vec<Fault>,
+}
+
+impl Report {
+    pub(super) fn new(earlier: Vec<Fault>) -> Self {
+        Self {
+            faults: earlier.into_iter().map(|fault| (None, fault)).collect(),
+            left_out: 0,
+            warnings: Vec::new(),
+        }
+    }
+
+    pub(super) fn fault(&mut self, fault: impl FnOnce() -> Fault) {
+        self.add(None, fault);
+    }
+
+    /// A fault whose path begins at `bean`, and is extended back to what needs that bean.
+    pub(super) fn fault_at(&mut self, bean: BeanId, fault: impl FnOnce() -> Fault) {
+        self.add(Some(bean), fault);
+    }
+
+    fn add(&mut self, bean: Option<BeanId>, fault: impl FnOnce() -> Fault) {
+        if self.faults.len() < MOST_FAULTS {
+            self.faults.push((bean, fault()));
+        } else {
+            self.left_out += 1;
+        }
+    }
+
+    /// The warnings, if there is no fault.
+    pub(super) fn finish(self, plan: &Plan) -> Result<Vec<Fault>, Error> {
+        let mut faults: Vec<_> = (self.faults.into_iter())
+            .map(|(bean, fault)| match bean {
+                Some(bean) => fault.reached_from(plan.hops_down_to(bean)),
+                None => fault,
+            })
+            .collect();
+        if self.left_out > 0 {
+            let message = format!("{} more faults are not shown", self.left_out);
+            faults.push(Fault::new(ErrorKind::InvalidDefinition, message));
+        }
+        Error::check(faults).map(|()| self.warnings)
+    }
+}

@@ -1,0 +1,135 @@
+//! The order in which a scope's beans end: dependents first, and otherwise side by side.
+//!
+//! Invariant: a setter cycle ends as one unit, and a `Provider` or lookup that closes a cycle
+//! orders nothing, so what is left has no cycle and every unit gets its turn.
+
+use rustc_hash::FxHashMap;
+
+use super::{Plan, ScopeId, is_needed};
+use crate::definition::BeanId;
+use crate::graph;
+
+/// Hands out units of work as their dependents finish.
+pub(crate) struct Schedule<T> {
+    units: Vec<Unit<T>>,
+    ready: Vec<usize>,
+}
+
+struct Unit<T> {
+    work: Vec<T>,
+    needs: Vec<usize>,
+    dependents_left: usize,
+}
+
+impl<T> Schedule<T> {
+    /// A unit whose turn has come, with its work from the last made to the first.
+    pub(crate) fn next(&mut self) -> Option<(usize, Vec<T>)> {
+        let unit = self.ready.pop()?;
+        let mut work = std::mem::take(&mut self.units[unit].work);
+        work.reverse();
+        Some((unit, work))
+    }
+
+    pub(crate) fn finish(&mut self, unit: usize) {
+        for needed in std::mem::take(&mut self.units[unit].needs) {
+            self.units[needed].dependents_left -= 1;
+            if self.units[needed].dependents_left == 0 {
+                self.ready.push(needed);
+            }
+        }
+    }
+}
+
+impl Plan {
+    /// Orders `work`, given in the order it was made, for the beans of one scope. `looked_up` has
+    /// the dependencies that beans took by lookup while they were made.
+    pub(crate) fn schedule<T>(
+        &self,
+        scope: ScopeId,
+        work: impl IntoIterator<Item = (BeanId, T)>,
+        looked_up: &FxHashMap<BeanId, Vec<BeanId>>,
+    ) -> Schedule<T> {
+        let mut numbering = Numbering {
+            plan: self,
+            units: FxHashMap::default(),
+            leaders: Vec::new(),
+        };
+        let work: Vec<_> = work
+            .into_iter()
+            .map(|(bean, work)| (numbering.unit(bean), work))
+            .collect();
+        let in_scope = |bean: BeanId| [scope, ScopeId::PROTOTYPE].contains(&self.node(bean).scope);
+        // Each edge, and whether it must hold. Beans without work still pass order on.
+        let mut edges = Vec::new();
+        let mut from = 0;
+        while let Some(&leader) = numbering.leaders.get(from) {
+            let (alone, cycle) = ([leader], self.cycle_of(leader));
+            for &bean in if cycle.is_empty() { &alone[..] } else { cycle } {
+                let declared = self
+                    .node(bean)
+                    .edges
+                    .iter()
+                    .filter(|edge| edge.target.up == 0);
+                let learned = looked_up
+                    .get(&bean)
+                    .into_iter()
+                    .flatten()
+                    .map(|&to| (to, false));
+                for (to, hard) in declared
+                    .map(|edge| (edge.target.bean, is_needed(edge)))
+                    .chain(learned)
+                {
+                    if in_scope(to) {
+                        edges.push((from, numbering.unit(to), hard));
+                    }
+                }
+            }
+            from += 1;
+        }
+        let count = numbering.leaders.len();
+        let mut component = vec![0; count];
+        for (number, members) in graph::components(count, edges.iter().map(|edge| (edge.0, edge.1)))
+            .into_iter()
+            .enumerate()
+        {
+            members
+                .into_iter()
+                .for_each(|unit| component[unit] = number);
+        }
+        let new = || Unit {
+            work: Vec::new(),
+            needs: Vec::new(),
+            dependents_left: 0,
+        };
+        let mut units: Vec<_> = std::iter::repeat_with(new).take(count).collect();
+        for (from, to, hard) in edges {
+            if from != to && (hard || component[from] != component[to]) {
+                units[from].needs.push(to);
+                units[to].dependents_left += 1;
+            }
+        }
+        work.into_iter()
+            .for_each(|(unit, work)| units[unit].work.push(work));
+        let ready = (0..count)
+            .filter(|&unit| units[unit].dependents_left == 0)
+            .collect();
+        Schedule { units, ready }
+    }
+}
+
+/// Numbers units as they are met. A unit is known by its first member.
+struct Numbering<'a> {
+    plan: &'a Plan,
+    units: FxHashMap<BeanId, usize>,
+    leaders: Vec<BeanId>,
+}
+
+impl Numbering<'_> {
+    fn unit(&mut self, bean: BeanId) -> usize {
+        let leader = self.plan.cycle_of(bean).first().copied().unwrap_or(bean);
+        *self.units.entry(leader).or_insert_with(|| {
+            self.leaders.push(leader);
+            self.leaders.len() - 1
+        })
+    }
+}

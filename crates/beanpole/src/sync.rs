@@ -1,0 +1,55 @@
+//! The one door to locks, cells, channels, maps, clocks and spawning.
+//!
+//! Invariant: no other module names the crates behind these, so a race checker can stand in
+//! for all of them here.
+
+pub(crate) use std::sync::atomic::{AtomicU8, AtomicU64, Ordering};
+
+pub(crate) use dashmap::{DashMap, Entry as DashEntry};
+pub(crate) use tokio::sync::{OnceCell, oneshot, watch};
+pub(crate) use tokio::task::spawn_blocking;
+pub(crate) use tokio::task_local;
+pub(crate) use tokio::time::{Instant, sleep};
+
+use std::sync::{MutexGuard, PoisonError};
+
+/// A mutex without poisoning. No user code runs under ours, so there is no panic to record.
+#[derive(Debug, Default)]
+pub(crate) struct Mutex<T>(std::sync::Mutex<T>);
+
+impl<T> Mutex<T> {
+    #[inline]
+    pub(crate) fn lock(&self) -> MutexGuard<'_, T> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    #[inline]
+    pub(crate) fn get_mut(&mut self) -> &mut T {
+        self.0.get_mut().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+/// Spawns on the caller's runtime, or outside of one on the runtime it was made on.
+pub(crate) struct Spawner(Option<tokio::runtime::Handle>);
+
+impl Spawner {
+    pub(crate) fn new() -> Self {
+        Self(tokio::runtime::Handle::try_current().ok())
+    }
+
+    /// With no runtime left to run it, the task is dropped.
+    pub(crate) fn spawn(&self, task: impl Future<Output = ()> + Send + 'static) {
+        let current = tokio::runtime::Handle::try_current().ok();
+        if let Some(runtime) = current.as_ref().or(self.0.as_ref()) {
+            runtime.spawn(task);
+        }
+    }
+}
+
+/// A small number that differs between threads, for spreading them over shards.
+#[inline]
+pub(crate) fn thread_number() -> usize {
+    static THREADS: std::sync::atomic::AtomicUsize = std::sync::atomic::AtomicUsize::new(0);
+    thread_local!(static NUMBER: usize = THREADS.fetch_add(1, Ordering::Relaxed));
+    NUMBER.with(|number| *number)
+}
