@@ -21,10 +21,16 @@ pub use async_trait::async_trait;
 pub use context::{ApplicationContext, ContextBuilder, Module, WeakContext};
 pub use definition::{
     AnyBean, Arg, Arguments, Bean, BeanHandle, BeanName, BeanProcessor, Decorator, Definition,
-    DefinitionProcessor, Definitions, DependencyKind, Factory, FactoryBean, Inject, InjectionPoint,
-    Injector, Late, Outcome, Param, Params, Population, Product, ScopeName, ScopeRules, StepResult,
-    TypeKey,
+    DefinitionProcessor, Definitions, DependencyKind, Excluded, Factory, FactoryBean, Inject,
+    InjectionPoint, Injector, Late, Outcome, Param, Params, Population, Product, ScopeName,
+    ScopeRules, StepResult, TypeKey,
 };
 pub use error::{BoxError, Error, ErrorKind, Fault, Hop, Site};
 pub use factory::{AsyncBeanFactory, CustomScope, Lease, Provider, Scope, ScopeLookup};
 pub use plan::{BeanInfo, Dependency, Wiring};
+
+#[cfg(feature = "config")]
+#[doc(inline)]
+pub use beanpole_config as config;
+#[cfg(feature = "config")]
+pub use {beanpole_config::Config, definition::Value};

@@ -165,6 +165,9 @@ impl ContextBuilder {
 
     async fn check(&mut self) -> Result<Wiring, Error> {
         let mut definitions = std::mem::take(&mut self.definitions);
+        if let Some(parent) = &self.options.parent {
+            definitions.inherit_from(parent.wiring());
+        }
         for processor in std::mem::take(&mut self.processors) {
             let processed = user::run(async { processor.process(&mut definitions).await }).await;
             processed.map_err(|cause| match cause.downcast::<Error>() {
@@ -172,8 +175,7 @@ impl ContextBuilder {
                 Err(cause) => user::fault("a definition processor failed".to_owned(), cause).into(),
             })?;
         }
-        let parent = self.options.parent.as_ref().map(|parent| parent.wiring().0);
-        Ok(Wiring(Arc::new(Plan::new(definitions, parent)?)))
+        Ok(Wiring(Arc::new(Plan::new(definitions).await?)))
     }
 
     pub(super) async fn build(mut self) -> Result<ApplicationContext, Error> {

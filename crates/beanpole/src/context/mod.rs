@@ -2,6 +2,8 @@
 
 mod application;
 mod builder;
+#[cfg(feature = "config")]
+mod config;
 mod module;
 mod start;
 

@@ -20,6 +20,7 @@ use crate::error::Error;
 /// | `Vec`, `HashMap<String, _>` or `BTreeMap<String, _>` of them | every match but the asking bean |
 /// | [`BeanName`], [`InjectionPoint`], [`WeakContext`](crate::WeakContext) | facts about the bean's place |
 /// | [`Arg<T>`](crate::Arg), [`Arguments`](crate::Arguments) | what the caller passed |
+/// | `Value<T>`, `Environment` | one value of the configuration, or all of it |
 /// | a tuple | each of its elements, which count as separate parameters |
 ///
 /// Implement it to bundle parameters under one name:

@@ -119,6 +119,11 @@ impl<'a> Injector<'a> {
         self
     }
 
+    #[cfg(feature = "config")]
+    pub(super) fn next_param(&self) -> Option<&'a super::Param> {
+        self.host.definition().params.0.get(self.param as usize)
+    }
+
     /// Moves past one parameter, and returns its edges.
     #[inline]
     pub(crate) fn advance(&mut self) -> Range<usize> {
@@ -180,7 +185,7 @@ impl<'a> Injector<'a> {
     }
 
     #[cold]
-    fn undeclared(&self, wanted: TypeKey) -> Error {
+    pub(super) fn undeclared(&self, wanted: TypeKey) -> Error {
         let message = format!("a `{wanted}` was taken that was not declared");
         Fault::new(ErrorKind::InvalidDefinition, message)
             .help("take parameters in the order, and with the types, in which they were declared")

@@ -2,8 +2,11 @@
 
 mod arguments;
 mod bean;
+#[cfg(feature = "config")]
+mod configuration;
 mod constructors;
 mod decorator;
+mod excluded;
 mod factory_bean;
 mod function;
 mod inject;
@@ -17,10 +20,13 @@ mod recipe;
 mod registry;
 mod scope;
 mod type_key;
+#[cfg(feature = "config")]
+mod value;
 
 pub use arguments::{Arg, Arguments};
 pub use bean::Bean;
 pub use decorator::Decorator;
+pub use excluded::Excluded;
 pub use factory_bean::{FactoryBean, Product};
 pub use function::Factory;
 pub use inject::{BeanHandle, BeanName, Inject, InjectionPoint};
@@ -34,6 +40,8 @@ pub use recipe::{Outcome, StepResult};
 pub use registry::{DefinitionProcessor, Definitions};
 pub use scope::{ScopeName, ScopeRules};
 pub use type_key::TypeKey;
+#[cfg(feature = "config")]
+pub use value::Value;
 
 pub(crate) use decorator::Decoration;
 pub(crate) use inject::{Sealed, declare_one, inject_one};
@@ -42,4 +50,9 @@ pub(crate) use model::Origin;
 pub(crate) use object::{Cast, Object, View, absent, is_absent};
 pub(crate) use params::{Arity, Need, Wanted};
 pub(crate) use recipe::{Hook, Made, Making, Step};
-pub(crate) use registry::{Alias, Excluded};
+pub(crate) use registry::Alias;
+#[cfg(feature = "config")]
+pub(crate) use {
+    configuration::Configuration,
+    value::{Binding, Subject},
+};

@@ -43,6 +43,8 @@ pub(crate) enum Need {
     /// An explicit argument that the caller must give.
     Argument(TypeKey),
     InjectionPoint,
+    #[cfg(feature = "config")]
+    Config(Box<super::Binding>),
     /// Something that is always at hand, such as the bean's name.
     Nothing,
 }
@@ -54,6 +56,8 @@ pub struct Param {
     pub(crate) qualifier: Option<Box<str>>,
     pub(crate) name: Option<Box<str>>,
     pub(crate) in_parent: bool,
+    /// A refinement that made no sense, as the end of a sentence about the parameter.
+    pub(crate) mistake: Option<&'static str>,
 }
 
 impl Param {
@@ -116,6 +120,19 @@ impl Params {
         self.0[first..].iter_mut().for_each(refine);
     }
 
+    /// Adds a parameter of type `P` with its [name](Param::name).
+    pub fn add_named<P: Inject>(&mut self, name: &str) {
+        let first = self.0.len();
+        P::declare(self);
+        self.name_from(first, name);
+    }
+
+    fn name_from(&mut self, first: usize, name: &str) {
+        for param in &mut self.0[first..] {
+            param.name(name);
+        }
+    }
+
     pub(crate) fn of<P: Inject>() -> Self {
         let mut params = Self::new();
         params.add::<P>();
@@ -132,6 +149,7 @@ impl Params {
             qualifier: None,
             name: None,
             in_parent: false,
+            mistake: None,
         });
     }
 

@@ -1,9 +1,12 @@
 //! Everything that was registered, in order, before any of it is checked.
 
+use std::any::Any;
+use std::sync::Arc;
+
 use async_trait::async_trait;
 
 use super::decorator::Decoration;
-use super::{Decorator, Definition, ScopeRules, TypeKey};
+use super::{Decorator, Definition, Excluded, ScopeRules};
 use crate::error::{BoxError, Fault, Site};
 
 #[derive(Debug)]
@@ -11,16 +14,6 @@ pub(crate) struct Alias {
     pub(crate) alias: String,
     pub(crate) name: String,
     pub(crate) site: Site,
-}
-
-/// A bean that was declared and left out, remembered for those who miss it.
-pub(crate) struct Excluded {
-    pub(crate) name: String,
-    pub(crate) types: Vec<TypeKey>,
-    pub(crate) site: Site,
-    /// Completes "`name` provides it, but ...".
-    pub(crate) reason: String,
-    pub(crate) help: Option<String>,
 }
 
 /// The definitions of a context that is not started yet, as a [`DefinitionProcessor`] sees them.
@@ -35,6 +28,10 @@ pub struct Definitions {
     pub(crate) warnings: Vec<Fault>,
     pub(crate) allow_overriding: bool,
     pub(crate) refuse_cycles: bool,
+    /// The parent context's plan, for the next stage, which knows its type.
+    pub(crate) parent: Option<Arc<dyn Any + Send + Sync>>,
+    #[cfg(feature = "config")]
+    pub(crate) configuration: Arc<super::Configuration>,
 }
 
 impl Definitions {
@@ -72,6 +69,11 @@ impl Definitions {
     /// Removes the beans for which `keep` is false.
     pub fn retain(&mut self, keep: impl FnMut(&Definition) -> bool) {
         self.beans.retain(keep);
+    }
+
+    /// Records a bean that was declared and is not added, for the errors of those who miss it.
+    pub fn exclude(&mut self, bean: Excluded) {
+        self.excluded.push(bean);
     }
 
     /// Whether a later bean replaces an earlier one of the same name.

@@ -59,6 +59,12 @@ impl Fault {
         self
     }
 
+    /// Takes `source` as its own, unless it has one.
+    pub(crate) fn or_caused_by(mut self, source: Option<&Arc<dyn StdError + Send + Sync>>) -> Self {
+        self.source = self.source.or_else(|| source.cloned());
+        self
+    }
+
     /// What kind of fault this is.
     pub fn kind(&self) -> ErrorKind {
         self.kind

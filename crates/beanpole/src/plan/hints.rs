@@ -39,7 +39,9 @@ fn left_out(fault: Fault, bean: &Excluded, verb: &str) -> Fault {
         "`{}` ({}) {verb}, but {}",
         bean.name, bean.site, bean.reason
     ));
-    bean.help.iter().fold(fault, Fault::help)
+    bean.help
+        .iter()
+        .fold(fault.or_caused_by(bean.source.as_ref()), Fault::help)
 }
 
 /// What is wrong with a bean that was probably meant to be a `wanted`, and the fix.

@@ -19,6 +19,10 @@ impl Plan {
                         )
                     });
                 }
+                if let Some(mistake) = param.mistake {
+                    report
+                        .fault(|| self.invalid(bean, &format!("{} {mistake}", param.label(index))));
+                }
                 if let Need::Argument(ty) = param.need {
                     take_arguments.push((bean, ty));
                 }

@@ -13,6 +13,8 @@ mod paths;
 mod report;
 mod scopes;
 mod teardown;
+#[cfg(feature = "config")]
+mod values;
 mod wiring;
 
 use std::sync::{Arc, OnceLock};
@@ -56,14 +58,14 @@ pub(crate) struct Plan {
     excluded: Vec<Excluded>,
     pub(crate) warnings: Vec<Fault>,
     dependents: OnceLock<Vec<Vec<BeanId>>>,
+    #[cfg(feature = "config")]
+    configuration: Arc<crate::definition::Configuration>,
 }
 
 impl Plan {
     /// Checks everything, and reports every fault at once.
-    pub(crate) fn new(
-        mut definitions: Definitions,
-        parent: Option<Arc<Self>>,
-    ) -> Result<Self, Error> {
+    pub(crate) async fn new(mut definitions: Definitions) -> Result<Self, Error> {
+        let parent = definitions.parent().map(|wiring| wiring.0);
         let mut report = Report::new(std::mem::take(&mut definitions.faults));
         report.warnings = std::mem::take(&mut definitions.warnings);
         let names = names::Names::assign(&mut definitions, parent.as_deref(), &mut report);
@@ -92,8 +94,12 @@ impl Plan {
             excluded: definitions.excluded,
             warnings: Vec::new(),
             dependents: OnceLock::new(),
+            #[cfg(feature = "config")]
+            configuration: definitions.configuration,
         };
         plan.attach_decorators(definitions.decorators, &mut report);
+        #[cfg(feature = "config")]
+        plan.bind_values(&mut report).await;
         plan.resolve_edges(&mut report);
         plan.find_cycles(definitions.refuse_cycles, &mut report);
         plan.check_captures(&mut report);

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::Plan;
 use super::names::Named;
-use crate::definition::{BeanId, Definition, DependencyKind, TypeKey};
+use crate::definition::{BeanId, Definition, Definitions, DependencyKind, TypeKey};
 use crate::error::Fault;
 
 /// The checked wiring of a context: its beans and the edges between them. It holds no bean that
@@ -61,6 +61,21 @@ impl Wiring {
     /// What the check found that is probably a slip. Starting a context logs these.
     pub fn warnings(&self) -> &[Fault] {
         &self.0.warnings
+    }
+}
+
+impl Definitions {
+    /// The wiring of the parent context, if there is one.
+    pub fn parent(&self) -> Option<Wiring> {
+        self.parent.clone()?.downcast().ok().map(Wiring)
+    }
+
+    pub(crate) fn inherit_from(&mut self, parent: Wiring) {
+        #[cfg(feature = "config")]
+        if !self.configuration.is_given() {
+            self.configuration = Arc::clone(&parent.0.configuration);
+        }
+        self.parent = Some(parent.0);
     }
 }
 

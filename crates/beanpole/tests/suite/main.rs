@@ -1,1 +1,4 @@
 //! The core crate as its users see it: one module for each guarantee or feature.
+
+#[cfg(feature = "config")]
+mod config;

@@ -1,0 +1,55 @@
+//! What is remembered of a bean that was declared and left out.
+
+use std::error::Error as StdError;
+use std::sync::Arc;
+
+use super::TypeKey;
+use crate::error::{BoxError, Site};
+
+/// A bean that was declared and left out. Whoever asks for its name or one of its types is told
+/// why it is not there, and its aliases are no fault. See [`Definitions::exclude`].
+///
+/// [`Definitions::exclude`]: crate::Definitions::exclude
+#[derive(Clone, Debug)]
+#[must_use = "it does nothing until it is given to `Definitions::exclude`"]
+pub struct Excluded {
+    pub(crate) name: String,
+    pub(crate) types: Vec<TypeKey>,
+    pub(crate) site: Site,
+    pub(crate) reason: String,
+    pub(crate) help: Option<String>,
+    pub(crate) source: Option<Arc<dyn StdError + Send + Sync>>,
+}
+
+impl Excluded {
+    /// `reason` completes the sentence "`name` is declared, but ...".
+    pub fn new(name: impl Into<String>, site: Site, reason: impl Into<String>) -> Self {
+        Self {
+            name: name.into(),
+            types: Vec::new(),
+            site,
+            reason: reason.into(),
+            help: None,
+            source: None,
+        }
+    }
+
+    /// Adds types that the bean would have provided.
+    pub fn providing(mut self, types: impl IntoIterator<Item = TypeKey>) -> Self {
+        self.types.extend(types);
+        self
+    }
+
+    /// Says how to get the bean after all.
+    pub fn help(mut self, help: impl Into<String>) -> Self {
+        self.help = Some(help.into());
+        self
+    }
+
+    /// Gives each fault that misses the bean this [`source`](StdError::source), so that a program
+    /// can tell the case by its type.
+    pub fn caused_by(mut self, source: impl Into<BoxError>) -> Self {
+        self.source = Some(source.into().into());
+        self
+    }
+}

@@ -1,0 +1,190 @@
+//! Parameters and beans that come from the configuration.
+//!
+//! Invariant: each is converted once, by the check. A factory only ever gets the result.
+
+use std::fmt;
+use std::sync::Arc;
+
+use beanpole_config::{Config, Environment};
+use serde::de::DeserializeOwned;
+
+use super::{Bean, Inject, Injector, Made, Need, Object, Origin, Param, Params, TypeKey};
+use crate::error::{Error, user};
+
+type Convert = fn(&Environment, &str) -> Result<Object, beanpole_config::Error>;
+
+/// What one parameter takes from the configuration.
+#[derive(Clone)]
+pub(crate) struct Binding {
+    pub(crate) subject: Subject,
+    pub(crate) ty: TypeKey,
+    convert: Convert,
+    bound: Option<Object>,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) enum Subject {
+    /// A [`Value`], with its text once it is given.
+    Text(Option<Box<str>>),
+    /// A [`Config`], with its prefix.
+    Prefix(&'static str),
+    Environment,
+}
+
+impl Binding {
+    fn declare<T: 'static>(params: &mut Params, subject: Subject, convert: Convert) {
+        params.push(Need::Config(Box::new(Self {
+            subject,
+            ty: TypeKey::of::<T>(),
+            convert,
+            bound: None,
+        })));
+    }
+
+    /// Converts the value, unless that has been done. A `Value` with no text is left as it is.
+    pub(crate) fn bind(&mut self, environment: &Environment) -> Result<(), Error> {
+        let text = match &self.subject {
+            _ if self.bound.is_some() => return Ok(()),
+            Subject::Text(None) => return Ok(()),
+            Subject::Text(Some(text)) => text,
+            Subject::Prefix(_) | Subject::Environment => "",
+        };
+        let converted = user::call(|| Ok((self.convert)(environment, text)))
+            .map_err(|panic| user::fault(format!("binding `{}` failed", self.ty), panic))?;
+        self.bound = Some(converted?);
+        Ok(())
+    }
+}
+
+impl fmt::Debug for Binding {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        // The value may be a secret.
+        f.debug_tuple("Binding").field(&self.ty).finish()
+    }
+}
+
+impl Param {
+    /// Gives a [`Value`] parameter its text, such as `${server.port:8080}`.
+    pub fn value(&mut self, text: impl Into<String>) -> &mut Self {
+        match self.binding_mut().map(|binding| &mut binding.subject) {
+            Some(Subject::Text(slot)) => *slot = Some(text.into().into()),
+            _ => self.mistake = Some("is given a text, and is no `Value<T>`"),
+        }
+        self
+    }
+
+    pub(crate) fn binding(&self) -> Option<&Binding> {
+        match &self.need {
+            Need::Config(binding) => Some(binding),
+            _ => None,
+        }
+    }
+
+    pub(crate) fn binding_mut(&mut self) -> Option<&mut Binding> {
+        match &mut self.need {
+            Need::Config(binding) => Some(binding),
+            _ => None,
+        }
+    }
+}
+
+/// Moves past one parameter, and returns the `T` that the check bound for it.
+fn take_bound<'a, T: 'static>(from: &mut Injector<'a>) -> Result<(&'a Object, &'a T), Error> {
+    let binding = from.next_param().and_then(Param::binding);
+    let found = binding.and_then(|binding| {
+        let object = binding.bound.as_ref()?;
+        Some((object, object.downcast_ref()?))
+    });
+    from.advance();
+    found.ok_or_else(|| from.undeclared(TypeKey::of::<T>()))
+}
+
+/// A parameter that gets a value from the configuration. [`Bean::value`] says which.
+///
+/// Its placeholders are resolved and it is converted once, by the check; each instance of the
+/// bean gets a clone.
+///
+/// ```
+/// # use beanpole::{ApplicationContext, Bean, BoxError, Value, config::Sources};
+/// # #[tokio::main] async fn main() -> Result<(), BoxError> {
+/// struct Server(u16);
+/// let server = Bean::from_fn(|Value(port)| Server(port)).value(0, "${server.port:8080}");
+/// let ctx = ApplicationContext::builder()
+///     .config(Sources::empty().variables([("SERVER_PORT", "9090")]))
+///     .bean(server)
+///     .start()
+///     .await?;
+/// assert_eq!(ctx.get_bean::<Server>().await?.0, 9090);
+/// # Ok(()) }
+/// ```
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Value<T>(pub T);
+
+impl<T: DeserializeOwned + Clone + Send + Sync + 'static> Inject for Value<T> {
+    fn declare(params: &mut Params) {
+        Binding::declare::<T>(params, Subject::Text(None), |environment, text| {
+            Ok(Arc::new(environment.resolve_as::<T>(text)?))
+        });
+    }
+
+    fn inject(from: &mut Injector<'_>) -> Result<Self, Error> {
+        Ok(Self(take_bound::<T>(from)?.1.clone()))
+    }
+}
+
+/// The whole configuration of the bean's context. What is read from it is not checked before
+/// start, so prefer a [`Value`] or a [`Config`] where the keys are known.
+impl Inject for Environment {
+    fn declare(params: &mut Params) {
+        Binding::declare::<Self>(params, Subject::Environment, |environment, _| {
+            Ok(Arc::new(environment.clone()))
+        });
+    }
+
+    fn inject(from: &mut Injector<'_>) -> Result<Self, Error> {
+        Ok(take_bound::<Self>(from)?.1.clone())
+    }
+}
+
+impl<T: ?Sized + Send + Sync + 'static> Bean<T> {
+    /// Gives a [`Value`] parameter its text. Parameters are numbered as for
+    /// [`qualify`](Self::qualify).
+    pub fn value(self, param: usize, text: impl Into<String>) -> Self {
+        self.param(param, |param| param.value(text))
+    }
+}
+
+impl<T: Config + Send + Sync + 'static> Bean<T> {
+    /// A singleton that is bound from the keys under [`Config::PREFIX`], and validated, by the
+    /// check. Keys under the prefix that nothing knows become [warnings](crate::Wiring::warnings).
+    ///
+    /// ```
+    /// # use beanpole::{ApplicationContext, Bean, BoxError, config::{Config, Sources}};
+    /// # #[tokio::main] async fn main() -> Result<(), BoxError> {
+    /// #[derive(serde::Deserialize)]
+    /// struct Database { max_size: u32 }
+    /// impl Config for Database {
+    ///     const PREFIX: &'static str = "database";
+    /// }
+    /// let ctx = ApplicationContext::builder()
+    ///     .config(Sources::empty().set("database.max-size", 8))
+    ///     .bean(Bean::<Database>::config())
+    ///     .start()
+    ///     .await?;
+    /// assert_eq!(ctx.get_bean::<Database>().await?.max_size, 8);
+    /// # Ok(()) }
+    /// ```
+    #[track_caller]
+    pub fn config() -> Self {
+        let mut params = Params::new();
+        Binding::declare::<T>(&mut params, Subject::Prefix(T::PREFIX), |environment, _| {
+            Ok(Arc::new(environment.config::<T>()?))
+        });
+        let mut bean = Self::with_constructor(
+            params,
+            Box::new(|from| Ok(Made::Ready(Arc::clone(take_bound::<T>(from)?.0)))),
+        );
+        bean.definition.origin = Origin::Shared;
+        bean
+    }
+}

@@ -1,0 +1,76 @@
+//! Binds what beans take from the configuration, so that its faults join those of the wiring.
+
+use beanpole_config::Environment;
+
+use super::{Plan, Report, Wiring};
+use crate::definition::{Definition, Subject};
+use crate::error::{Error, ErrorKind, Fault, Hop};
+
+impl Plan {
+    /// Loads the configuration if it was given or a bean needs it, and binds every value.
+    pub(super) async fn bind_values(&mut self, report: &mut Report) {
+        let mut params = self.nodes.iter().flat_map(|node| &node.definition.params.0);
+        if !self.configuration.is_in_use() && !params.any(|param| param.binding().is_some()) {
+            return;
+        }
+        match self.configuration.load().await {
+            Ok(environment) => self.bind_from(&environment, report),
+            Err(error) => (error.faults().iter()).for_each(|fault| report.fault(|| fault.clone())),
+        }
+    }
+
+    fn bind_from(&mut self, environment: &Environment, report: &mut Report) {
+        for bean in self.ids() {
+            let definition = &mut self.nodes[bean.index()].definition;
+            for index in 0..definition.params.0.len() {
+                let Some(binding) = definition.params.0[index].binding_mut() else {
+                    continue;
+                };
+                if matches!(binding.subject, Subject::Text(None)) {
+                    report.fault(|| lacks_text(definition, index));
+                } else if let Err(error) = binding.bind(environment) {
+                    for fault in error.faults() {
+                        report.fault(|| fault.clone().via([hop(definition, index)]));
+                    }
+                }
+            }
+        }
+        let known = self.parent.iter().flat_map(|parent| &parent.warnings);
+        let known: Vec<_> = known.map(Fault::message).collect();
+        let unknown_keys = environment
+            .warnings()
+            .into_iter()
+            .map(|key| key.to_string());
+        let new = unknown_keys.filter(|message| !known.contains(&message.as_str()));
+        (report.warnings).extend(new.map(|message| Fault::new(ErrorKind::Config, message)));
+    }
+}
+
+fn hop(definition: &Definition, index: usize) -> Hop {
+    let param = &definition.params.0[index];
+    let need = match param.binding().map(|binding| &binding.subject) {
+        Some(Subject::Prefix("")) => "is bound from the top level".to_owned(),
+        Some(Subject::Prefix(prefix)) => format!("is bound from `{prefix}`"),
+        // The text is not quoted, since its default may be a secret.
+        _ => format!("needs a value ({})", param.label(index)),
+    };
+    definition.hop().because(need)
+}
+
+fn lacks_text(definition: &Definition, index: usize) -> Fault {
+    let message = format!("a `Value` of `{}` has no text", definition.name);
+    Fault::new(ErrorKind::InvalidDefinition, message)
+        .via([hop(definition, index)])
+        .help(format!("add `.value({index}, \"${{key:default}}\")`"))
+}
+
+impl Wiring {
+    /// The context's configuration. If nothing has needed it so far, it is loaded now; dropping
+    /// the future leaves that to the next caller.
+    ///
+    /// # Errors
+    /// If it is loaded now, and a source cannot be read.
+    pub async fn environment(&self) -> Result<Environment, Error> {
+        self.0.configuration.load().await
+    }
+}
