@@ -19,6 +19,7 @@ mod sync;
 pub use async_trait::async_trait;
 
 pub use context::{ApplicationContext, ContextBuilder, Module, WeakContext};
+pub use context::{KeyedScope, ScopeKey};
 pub use definition::{
     AnyBean, Arg, Arguments, Bean, BeanHandle, BeanName, BeanProcessor, Decorator, Definition,
     DefinitionProcessor, Definitions, DependencyKind, Excluded, Factory, FactoryBean, Inject,

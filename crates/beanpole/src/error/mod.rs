@@ -33,6 +33,10 @@ pub enum ErrorKind {
     NoSuchScope,
     /// The bean's scope is not open where it was asked for.
     ScopeNotActive,
+    /// A keyed scope has as many keys as it may, and all are in use.
+    ScopeFull,
+    /// A synchronous method of a proxy needs a bean that it would have to wait for.
+    NotReady,
     /// A longer-lived bean would hold a shorter-lived one.
     ScopeMismatch,
     /// A definition contradicts itself or another.

@@ -2,3 +2,4 @@
 
 #[cfg(feature = "config")]
 mod config;
+mod keyed_scope;
