@@ -6,7 +6,7 @@
 pub(crate) use std::sync::atomic::{AtomicU8, AtomicU64, Ordering};
 
 pub(crate) use dashmap::{DashMap, Entry as DashEntry};
-pub(crate) use tokio::sync::{OnceCell, oneshot, watch};
+pub(crate) use tokio::sync::{Notify, OnceCell, oneshot, watch};
 pub(crate) use tokio::task::spawn_blocking;
 pub(crate) use tokio::task_local;
 pub(crate) use tokio::time::{Instant, sleep};
@@ -52,4 +52,24 @@ pub(crate) fn thread_number() -> usize {
     static THREADS: std::sync::atomic::AtomicUsize = std::sync::atomic::AtomicUsize::new(0);
     thread_local!(static NUMBER: usize = THREADS.fetch_add(1, Ordering::Relaxed));
     NUMBER.with(|number| *number)
+}
+
+/// The result of `work`, unless `interruption` ends first. `work` wins a tie.
+pub(crate) async fn unless<T>(
+    interruption: impl Future,
+    work: impl Future<Output = T>,
+) -> Option<T> {
+    use futures::future::{Either, select};
+    match select(std::pin::pin!(work), std::pin::pin!(interruption)).await {
+        Either::Left((done, _)) => Some(done),
+        Either::Right(_) => None,
+    }
+}
+
+/// The result of `work`, if it takes no longer than `limit`. Work that is ready sets no timer.
+pub(crate) async fn within<T>(
+    limit: std::time::Duration,
+    work: impl Future<Output = T>,
+) -> Option<T> {
+    unless(async { sleep(limit).await }, work).await
 }

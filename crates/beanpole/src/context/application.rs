@@ -1,17 +1,40 @@
 //! The running context, and the weak handle that beans may hold.
 
 use std::fmt;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
+use std::time::Duration;
 
 use super::ContextBuilder;
+use super::events::Held;
+use super::ladder::Ladder;
+use super::lifecycle::Stage;
+use super::supervisor::Services;
 use crate::definition::{Inject, Injector, Need, Params};
 use crate::error::{Error, ErrorKind, Fault};
 use crate::factory::{AsyncBeanFactory, WeakFactory, lookups};
+use crate::sync::Mutex;
 
 /// What a context has beside its factory. It holds no bean and no context strongly, since beans
 /// hold it.
 #[derive(Default)]
-pub(super) struct Shared {}
+pub(super) struct Shared {
+    pub(super) stage: Ladder<Stage>,
+    /// Set when the check has passed, if the context is to be started.
+    pub(super) factory: OnceLock<WeakFactory>,
+    pub(super) held: Held,
+    pub(super) running: Mutex<Running>,
+}
+
+/// How the context is to run, and what of it is running.
+#[derive(Default)]
+pub(super) struct Running {
+    pub(super) shutdown_delay: Duration,
+    pub(super) without_services: bool,
+    /// Set in one step with the stage `Ready`, and taken by the close.
+    pub(super) services: Option<Services>,
+    /// The services that failed, first to last.
+    pub(super) failures: Vec<Fault>,
+}
 
 /// A started application: its beans, and the way to look them up and shut them down.
 ///
@@ -60,22 +83,13 @@ impl ApplicationContext {
         }
     }
 
-    /// Shuts down: refuses new requests, waits for the open ones and for running factories, and
-    /// destroys each bean the moment its dependents are gone. Each of these waits, and each hook,
-    /// gets the [shutdown timeout](ContextBuilder::shutdown_timeout).
-    ///
-    /// It happens once, and every caller gets the same result. Once polled, it runs to its end
-    /// even if the future is dropped. Called from a factory or hook of this context, it begins
-    /// the close and does not wait for it.
-    ///
-    /// # Errors
-    /// Every hook that failed and everything that timed out. The rest was destroyed all the same.
-    pub async fn close(&self) -> Result<(), Error> {
-        self.begin_close().result().await
-    }
-
-    pub(super) fn begin_close(&self) -> crate::factory::Closing {
-        self.factory.begin_close(|| None)
+    /// The context that `factory` belongs to.
+    pub(super) fn around(factory: &AsyncBeanFactory) -> Self {
+        let attachment = Arc::clone(&factory.engine().options.attachment);
+        Self {
+            factory: factory.clone(),
+            shared: attachment.downcast().unwrap_or_default(),
+        }
     }
 }
 

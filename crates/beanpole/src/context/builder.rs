@@ -22,7 +22,7 @@ pub struct ContextBuilder {
     modules: FxHashSet<TypeId>,
     pub(super) startup_timeout: Option<Duration>,
     pub(super) options: Options,
-    shared: Arc<Shared>,
+    pub(super) shared: Arc<Shared>,
 }
 
 impl Default for ContextBuilder {
@@ -40,6 +40,7 @@ impl Default for ContextBuilder {
                 parent: None,
                 custom_scopes: Vec::new(),
                 attachment: shared.clone(),
+                prelude: super::shutdown::prelude,
             },
             shared,
         }

@@ -4,11 +4,26 @@ mod application;
 mod builder;
 #[cfg(feature = "config")]
 mod config;
+mod events;
+mod health;
 mod keyed_scope;
+mod ladder;
+mod lifecycle;
 mod module;
+mod request;
+mod role;
+mod service;
+mod shutdown;
+#[cfg(all(feature = "signal", any(unix, windows)))]
+mod signals;
 mod start;
+mod supervisor;
 
 pub use application::{ApplicationContext, WeakContext};
 pub use builder::ContextBuilder;
+pub use events::{ContextClosing, ContextRefreshed, Events};
+pub use health::{Health, HealthCheck};
 pub use keyed_scope::{KeyedScope, ScopeKey};
+pub use lifecycle::Lifecycle;
 pub use module::Module;
+pub use service::{ServiceContext, ServiceOptions};

@@ -254,13 +254,12 @@ impl<T: ?Sized + Send + Sync + 'static> Bean<T> {
     }
 
     /// Like [`provides`](Self::provides), for a role that one bean can have several times over.
-    #[expect(dead_code, reason = "listeners and services are such roles")]
     pub(crate) fn with_role<V: ?Sized + 'static>(
         mut self,
         adapt: impl Fn(Arc<T>) -> Arc<V> + Send + Sync + 'static,
     ) -> Self {
         let view = View::up(self.own, adapt);
-        self.definition.details_mut().traits.push(view);
+        self.definition.details_mut().roles.push(view);
         self
     }
 

@@ -26,6 +26,10 @@ pub(crate) struct Details {
     pub(crate) qualifiers: Vec<String>,
     pub(crate) depends_on: Vec<String>,
     pub(crate) traits: Vec<View>,
+    /// Views that only the context asks for, such as listeners. A hidden bean has them too.
+    pub(crate) roles: Vec<View>,
+    /// It has a role that the context calls on once.
+    pub(crate) singleton_only: bool,
     pub(crate) lifecycle: Lifecycle,
     pub(crate) offer: Option<Box<Offer>>,
     /// Builder calls that made no sense. They are reported with the rest of the check.

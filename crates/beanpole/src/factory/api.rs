@@ -200,7 +200,7 @@ impl AsyncBeanFactory {
     /// # Errors
     /// Every hook that failed and everything that timed out. The rest was destroyed all the same.
     pub async fn destroy_singletons(&self) -> Result<(), Error> {
-        self.begin_close(|| None).result().await
+        self.begin_close().result().await
     }
 
     #[inline]

@@ -16,6 +16,7 @@ use super::store::{Finale, Owned};
 use crate::definition::Outcome;
 use crate::error::{Error, ErrorKind, Fault, user};
 use crate::plan::ScopeId;
+use crate::sync::within;
 
 /// Whether running factories get their time, or have had it.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -71,12 +72,12 @@ pub(super) async fn close_store(
     faults
 }
 
+/// The first part of a close. It gives its faults, and how long open requests may still take.
+pub(crate) type Prelude = BoxFuture<'static, (Vec<Fault>, Duration)>;
+
 impl AsyncBeanFactory {
-    /// Begins the close, unless it has begun. `prelude` runs first, while everything still works.
-    pub(crate) fn begin_close(
-        &self,
-        prelude: impl FnOnce() -> Option<BoxFuture<'static, Vec<Fault>>>,
-    ) -> Closing {
+    /// Begins the close, unless it has begun.
+    pub(crate) fn begin_close(&self) -> Closing {
         let engine = self.engine();
         let mut finish = None;
         let begin = || {
@@ -88,17 +89,17 @@ impl AsyncBeanFactory {
         let Some(finish) = finish else {
             return Closing::new(engine, finale);
         };
-        let prelude = prelude();
+        let prelude = (engine.options.prelude)(self);
         if prelude.is_none() {
             engine.refuse_requests();
         }
         let factory = self.clone();
         engine.spawner.spawn(async move {
-            let mut faults = match prelude {
+            let (mut faults, drain) = match prelude {
                 Some(prelude) => prelude.await,
-                None => Vec::new(),
+                None => (Vec::new(), factory.engine().options.shutdown_timeout),
             };
-            faults.extend(factory.engine().close().await);
+            faults.extend(factory.engine().close(drain).await);
             // Whoever hears the result and drops the context then frees the beans.
             drop(factory);
             finish.with(Error::check(faults));
@@ -107,7 +108,6 @@ impl AsyncBeanFactory {
     }
 
     /// Ends every wait of the close now, except that each hook still gets one second.
-    #[expect(dead_code, reason = "called on a second signal")]
     pub(crate) fn hurry(&self) {
         self.engine().tasks.send_replace(true);
     }
@@ -139,14 +139,13 @@ impl Engine {
         }
     }
 
-    async fn close(self: &Arc<Self>) -> Vec<Fault> {
+    async fn close(self: &Arc<Self>, drain: Duration) -> Vec<Fault> {
         self.refuse_requests();
+        let drained = within(drain, self.open_scopes.none_left_of(ScopeId::REQUEST));
         if self
-            .patiently(
-                Duration::ZERO,
-                self.open_scopes.none_left_of(ScopeId::REQUEST),
-            )
+            .patiently(Duration::ZERO, drained)
             .await
+            .flatten()
             .is_none()
         {
             tracing::warn!(

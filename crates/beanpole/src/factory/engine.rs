@@ -30,6 +30,8 @@ pub(crate) struct Options {
     pub(crate) custom_scopes: Vec<Box<dyn CustomScope>>,
     /// What the context keeps beside the factory, for its weak handles to find.
     pub(crate) attachment: Arc<dyn Any + Send + Sync>,
+    /// Gives what a close does first, while everything still works.
+    pub(crate) prelude: fn(&AsyncBeanFactory) -> Option<super::Prelude>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -69,11 +71,11 @@ pub(crate) struct Engine {
     /// Instances registered after start, each with its place in the order of registration.
     pub(super) registered: std::sync::OnceLock<DashMap<String, (usize, AnyBean)>>,
     pub(super) owner: Weak<Owner>,
-    pub(super) began: Instant,
+    pub(crate) began: Instant,
     pub(super) finale: Mutex<Option<Finale>>,
     pub(super) spawner: Spawner,
     /// Every task holds a receiver, and drops it last. `true` cuts the waits of a close short.
-    pub(super) tasks: watch::Sender<bool>,
+    pub(crate) tasks: watch::Sender<bool>,
 }
 
 impl Engine {
@@ -159,7 +161,7 @@ impl Engine {
     }
 
     /// Runs `task` on its own. A close does not return before it has ended.
-    pub(super) fn spawn(&self, task: impl Future<Output = ()> + Send + 'static) {
+    pub(crate) fn spawn(&self, task: impl Future<Output = ()> + Send + 'static) {
         let tracked = self.tasks.subscribe();
         self.spawner.spawn(async move {
             task.await;
@@ -180,7 +182,7 @@ impl Engine {
     }
 
     /// Gives `work` the shutdown timeout; in a hurry, no more than `hurried` from then on.
-    pub(super) async fn patiently<T>(
+    pub(crate) async fn patiently<T>(
         &self,
         hurried: Duration,
         work: impl Future<Output = T>,

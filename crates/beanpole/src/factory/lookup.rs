@@ -131,7 +131,7 @@ impl Engine {
 
     /// A bean of this very engine, whatever `target.up` says.
     #[inline]
-    pub(super) async fn fetch<T: ?Sized + 'static>(
+    pub(crate) async fn fetch<T: ?Sized + 'static>(
         self: &Arc<Self>,
         target: &Target,
         ask: Ask<'_>,

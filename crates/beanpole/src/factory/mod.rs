@@ -26,6 +26,6 @@ pub use provider::Provider;
 pub use scope::{CustomScope, Lease, Scope, ScopeLookup};
 
 pub(crate) use api::{WeakFactory, lookups};
-pub(crate) use close::Closing;
+pub(crate) use close::Prelude;
 pub(crate) use engine::Options;
 pub(crate) use lookup::Ask;

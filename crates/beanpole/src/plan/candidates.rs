@@ -64,10 +64,8 @@ impl Types {
         let mut labelled = FxHashMap::<_, Vec<_>>::default();
         for (index, Node { definition, .. }) in nodes.iter().enumerate() {
             let (up, bean) = (0, BeanId::new(index));
-            if definition.hidden {
-                continue;
-            }
-            for view in definition.views() {
+            let visible = definition.views().filter(|_| !definition.hidden);
+            for view in visible.chain(&definition.details().roles) {
                 let of_type = providers.entry(view.ty.id).or_insert_with(|| Providers {
                     all: SmallVec::new(),
                     winner: Some(0),
@@ -76,6 +74,9 @@ impl Types {
                 of_type
                     .all
                     .push(target(Named { up, bean }, definition, Some(view)));
+            }
+            if definition.hidden {
+                continue;
             }
             for label in definition.qualifiers() {
                 let beans = labelled.entry(label.clone()).or_default();

@@ -79,6 +79,10 @@ impl Plan {
         let known_scope = self.scopes.name(node.scope) == &definition.scope;
         let rules = [
             (
+                definition.details().singleton_only && node.scope != ScopeId::SINGLETON,
+                "only a singleton can have a service, a health check or `after_singletons`",
+            ),
+            (
                 shared && !lifecycle.properties.is_empty(),
                 "an instance is shared already, so it takes setters and not properties",
             ),

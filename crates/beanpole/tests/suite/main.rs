@@ -3,3 +3,4 @@
 #[cfg(feature = "config")]
 mod config;
 mod keyed_scope;
+mod running;

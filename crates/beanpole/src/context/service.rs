@@ -1,0 +1,206 @@
+//! Declares a bean's long-running task, and what that task is given.
+
+use std::fmt;
+use std::sync::Arc;
+use std::time::Duration;
+
+use super::ladder::{Ladder, Rung};
+use super::role::Role;
+use super::{ApplicationContext, ContextBuilder, WeakContext};
+use crate::definition::Bean;
+use crate::error::{BoxError, Error};
+use crate::factory::Scope;
+use crate::sync::unless;
+
+pub(super) type Service = Role<ServiceOptions, ServiceContext>;
+
+/// What the services of one phase have been told. They begin with none of these.
+#[derive(Clone, Copy)]
+pub(super) enum Order {
+    Stop = 1,
+    Overdue,
+    Drop,
+}
+
+impl Rung for Order {
+    fn height(self) -> u8 {
+        self as u8
+    }
+}
+
+impl<T: ?Sized + Send + Sync + 'static> Bean<T> {
+    /// Gives a singleton a long-running task: a server, a consumer, a periodic job. It is spawned
+    /// at the end of the start, and told to stop before any bean is destroyed.
+    ///
+    /// If it fails or panics, the context closes, with an error that names the bean. If it returns
+    /// `Ok`, it is done and the rest goes on. What should fail the start, such as binding a port,
+    /// belongs in the bean's factory. A lazy bean with a service is made at start.
+    ///
+    /// ```
+    /// # use std::time::Duration;
+    /// # use beanpole::{ApplicationContext, Bean, BoxError};
+    /// # #[tokio::main] async fn main() -> Result<(), BoxError> {
+    /// struct Sweeper;
+    /// let sweeper = Bean::from_fn(|| Sweeper).service(|_sweeper, service| async move {
+    ///     let mut minutes = tokio::time::interval(Duration::from_secs(60));
+    ///     while service.until_stopped(minutes.tick()).await.is_some() {
+    ///         // Sweep.
+    ///     }
+    ///     Ok(())
+    /// });
+    /// let ctx = ApplicationContext::builder().bean(sweeper).start().await?;
+    /// assert!(ctx.close().await.is_ok());
+    /// # Ok(()) }
+    /// ```
+    pub fn service<Fut>(
+        self,
+        run: impl Fn(Arc<T>, ServiceContext) -> Fut + Send + Sync + 'static,
+    ) -> Self
+    where
+        Fut: Future<Output = Result<(), BoxError>> + Send + 'static,
+    {
+        self.service_with(ServiceOptions::new(), run)
+    }
+
+    /// A [`service`](Self::service) with a phase, or one that is restarted.
+    pub fn service_with<Fut>(
+        mut self,
+        options: ServiceOptions,
+        run: impl Fn(Arc<T>, ServiceContext) -> Fut + Send + Sync + 'static,
+    ) -> Self
+    where
+        Fut: Future<Output = Result<(), BoxError>> + Send + 'static,
+    {
+        match options.back_off {
+            Some((first, longest)) if first.is_zero() || first > longest => self.mistake(format!(
+                "its service's back-off begins at {first:?}, which must be above zero and at most {longest:?}"
+            )),
+            None if options.max_restarts.is_some() => {
+                self.mistake("its service has `max_restarts` without `restart`".to_owned());
+            }
+            _ => {}
+        }
+        self.singleton_only().role(options, run)
+    }
+}
+
+impl ContextBuilder {
+    /// Whether the start spawns the beans' [services](Bean::service). By default it does; a test
+    /// or a command that only needs the beans can turn that off.
+    pub fn start_services(self, start: bool) -> Self {
+        self.shared.running.lock().without_services = !start;
+        self
+    }
+}
+
+/// When a service is stopped, and what happens when it fails. See [`Bean::service_with`].
+#[derive(Clone, Debug, Default)]
+#[must_use]
+pub struct ServiceOptions {
+    pub(super) phase: i32,
+    pub(super) back_off: Option<(Duration, Duration)>,
+    pub(super) max_restarts: Option<u32>,
+}
+
+impl ServiceOptions {
+    /// The phase for servers and whatever else takes work in, so that they stop first.
+    pub const INTAKE: i32 = 1000;
+
+    /// Phase 0, and no restart.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// The highest phase is stopped first, and the next only when all its services have ended.
+    /// All phases start together.
+    pub fn phase(mut self, phase: i32) -> Self {
+        self.phase = phase;
+        self
+    }
+
+    /// After a failure or panic, logs it, waits, and calls the service again on the same bean. The
+    /// wait begins at `first` and doubles up to `longest`. A run that lasts a minute resets it.
+    pub fn restart(mut self, first: Duration, longest: Duration) -> Self {
+        self.back_off = Some((first, longest));
+        self
+    }
+
+    /// Lets the next failure close the context, after this many [restarts](Self::restart) with no
+    /// run that lasted a minute. By default there is no limit.
+    pub fn max_restarts(mut self, restarts: u32) -> Self {
+        self.max_restarts = Some(restarts);
+        self
+    }
+}
+
+/// What a [service](Bean::service) is given: its stop signal, and the way to open requests. It is
+/// a cheap handle that does not keep the context alive.
+#[derive(Clone)]
+pub struct ServiceContext {
+    pub(super) context: WeakContext,
+    pub(super) orders: Arc<Ladder<Order>>,
+}
+
+impl ServiceContext {
+    /// Whether the service has been told to stop.
+    pub fn is_stopped(&self) -> bool {
+        self.orders.has_reached(Order::Stop)
+    }
+
+    /// Waits until the service is told to stop. It should then take no more work, finish what it
+    /// has, and return. The future can be dropped at any time.
+    pub fn stopped(&self) -> impl Future<Output = ()> + Send + use<> {
+        self.told(Order::Stop)
+    }
+
+    /// Waits until the drain deadline has passed. The service should then give up what it has and
+    /// return: one second later it is dropped, and the close reports that. The future can be
+    /// dropped at any time.
+    pub fn overdue(&self) -> impl Future<Output = ()> + Send + use<> {
+        self.told(Order::Overdue)
+    }
+
+    /// The result of `wait`, or `None` once the service is told to stop, even if `wait` is ready.
+    /// `wait` is dropped then, as it is with this future, so pass the wait for the next item and
+    /// not the work on it.
+    pub async fn until_stopped<F: Future>(&self, wait: F) -> Option<F::Output> {
+        if self.is_stopped() {
+            return None;
+        }
+        unless(self.orders.reached(Order::Stop), wait).await
+    }
+
+    /// Runs one item in a request of its own, as [`ApplicationContext::in_request`] does, also
+    /// when the future is dropped.
+    ///
+    /// # Errors
+    /// The same.
+    pub async fn in_request<T, E: From<Error>, Fut: Future<Output = Result<T, E>>>(
+        &self,
+        work: impl FnOnce(Scope) -> Fut,
+    ) -> Result<T, E> {
+        self.context()?.in_request(work).await
+    }
+
+    /// The context. While a service holds it, only a close ends that service: dropping the other
+    /// handles does not.
+    ///
+    /// # Errors
+    /// If the context has been dropped.
+    pub fn context(&self) -> Result<ApplicationContext, Error> {
+        self.context.upgrade()
+    }
+
+    fn told(&self, order: Order) -> impl Future<Output = ()> + Send + use<> {
+        let orders = Arc::clone(&self.orders);
+        async move { orders.reached(order).await }
+    }
+}
+
+impl fmt::Debug for ServiceContext {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("ServiceContext")
+            .field("stopped", &self.is_stopped())
+            .finish_non_exhaustive()
+    }
+}
