@@ -156,13 +156,20 @@ impl Scope {
     /// was closed first, and so its beans were told something else.
     #[inline]
     pub async fn complete(&self, outcome: Outcome) -> Result<(), Error> {
-        if self.store().is_open_and_plain() && self.0.held.lock().is_empty() {
+        if !self.needs_completion() {
             return Ok(());
         }
         let (scope, (reply, result)) = (self.clone(), oneshot::channel());
         self.engine()
             .see_through(async move { _ = reply.send(scope.complete_all(outcome).await) });
         result.await.unwrap_or_else(|_| Err(self.closed()))
+    }
+
+    /// Whether [`complete`](Self::complete) may have anything to do or to report. If not, a
+    /// hand-written `poll` can save itself the future.
+    #[inline]
+    pub fn needs_completion(&self) -> bool {
+        !(self.store().is_open_and_plain() && self.0.held.lock().is_empty())
     }
 
     /// Lets running factories finish, destroys the scope's beans, dependents first, and drops them.

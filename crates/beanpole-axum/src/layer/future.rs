@@ -1,0 +1,151 @@
+//! The first ending: runs the handler, and completes the scope before the head is sent.
+
+use std::fmt;
+use std::pin::Pin;
+use std::task::{Context, Poll, ready};
+
+use axum::http::{Response, StatusCode};
+use beanpole::Outcome;
+use http_body::Body;
+use pin_project_lite::pin_project;
+
+use super::body::{ScopedBody, Verdict};
+use super::ending::Ending;
+use super::grpc;
+
+pin_project! {
+    /// The future of a [`ScopeService`](crate::ScopeService).
+    ///
+    /// Dropping it drops the handler and closes the scope, with the outcome `Cancelled` unless the
+    /// completion hooks have begun. The hooks run to their end all the same.
+    pub struct ResponseFuture<F, B, E> {
+        #[pin]
+        handler: Option<F>,
+        answer: Option<Answer<B, E>>,
+        ending: Option<Ending>,
+        is_grpc: bool,
+    }
+}
+
+/// What is sent if the completion hooks agree.
+enum Answer<B, E> {
+    Response(Response<B>, Verdict),
+    Error(E),
+    Bare(StatusCode),
+}
+
+impl<F, B, E> ResponseFuture<F, B, E> {
+    pub(super) fn handling(handler: F, ending: Ending, is_grpc: bool) -> Self {
+        Self {
+            handler: Some(handler),
+            answer: None,
+            ending: Some(ending),
+            is_grpc,
+        }
+    }
+
+    pub(super) fn bare(status: StatusCode, is_grpc: bool) -> Self {
+        Self {
+            handler: None,
+            answer: Some(Answer::Bare(status)),
+            ending: None,
+            is_grpc,
+        }
+    }
+
+    pub(super) fn panicked(mut ending: Ending, is_grpc: bool) -> Self {
+        ending.complete(Outcome::Panicked);
+        let mut future = Self::bare(StatusCode::INTERNAL_SERVER_ERROR, is_grpc);
+        future.ending = Some(ending);
+        future
+    }
+}
+
+impl<F, B, E> Future for ResponseFuture<F, B, E>
+where
+    F: Future<Output = Result<Response<B>, E>>,
+    B: Body,
+{
+    type Output = Result<Response<ScopedBody<B>>, E>;
+
+    fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
+        let mut this = self.project();
+        if let Some(ending) = this.ending {
+            if let Some(handler) = this.handler.as_mut().as_pin_mut() {
+                let result = match ending.enter(|| handler.poll(cx)) {
+                    Some(poll) => Some(ready!(poll)),
+                    None => None,
+                };
+                this.handler.set(None);
+                let (answer, outcome) = judge(result, ending);
+                *this.answer = Some(answer);
+                if let Some(outcome) = outcome {
+                    ending.complete(outcome);
+                }
+            }
+            if ready!(ending.poll_completed(cx)).is_err() {
+                *this.answer = Some(Answer::Bare(StatusCode::INTERNAL_SERVER_ERROR));
+            }
+        }
+        let ending = this.ending.take();
+        Poll::Ready(match this.answer.take().expect("polled after its end") {
+            Answer::Response(response, verdict) => {
+                let (head, body) = response.into_parts();
+                let body = ScopedBody::new(body, &head.headers, ending, verdict);
+                Ok(Response::from_parts(head, body))
+            }
+            Answer::Error(error) => Err(error),
+            Answer::Bare(status) => Ok(bare(status, *this.is_grpc)),
+        })
+    }
+}
+
+/// The answer to a handler's result or panic, and the outcome unless it is still to come.
+fn judge<B: Body, E>(
+    result: Option<Result<Response<B>, E>>,
+    ending: &Ending,
+) -> (Answer<B, E>, Option<Outcome>) {
+    let panicked = || {
+        let answer = Answer::Bare(StatusCode::INTERNAL_SERVER_ERROR);
+        (answer, Some(Outcome::Panicked))
+    };
+    let response = match result {
+        Some(Ok(response)) => response,
+        Some(Err(error)) => return (Answer::Error(error), Some(Outcome::Failure)),
+        None => return panicked(),
+    };
+    let (status, headers) = (response.status(), response.headers());
+    let outcome = match response.extensions().get::<Outcome>() {
+        Some(&chosen) => chosen,
+        None if grpc::is_grpc(headers) && grpc::is_ok(headers).is_none() => {
+            if !response.body().is_end_stream() {
+                let answer = Answer::Response(response, Verdict::InTrailers(status));
+                return (answer, None);
+            }
+            Outcome::Failure
+        }
+        None => match ending.judge(status, headers) {
+            Outcome::Panicked => return panicked(),
+            outcome => outcome,
+        },
+    };
+    let answer = Answer::Response(response, Verdict::Given(outcome));
+    (answer, Some(outcome))
+}
+
+#[cold]
+fn bare<B: Body>(status: StatusCode, is_grpc: bool) -> Response<ScopedBody<B>> {
+    let mut response = Response::new(ScopedBody::default());
+    if is_grpc {
+        *response.headers_mut() = grpc::trailers_only(status);
+    } else {
+        *response.status_mut() = status;
+    }
+    response
+}
+
+impl<F, B, E> fmt::Debug for ResponseFuture<F, B, E> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("ResponseFuture").finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,250 @@
+//! Routes that declare what their handlers inject, so that the check sees it.
+//!
+//! Invariant: each `Inject<T>` of a handler is a `Provider<T>` edge of the router's bean. An
+//! extractor that hides an `Inject` does not compile until it declares it.
+
+use std::convert::Infallible;
+use std::fmt;
+
+use axum::Router;
+use axum::handler::Handler;
+use axum::routing::{self, MethodFilter};
+use beanpole::{Bean, Definition, Params, Provider, Site};
+
+use crate::{Inject, Rejection};
+
+/// A router whose handlers' [`Inject`] parameters are checked before start.
+///
+/// Added to a context, it is a bean of type [`Router`], which the server serves.
+///
+/// ```
+/// # use beanpole::{ApplicationContext, ErrorKind};
+/// # use beanpole_axum::{Inject, Routes};
+/// # #[tokio::main] async fn main() {
+/// struct Catalog;
+/// async fn list(_: Inject<Catalog>) {}
+///
+/// let routes = Routes::new().get("/products", list);
+/// let error = ApplicationContext::builder().bean(routes).validate().await.unwrap_err();
+/// assert_eq!(error.kind(), ErrorKind::NoSuchBean);
+/// assert!(error.to_string().contains("GET /products"));
+/// # }
+/// ```
+///
+/// # Panics
+/// Its methods panic where those of [`Router`] do: on a malformed path, and on routes that overlap.
+#[must_use = "routes do nothing until they are added to a context"]
+pub struct Routes<S = ()> {
+    router: Router<S>,
+    needs: Vec<Need>,
+    site: Site,
+}
+
+/// The beans that one handler injects.
+struct Need {
+    method: &'static str,
+    path: String,
+    declare: Declare,
+}
+
+type Declare = fn(&mut Params, &str);
+
+macro_rules! methods {
+    ($($name:ident $method:ident),*) => {$(
+        #[doc = concat!("Routes `", stringify!($method), "` requests for `path` to `handler`.")]
+        #[track_caller]
+        pub fn $name<T, M>(self, path: &str, handler: impl Handler<T, S>) -> Self
+        where
+            T: Extractors<M> + 'static,
+        {
+            self.on(MethodFilter::$method, stringify!($method), path, handler)
+        }
+    )*};
+}
+
+impl<S: Clone + Send + Sync + 'static> Routes<S> {
+    /// No routes.
+    #[track_caller]
+    pub fn new() -> Self {
+        Router::new().into()
+    }
+
+    methods!(get GET, head HEAD, post POST, put PUT, patch PATCH, delete DELETE, options OPTIONS);
+
+    /// Sends the requests that match no route to `handler`.
+    #[track_caller]
+    pub fn fallback<T, M>(mut self, handler: impl Handler<T, S>) -> Self
+    where
+        T: Extractors<M> + 'static,
+    {
+        self.router = self.router.fallback(handler);
+        self.needing::<T, M>("fallback of", "/")
+    }
+
+    /// Adds `routes` under `prefix`.
+    #[track_caller]
+    pub fn nest(mut self, prefix: &str, routes: Self) -> Self {
+        self.router = self.router.nest(prefix, routes.router);
+        self.needs.extend(routes.needs.into_iter().map(|mut need| {
+            need.path.insert_str(0, prefix.trim_end_matches('/'));
+            need
+        }));
+        self
+    }
+
+    /// Adds `routes` beside these.
+    #[track_caller]
+    pub fn merge(mut self, routes: Self) -> Self {
+        self.router = self.router.merge(routes.router);
+        self.needs.extend(routes.needs);
+        self
+    }
+
+    /// Does anything else to the router, such as `layer` or `with_state`. Handlers and
+    /// middleware that are added here are not checked.
+    pub fn map<S2>(self, change: impl FnOnce(Router<S>) -> Router<S2>) -> Routes<S2> {
+        Routes {
+            router: change(self.router),
+            needs: self.needs,
+            site: self.site,
+        }
+    }
+
+    #[track_caller]
+    fn on<T: Extractors<M> + 'static, M>(
+        mut self,
+        filter: MethodFilter,
+        method: &'static str,
+        path: &str,
+        handler: impl Handler<T, S>,
+    ) -> Self {
+        self.router = self.router.route(path, routing::on(filter, handler));
+        self.needing::<T, M>(method, path)
+    }
+
+    fn needing<T: Extractors<M>, M>(mut self, method: &'static str, path: &str) -> Self {
+        self.needs.push(Need {
+            method,
+            path: path.to_owned(),
+            declare: T::declare,
+        });
+        self
+    }
+}
+
+impl<S: Clone + Send + Sync + 'static> Default for Routes<S> {
+    #[track_caller]
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+/// The routes that `router` has already are not checked.
+impl<S> From<Router<S>> for Routes<S> {
+    #[track_caller]
+    fn from(router: Router<S>) -> Self {
+        Self {
+            router,
+            needs: Vec::new(),
+            site: Site::caller(),
+        }
+    }
+}
+
+/// The routes as a bean that can be named, ordered or given a condition.
+impl From<Routes> for Bean<Router> {
+    fn from(routes: Routes) -> Self {
+        let mut params = Params::new();
+        for need in routes.needs {
+            (need.declare)(&mut params, &format!("{} {}", need.method, need.path));
+        }
+        let router = routes.router;
+        let make = move || std::future::ready(Ok::<_, Infallible>(router.clone()));
+        Self::assemble(params, move |_| Ok(make())).declared_at(routes.site)
+    }
+}
+
+impl From<Routes> for Definition {
+    fn from(routes: Routes) -> Self {
+        Bean::<Router>::from(routes).into()
+    }
+}
+
+impl<S> fmt::Debug for Routes<S> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("Routes").field(&self.router).finish()
+    }
+}
+
+/// A handler's parameter, as [`Routes`] sees it: it says which beans it injects.
+///
+/// It is implemented for [`Inject`] and for every extractor that holds no `Inject`
+/// (that is, every `Unpin` type). `Marker` keeps these apart and is inferred. An extractor of
+/// yours that holds an `Inject` implements it like this:
+///
+/// ```
+/// # use beanpole::Params;
+/// # use beanpole_axum::{Extractor, Inject};
+/// # struct User;
+/// struct Admin(Inject<User>);
+///
+/// impl Extractor for Admin {
+///     fn declare(params: &mut Params, route: &str) {
+///         Inject::<User>::declare(params, route);
+///     }
+/// }
+/// ```
+#[diagnostic::on_unimplemented(
+    message = "cannot tell which beans `{Self}` injects",
+    note = "implement `beanpole_axum::Extractor` for an extractor that holds an `Inject` or is not `Unpin`",
+    note = "or add the handler unchecked, with `.map(|router| router.route(..))`"
+)]
+pub trait Extractor<Marker = ()> {
+    /// Adds a parameter for each bean. `route` is the name that errors call it by.
+    fn declare(params: &mut Params, route: &str);
+}
+
+/// The marker of what injects nothing.
+#[derive(Debug)]
+pub enum Plain {}
+
+impl<E: Unpin> Extractor<Plain> for E {
+    fn declare(_: &mut Params, _: &str) {}
+}
+
+impl<T: ?Sized + Send + Sync + 'static> Extractor for Inject<T> {
+    fn declare(params: &mut Params, route: &str) {
+        params.add_with::<Provider<T>>(|param| _ = param.name(route));
+    }
+}
+
+impl<T: ?Sized + Send + Sync + 'static> Extractor for Result<Inject<T>, Rejection> {
+    fn declare(params: &mut Params, route: &str) {
+        Inject::<T>::declare(params, route);
+    }
+}
+
+/// All the parameters of a handler: a tuple of [`Extractor`]s.
+pub trait Extractors<Markers> {
+    fn declare(params: &mut Params, route: &str);
+}
+
+macro_rules! extractors {
+    () => {};
+    ($first:ident $first_marker:ident $($rest:ident $marker:ident)*) => {
+        impl<$first: Extractor<$first_marker>, $first_marker, $($rest: Extractor<$marker>, $marker),*>
+            Extractors<($first_marker, $($marker),*)> for ($first, $($rest),*)
+        {
+            fn declare(params: &mut Params, route: &str) {
+                $first::declare(params, route);
+                $($rest::declare(params, route);)*
+            }
+        }
+        extractors!($($rest $marker)*);
+    };
+}
+
+// axum puts a marker of its own before a handler's sixteen parameters.
+extractors!(
+    A MA B MB C MC D MD E ME F MF G MG H MH I MI J MJ K MK L ML N MN O MO P MP Q MQ R MR
+);

@@ -1,0 +1,74 @@
+//! Routes whose handlers are checked before start.
+
+use std::sync::Arc;
+
+use axum::extract::{Path, Request, State};
+use axum::http::{HeaderMap, StatusCode};
+use axum::{Json, Router};
+use beanpole::{ApplicationContext, Bean, ErrorKind};
+use beanpole_axum::{Inject, Rejection, Routes, ScopeLayer};
+
+use crate::support::*;
+
+struct Catalog;
+trait Mailer: Send + Sync {}
+
+#[tokio::test]
+async fn every_inject_without_a_bean_fails_the_check_and_names_its_route() {
+    async fn list(_: HeaderMap, _: Inject<Catalog>, _: Inject<Tx>) {}
+    async fn order(_: Path<u32>, _: Inject<dyn Mailer>, _: Json<u32>) {}
+    async fn other(_: Result<Inject<u8>, Rejection>, _: Request) {}
+    let routes = Routes::new()
+        .get("/products", list)
+        .nest("/v1", Routes::new().post("/orders/{id}", order))
+        .merge(Routes::new().fallback(other));
+
+    let builder = with_tx(&Journal::default()).bean(routes);
+    let error = builder.start().await.unwrap_err();
+
+    assert_eq!(error.kind(), ErrorKind::NoSuchBean);
+    let expected = [
+        ("`Catalog`", "GET /products"),
+        ("`dyn Mailer`", "POST /v1/orders/{id}"),
+        ("`u8`", "fallback of /"),
+    ];
+    assert_eq!(error.faults().len(), expected.len(), "{error}");
+    for (fault, (bean, route)) in error.faults().iter().zip(expected) {
+        for part in [bean, route, "tests/http/routes.rs"] {
+            assert!(fault.to_string().contains(part), "{fault}");
+        }
+    }
+}
+
+#[tokio::test]
+async fn an_ambiguous_inject_fails_the_check() {
+    let builder = ApplicationContext::builder()
+        .bean(Bean::instance(1_u8))
+        .bean(Bean::instance(2_u8))
+        .bean(Routes::new().get("/", |_: Inject<u8>| async {}));
+    assert_eq!(
+        builder.validate().await.unwrap_err().kind(),
+        ErrorKind::Ambiguous
+    );
+}
+
+#[tokio::test(start_paused = true)]
+async fn checked_routes_are_a_router_bean_with_state_and_several_methods() {
+    let show = |State(unit): State<&'static str>, Inject(tx): Inject<Tx>| async move {
+        format!("{} {unit}", tx.0)
+    };
+    let routes = Routes::new()
+        .get("/", show)
+        .delete("/", || async { StatusCode::GONE })
+        .map(|router| router.with_state("kg"));
+    let ctx = with_tx(&Journal::default())
+        .bean(routes)
+        .start()
+        .await
+        .unwrap();
+    let router = Arc::unwrap_or_clone(ctx.get_bean::<Router>().await.unwrap());
+    assert_eq!(
+        fetch(&router.layer(ScopeLayer::new(&ctx)), "/").await.1,
+        "1 kg"
+    );
+}
