@@ -2,3 +2,32 @@
 //! public builders.
 
 #![forbid(unsafe_code)]
+
+mod beans;
+
+/// Makes a function or an `impl` the factory of a bean.
+#[proc_macro_attribute]
+pub fn bean(
+    options: proc_macro::TokenStream,
+    item: proc_macro::TokenStream,
+) -> proc_macro::TokenStream {
+    beans::bean(options.into(), item.into()).into()
+}
+
+/// Makes a struct a bean whose fields are injected.
+#[proc_macro_derive(Component, attributes(component, inject, value))]
+pub fn derive_component(item: proc_macro::TokenStream) -> proc_macro::TokenStream {
+    let expanded = beans::component(&syn::parse_macro_input!(item));
+    expanded
+        .unwrap_or_else(syn::Error::into_compile_error)
+        .into()
+}
+
+/// Makes a type a bean that is bound from the configuration.
+#[proc_macro_derive(Config, attributes(config))]
+pub fn derive_config(item: proc_macro::TokenStream) -> proc_macro::TokenStream {
+    let expanded = beans::config(&syn::parse_macro_input!(item));
+    expanded
+        .unwrap_or_else(syn::Error::into_compile_error)
+        .into()
+}

@@ -23,9 +23,9 @@ pub use context::{ContextClosing, ContextRefreshed, Events};
 pub use context::{Health, HealthCheck, Lifecycle, ServiceContext, ServiceOptions};
 pub use context::{KeyedScope, ScopeKey};
 pub use definition::{
-    AnyBean, Arg, Arguments, Bean, BeanHandle, BeanName, BeanProcessor, Decorator, Definition,
-    DefinitionProcessor, Definitions, DependencyKind, Excluded, Factory, FactoryBean, Inject,
-    InjectionPoint, Injector, Late, Outcome, Param, Params, Population, Product, ScopeName,
+    AnyBean, Arg, Arguments, Bean, BeanHandle, BeanName, BeanProcessor, Component, Decorator,
+    Definition, DefinitionProcessor, Definitions, DependencyKind, Excluded, Factory, FactoryBean,
+    Inject, InjectionPoint, Injector, Late, Outcome, Param, Params, Population, Product, ScopeName,
     ScopeRules, StepResult, TypeKey,
 };
 pub use error::{BoxError, Error, ErrorKind, Fault, Hop, Site};
@@ -37,3 +37,12 @@ pub use plan::{BeanInfo, Dependency, Wiring};
 pub use beanpole_config as config;
 #[cfg(feature = "config")]
 pub use {beanpole_config::Config, definition::Value};
+
+#[cfg(feature = "macros")]
+#[doc(hidden)]
+#[path = "expansion.rs"]
+pub mod __private;
+#[cfg(all(feature = "config", feature = "macros"))]
+pub use beanpole_macros::Config;
+#[cfg(feature = "macros")]
+pub use beanpole_macros::{Component, bean};

@@ -9,7 +9,9 @@ use rustc_hash::FxHashSet;
 
 use super::application::Shared;
 use super::{ApplicationContext, Module};
-use crate::definition::{Decorator, Definition, DefinitionProcessor, Definitions};
+use crate::definition::{
+    Component, Decorator, Definition, DefinitionProcessor, Definitions, TypeKey,
+};
 use crate::error::{Error, Site, user};
 use crate::factory::{AsyncBeanFactory, CustomScope, Options};
 use crate::plan::{Plan, Wiring};
@@ -20,6 +22,9 @@ pub struct ContextBuilder {
     pub(super) definitions: Definitions,
     pub(super) processors: Vec<Box<dyn DefinitionProcessor>>,
     modules: FxHashSet<TypeId>,
+    components: FxHashSet<TypeId>,
+    #[cfg(feature = "macros")]
+    pub(super) scanned: FxHashSet<usize>,
     pub(super) startup_timeout: Option<Duration>,
     pub(super) options: Options,
     pub(super) shared: Arc<Shared>,
@@ -32,6 +37,9 @@ impl Default for ContextBuilder {
             definitions: Definitions::default(),
             processors: Vec::new(),
             modules: FxHashSet::default(),
+            components: FxHashSet::default(),
+            #[cfg(feature = "macros")]
+            scanned: FxHashSet::default(),
             startup_timeout: None,
             options: Options {
                 shutdown_timeout: Duration::from_secs(30),
@@ -52,6 +60,20 @@ impl ContextBuilder {
     pub fn bean(mut self, bean: impl Into<Definition>) -> Self {
         self.definitions.add(bean);
         self
+    }
+
+    /// Adds a [`Component`] and the beans that its methods make, unless it has been added or
+    /// scanned. For a second bean of the type, or one with other options, add `T::bean()`.
+    pub fn component<T: Component>(mut self) -> Self {
+        self.add_component(TypeKey::of::<T>(), T::bean().into(), T::further_beans());
+        self
+    }
+
+    fn add_component(&mut self, ty: TypeKey, bean: Definition, further: Vec<Definition>) {
+        if self.components.insert(ty.id) {
+            self.definitions.add(bean);
+            self.definitions.beans.extend(further);
+        }
     }
 
     /// Adds a module's beans, unless a module of its type has been added.

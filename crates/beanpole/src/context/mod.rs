@@ -12,6 +12,8 @@ mod lifecycle;
 mod module;
 mod request;
 mod role;
+#[cfg(feature = "macros")]
+pub(crate) mod scan;
 mod service;
 mod shutdown;
 #[cfg(all(feature = "signal", any(unix, windows)))]

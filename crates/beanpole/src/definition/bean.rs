@@ -173,10 +173,21 @@ impl<T: ?Sized + Send + Sync + 'static> Bean<T> {
     /// dependency, and may close a cycle. There, take a [`Late`](crate::Late), which arrives
     /// filled: beans that keep `Arc`s of each other are never freed.
     pub fn setter<P: Inject, R: StepResult>(
-        mut self,
+        self,
         set: impl Fn(&T, P) -> R + Send + Sync + 'static,
     ) -> Self {
-        let mut params = Params::of::<P>();
+        self.assemble_setter(Params::of::<P>(), move |bean, from| {
+            set(bean, from.take()?).into_result()
+        })
+    }
+
+    /// A [`setter`](Self::setter) whose parameters are known only at run time.
+    /// See [`assemble`](Bean::assemble).
+    pub fn assemble_setter(
+        mut self,
+        mut params: Params,
+        set: impl Fn(&T, &mut Injector<'_>) -> Result<(), BoxError> + Send + Sync + 'static,
+    ) -> Self {
         for param in &mut params.0 {
             if let Need::Beans(wanted) = &mut param.need
                 && wanted.kind == DependencyKind::Constructor
@@ -186,7 +197,7 @@ impl<T: ?Sized + Send + Sync + 'static> Bean<T> {
         }
         let own = self.own;
         let step = self.step(params, move |object, from| {
-            set(&*typed(own, Arc::clone(object))?, from.take()?).into_result()
+            set(&*typed(own, Arc::clone(object))?, from)
         });
         self.definition.details_mut().lifecycle.setters.push(step);
         self

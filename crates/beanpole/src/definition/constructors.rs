@@ -72,7 +72,7 @@ impl<T: Send + Sync + 'static> Bean<T> {
     /// Once begun it cannot be cancelled; if nobody wants its result any more, that is dropped.
     #[track_caller]
     pub fn blocking<P: Inject>(factory: impl Factory<P, Output = T>) -> Self {
-        Self::on_blocking_pool(move |params| Ok(share(factory.call(params))))
+        Self::on_blocking_pool(move |params| Ok(factory.call(params)))
     }
 
     /// Like [`blocking`](Self::blocking), for a function that can fail.
@@ -80,7 +80,7 @@ impl<T: Send + Sync + 'static> Bean<T> {
     pub fn try_blocking<P: Inject, E: Into<BoxError>>(
         factory: impl Factory<P, Output = Result<T, E>>,
     ) -> Self {
-        Self::on_blocking_pool(move |params| try_share(factory.call(params)))
+        Self::on_blocking_pool(move |params| factory.call(params).map_err(Into::into))
     }
 
     /// A bean that exists already. For one that is in an `Arc`, add [`flatten`](Bean::flatten).
@@ -137,18 +137,46 @@ impl<T: Send + Sync + 'static> Bean<T> {
         )
     }
 
+    /// Like [`assemble`](Self::assemble), for a quick synchronous factory.
     #[track_caller]
-    fn on_blocking_pool<P: Inject>(
-        work: impl Fn(P) -> Result<Object, BoxError> + Send + Sync + 'static,
+    pub fn assemble_sync(
+        params: Params,
+        factory: impl Fn(&mut Injector<'_>) -> Result<T, BoxError> + Send + Sync + 'static,
     ) -> Self {
-        let work = Arc::new(work);
         Self::with_constructor(
-            Params::of::<P>(),
+            params,
+            Box::new(move |from| Ok(Made::Ready(share(factory(from)?)))),
+        )
+    }
+
+    /// Like [`assemble`](Self::assemble), for a [blocking](Self::blocking) factory: `prepare`
+    /// takes the parameters, and returns the work for the blocking pool.
+    #[track_caller]
+    pub fn assemble_blocking<Work>(
+        params: Params,
+        prepare: impl Fn(&mut Injector<'_>) -> Result<Work, BoxError> + Send + Sync + 'static,
+    ) -> Self
+    where
+        Work: FnOnce() -> Result<T, BoxError> + Send + 'static,
+    {
+        Self::with_constructor(
+            params,
             Box::new(move |from| {
-                let (work, params) = (Arc::clone(&work), from.take()?);
-                Ok(Made::Blocking(Box::new(move || work(params))))
+                let work = prepare(from)?;
+                Ok(Made::Blocking(Box::new(move || try_share(work()))))
             }),
         )
+    }
+
+    #[track_caller]
+    fn on_blocking_pool<P: Inject>(
+        work: impl Fn(P) -> Result<T, BoxError> + Send + Sync + 'static,
+    ) -> Self {
+        let work = Arc::new(work);
+        Self::assemble_blocking(Params::of::<P>(), move |from| {
+            let (work, params) = (Arc::clone(&work), from.take()?);
+            Ok(move || work(params))
+        })
     }
 
     #[track_caller]

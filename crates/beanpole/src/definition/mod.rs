@@ -2,6 +2,7 @@
 
 mod arguments;
 mod bean;
+mod component;
 #[cfg(feature = "config")]
 mod configuration;
 mod constructors;
@@ -25,6 +26,7 @@ mod value;
 
 pub use arguments::{Arg, Arguments};
 pub use bean::Bean;
+pub use component::Component;
 pub use decorator::Decorator;
 pub use excluded::Excluded;
 pub use factory_bean::{FactoryBean, Product};

@@ -3,4 +3,6 @@
 #[cfg(feature = "config")]
 mod config;
 mod keyed_scope;
+#[cfg(all(feature = "config", feature = "macros"))]
+mod macros;
 mod running;

@@ -1,0 +1,105 @@
+//! The derives, which both implement `Component`.
+
+use proc_macro2::{Span, TokenStream};
+use quote::quote;
+use syn::{Data, DataStruct, DeriveInput, Error, Generics, Result, parse_quote};
+
+use super::inputs::{self, Input};
+use super::options::{Options, Place};
+use super::{bounded, factory, local, marked, scan};
+
+pub(crate) fn component(item: &DeriveInput) -> Result<TokenStream> {
+    let Data::Struct(DataStruct { fields, .. }) = &item.data else {
+        let message = "only a struct has fields to inject: write a `#[bean]` function for this";
+        return Err(Error::new(item.ident.span(), message));
+    };
+    let options = options(item, "component", Place::Component)?;
+    let inputs = fields
+        .iter()
+        .map(|field| Input::new(&field.attrs, field.ident.as_ref(), &field.ty));
+    let inputs = inputs.collect::<Result<Vec<_>>>()?;
+    let generics = bounded(
+        &item.generics,
+        inputs.iter().filter_map(Input::bound).collect(),
+    )?;
+    let (from, params) = (local("from"), inputs::declare(&inputs));
+    let (members, values) = (fields.members(), inputs.iter().map(Input::value));
+    let constructor = quote! {
+        assemble_sync(#params, |#from| ::core::result::Result::Ok(Self { #(#members: #values),* }))
+    };
+    Ok(implement(item, &generics, &options, &constructor))
+}
+
+pub(crate) fn config(item: &DeriveInput) -> Result<TokenStream> {
+    let options = options(item, "config", Place::Config)?;
+    let Some(prefix) = &options.prefix else {
+        let message = "say where its keys lie: add `#[config(prefix = \"..\")]`, \
+            with an empty prefix for the top level";
+        return Err(Error::new(item.ident.span(), message));
+    };
+    let bindable = parse_quote!(Self: ::beanpole::__private::DeserializeOwned);
+    let generics = bounded(&item.generics, vec![bindable])?;
+    let (params, arguments, where_clause) = generics.split_for_impl();
+    let validate = options.validate.as_ref().map(|target| {
+        let validation = local("validation");
+        let owner = target.get_ident().map(|_| quote!(Self::));
+        quote! {
+            #[deny(unconditional_recursion)]
+            fn validate(&self, #validation: &mut ::beanpole::config::Validation) {
+                #owner #target(self, #validation)
+            }
+        }
+    });
+    let (name, component) = (
+        &item.ident,
+        implement(item, &generics, &options, &quote!(config())),
+    );
+    Ok(quote! {
+        #[automatically_derived]
+        impl #params ::beanpole::config::Config for #name #arguments #where_clause {
+            const PREFIX: &'static str = #prefix;
+            #validate
+        }
+        #component
+    })
+}
+
+fn options(item: &DeriveInput, attribute: &str, place: Place) -> Result<Options> {
+    let mut options = Options::new(place);
+    marked(&item.attrs, attribute).try_for_each(|attr| options.read_attribute(attr))?;
+    Ok(options)
+}
+
+/// A `#[bean] impl` with no constructor gives the type inherent functions, which are then called
+/// in place of those of `NoMethods`.
+fn implement(
+    item: &DeriveInput,
+    generics: &Generics,
+    options: &Options,
+    constructor: &TokenStream,
+) -> TokenStream {
+    let (params, arguments, where_clause) = generics.split_for_impl();
+    let (name, bean, calls) = (&item.ident, local("bean"), &options.calls);
+    let site = factory::declared_at(name);
+    let entry = (generics.params.is_empty()).then(|| scan::component(name, name, options));
+    let this = syn::Ident::new("Self", Span::call_site().located_at(name.span()));
+    quote! {
+        const _: () = {
+            use ::beanpole::__private::NoMethods as _;
+
+            #[automatically_derived]
+            impl #params ::beanpole::Component for #name #arguments #where_clause {
+                fn bean() -> ::beanpole::Bean<Self> {
+                    let #bean = ::beanpole::Bean::<#this>::#constructor.#site;
+                    #calls
+                    Self::__beanpole_hooks(#bean)
+                }
+
+                fn further_beans() -> ::std::vec::Vec<::beanpole::Definition> {
+                    Self::__beanpole_further_beans()
+                }
+            }
+        };
+        #entry
+    }
+}

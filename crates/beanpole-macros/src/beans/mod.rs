@@ -1,0 +1,86 @@
+//! `#[bean]`, `#[derive(Component)]` and `#[derive(Config)]`.
+//!
+//! Invariant: the user's item comes out as it went in, but for our own marks, even when it has a
+//! mistake. What is added calls the public builder, with one closure for each factory and hook.
+
+mod derive;
+mod factory;
+mod function;
+mod hooks;
+mod inputs;
+mod methods;
+mod options;
+mod scan;
+
+use proc_macro2::{Ident, Span, TokenStream};
+use quote::quote;
+use syn::{Attribute, Error, GenericParam, Generics, Item, Result, WherePredicate, parse_quote};
+
+pub(crate) use derive::{component, config};
+
+/// Expands `#[bean]`.
+pub(crate) fn bean(options: TokenStream, item: TokenStream) -> TokenStream {
+    let mut item = match syn::parse2(item) {
+        Ok(item) => item,
+        Err(error) => return error.into_compile_error(),
+    };
+    let added = match &mut item {
+        Item::Fn(function) => {
+            let added = function::expand(options, function);
+            inputs::unmark(&mut function.sig);
+            added
+        }
+        Item::Impl(block) => {
+            let added = methods::expand(options, block);
+            methods::unmark(block);
+            added
+        }
+        _ => Err(Error::new(
+            Span::call_site(),
+            "`#[bean]` goes on a function or an `impl`; a struct takes `#[derive(Component)]`",
+        )),
+    };
+    let added = added.unwrap_or_else(Error::into_compile_error);
+    quote!(#item #added)
+}
+
+/// A variable of ours, which neither sees nor hides one of the user's.
+fn local(name: &str) -> Ident {
+    Ident::new(name, Span::mixed_site())
+}
+
+fn marked<'a>(attrs: &'a [Attribute], name: &'a str) -> impl Iterator<Item = &'a Attribute> {
+    attrs.iter().filter(move |attr| attr.path().is_ident(name))
+}
+
+/// The `#[cfg]`s among `attrs`, for whatever refers to the item that has them.
+fn cfgs(attrs: &[Attribute]) -> TokenStream {
+    let cfgs = marked(attrs, "cfg");
+    quote!(#(#cfgs)*)
+}
+
+/// The item's generics with what a bean needs of them, and `more` if there are any.
+fn bounded(generics: &Generics, more: Vec<WherePredicate>) -> Result<Generics> {
+    let mut bounded = generics.clone();
+    for param in &generics.params {
+        match param {
+            GenericParam::Lifetime(lifetime) => {
+                let message = "a bean outlives its factory, so it takes no lifetime parameter";
+                return Err(Error::new_spanned(lifetime, message));
+            }
+            GenericParam::Type(syn::TypeParam { ident, .. }) => {
+                // Spanned as ours, so that lints do not blame the user for a second set of bounds.
+                let mut ident = ident.clone();
+                ident.set_span(ident.span().resolved_at(Span::call_site()));
+                let bound =
+                    parse_quote!(#ident: ::core::marker::Send + ::core::marker::Sync + 'static);
+                bounded.make_where_clause().predicates.push(bound);
+            }
+            GenericParam::Const(_) => {}
+        }
+    }
+    if !generics.params.is_empty() {
+        bounded.make_where_clause().predicates.extend(more);
+    }
+    Ok(bounded)
+}
