@@ -5,7 +5,7 @@
 use proc_macro2::{Ident, Span, TokenStream};
 use quote::{quote, quote_spanned};
 use syn::spanned::Spanned;
-use syn::{Path, Type};
+use syn::{Expr, Path, Type};
 
 use super::local;
 
@@ -27,6 +27,27 @@ pub(super) fn input(kind: &Ident) -> Option<&'static str> {
         "listener" => Some("the event, as `&E` or `Arc<E>`"),
         "service" => Some("a `ServiceContext`"),
         _ => None,
+    }
+}
+
+/// The one setting that a mark of this kind takes.
+pub(super) fn setting(kind: &Ident) -> Option<&'static str> {
+    match &*kind.to_string() {
+        "service" => Some("options"),
+        "health_check" => Some("timeout"),
+        _ => None,
+    }
+}
+
+/// The builder call that adds `hook`, with the value of its [`setting`] if that was given.
+pub(super) fn call(kind: &Ident, setting: Option<Expr>, hook: &TokenStream) -> TokenStream {
+    match setting {
+        Some(options) if kind == "service" => quote!(service_with(#options, #hook)),
+        Some(setting) => quote!(#kind(#setting, #hook)),
+        None if kind == "health_check" => {
+            quote!(#kind(::core::time::Duration::from_secs(5), #hook))
+        }
+        None => quote!(#kind(#hook)),
     }
 }
 

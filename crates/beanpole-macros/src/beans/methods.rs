@@ -6,7 +6,7 @@
 use proc_macro2::{Ident, Span, TokenStream};
 use quote::{ToTokens, quote, quote_spanned};
 use syn::{Attribute, Error, ImplItem, ImplItemFn, ItemImpl, Meta, ReceiverKind, Result};
-use syn::{Expr, FnArg, Signature, Type};
+use syn::{FnArg, Signature, Type};
 
 use super::factory::{self, Output};
 use super::inputs::{self, Input};
@@ -199,20 +199,15 @@ fn require_shared(mark: &str, signature: &Signature) -> Result<()> {
 
 /// The builder call for a method that has any mark but `#[bean]`.
 fn hook(mark: &Ident, attr: &Attribute, signature: &Signature) -> Result<TokenStream> {
-    let mut service_options = None;
-    if mark == "service" && !matches!(attr.meta, Meta::Path(_)) {
-        attr.parse_nested_meta(|meta| {
-            if !meta.path.is_ident("options") {
-                return Err(meta.error("write `#[service(options = ServiceOptions::new()..)]`"));
+    let mut setting = None;
+    if !matches!(attr.meta, Meta::Path(_)) {
+        attr.parse_nested_meta(|meta| match hooks::setting(mark) {
+            Some(name) if meta.path.is_ident(name) => {
+                meta.value()?.parse().map(|value| setting = Some(value))
             }
-            service_options = Some(meta.value()?.parse::<Expr>()?);
-            Ok(())
+            Some(name) => Err(meta.error(format!("`#[{mark}]` takes only `{name} = ..`"))),
+            None => Err(meta.error(format!("`#[{mark}]` takes no options"))),
         })?;
-    } else if !matches!(attr.meta, Meta::Path(_)) {
-        return Err(Error::new_spanned(
-            attr,
-            format!("`#[{mark}]` takes no options"),
-        ));
     }
     if mark == "setter" {
         return setter(signature);
@@ -234,10 +229,7 @@ fn hook(mark: &Ident, attr: &Attribute, signature: &Signature) -> Result<TokenSt
         _ => None,
     };
     let hook = hooks::closure(mark, &signature.ident.clone().into(), borrowed);
-    Ok(match service_options {
-        Some(options) => quote!(service_with(#options, #hook)),
-        None => quote!(#mark(#hook)),
-    })
+    Ok(hooks::call(mark, setting, &hook))
 }
 
 fn setter(signature: &Signature) -> Result<TokenStream> {

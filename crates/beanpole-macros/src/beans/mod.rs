@@ -14,7 +14,7 @@ mod scan;
 
 use proc_macro2::{Ident, Span, TokenStream};
 use quote::quote;
-use syn::{Attribute, Error, GenericParam, Generics, Item, Result, WherePredicate, parse_quote};
+use syn::{Attribute, Error, Generics, Item, Result, WherePredicate, parse_quote};
 
 pub(crate) use derive::{component, config};
 
@@ -60,27 +60,23 @@ fn cfgs(attrs: &[Attribute]) -> TokenStream {
 }
 
 /// The item's generics with what a bean needs of them, and `more` if there are any.
-fn bounded(generics: &Generics, more: Vec<WherePredicate>) -> Result<Generics> {
+fn bounded(generics: &Generics, mut more: Vec<WherePredicate>) -> Result<Generics> {
+    if let Some(lifetime) = generics.lifetimes().next() {
+        let message = "a bean outlives its factory, so it takes no lifetime parameter";
+        return Err(Error::new_spanned(lifetime, message));
+    }
     let mut bounded = generics.clone();
-    for param in &generics.params {
-        match param {
-            GenericParam::Lifetime(lifetime) => {
-                let message = "a bean outlives its factory, so it takes no lifetime parameter";
-                return Err(Error::new_spanned(lifetime, message));
-            }
-            GenericParam::Type(syn::TypeParam { ident, .. }) => {
-                // Spanned as ours, so that lints do not blame the user for a second set of bounds.
-                let mut ident = ident.clone();
-                ident.set_span(ident.span().resolved_at(Span::call_site()));
-                let bound =
-                    parse_quote!(#ident: ::core::marker::Send + ::core::marker::Sync + 'static);
-                bounded.make_where_clause().predicates.push(bound);
-            }
-            GenericParam::Const(_) => {}
-        }
+    if generics.params.is_empty() {
+        return Ok(bounded);
     }
-    if !generics.params.is_empty() {
-        bounded.make_where_clause().predicates.extend(more);
+    // All bounds go to the `where` clause, since clippy would blame the user for two places.
+    for param in bounded.type_params_mut() {
+        param.colon_token = None;
+        let (ident, own) = (&param.ident, std::mem::take(&mut param.bounds).into_iter());
+        more.push(
+            parse_quote!(#ident: #(#own +)* ::core::marker::Send + ::core::marker::Sync + 'static),
+        );
     }
+    bounded.make_where_clause().predicates.extend(more);
     Ok(bounded)
 }

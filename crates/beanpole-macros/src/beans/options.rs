@@ -115,7 +115,7 @@ impl Options {
             _ if is_flag => quote!(#option()),
             _ if hooks::KINDS.contains(&key) => {
                 let hook = hooks::closure(option, &meta.value()?.parse()?, None);
-                quote!(#option(#hook))
+                hooks::call(option, None, &hook)
             }
             _ => {
                 let value: Expr = meta.value()?.parse()?;

@@ -174,7 +174,7 @@ impl ContextBuilder {
     /// # Errors
     /// Every fault at once.
     pub async fn validate(mut self) -> Result<Wiring, Error> {
-        self.check().await
+        Box::pin(self.check()).await
     }
 
     /// Runs the check and gives the bare factory, with no bean made yet. The future can be
@@ -202,7 +202,8 @@ impl ContextBuilder {
     }
 
     pub(super) async fn build(mut self) -> Result<ApplicationContext, Error> {
-        let wiring = self.check().await?;
+        // Boxed, or its size would be part of every future that starts a context.
+        let wiring = Box::pin(self.check()).await?;
         for warning in wiring.warnings() {
             tracing::warn!("{warning}");
         }
