@@ -19,6 +19,7 @@ mod sync;
 pub use async_trait::async_trait;
 
 pub use context::{ApplicationContext, ContextBuilder, Module, WeakContext};
+pub use context::{BeanTiming, StartupReport};
 pub use context::{ContextClosing, ContextRefreshed, Events};
 pub use context::{Health, HealthCheck, Lifecycle, ServiceContext, ServiceOptions};
 pub use context::{KeyedScope, ScopeKey};

@@ -12,7 +12,7 @@ use super::supervisor::Services;
 use crate::definition::{Inject, Injector, Need, Params};
 use crate::error::{Error, ErrorKind, Fault};
 use crate::factory::{AsyncBeanFactory, WeakFactory, lookups};
-use crate::sync::Mutex;
+use crate::sync::{Instant, Mutex};
 
 /// What a context has beside its factory. It holds no bean and no context strongly, since beans
 /// hold it.
@@ -30,6 +30,9 @@ pub(super) struct Shared {
 pub(super) struct Running {
     pub(super) shutdown_delay: Duration,
     pub(super) without_services: bool,
+    /// When the start began, before the check, and when it ended.
+    pub(super) began: Option<Instant>,
+    pub(super) ended: Option<Instant>,
     /// Set in one step with the stage `Ready`, and taken by the close.
     pub(super) services: Option<Services>,
     /// The services that failed, first to last.

@@ -10,6 +10,7 @@ mod keyed_scope;
 mod ladder;
 mod lifecycle;
 mod module;
+mod report;
 mod request;
 mod role;
 #[cfg(feature = "macros")]
@@ -28,4 +29,5 @@ pub use health::{Health, HealthCheck};
 pub use keyed_scope::{KeyedScope, ScopeKey};
 pub use lifecycle::Lifecycle;
 pub use module::Module;
+pub use report::{BeanTiming, StartupReport};
 pub use service::{ServiceContext, ServiceOptions};

@@ -117,6 +117,7 @@ impl ContextBuilder {
         };
         closer.1 = Some(context.clone());
         shared.factory.get_or_init(|| context.factory.downgrade());
+        shared.running.lock().began = Some(began);
         shared.held.begin();
         let ending = context.start(began, limit).await;
         closer.disarm();
@@ -168,6 +169,8 @@ impl ApplicationContext {
         let failure = match unless(expiry(began, limit), unless(stopping(), &mut steps)).await {
             Some(Some(Ok(services))) => {
                 if self.turn_ready(services) {
+                    // The report is worked out only if the line is logged.
+                    tracing::info!("{}", self.startup_report().summary());
                     return Ending::Ready(self.clone());
                 }
                 None
@@ -236,6 +239,7 @@ impl ApplicationContext {
         // A close that finds the context ready waits for this lock, and so finds the services.
         let mut running = self.shared.running.lock();
         let ready = self.shared.stage.rise_to(Stage::Ready);
+        running.ended = Some(Instant::now());
         if ready {
             running.services = Some(Services::spawn(self, services));
         }

@@ -34,7 +34,6 @@ impl Engine {
     }
 
     /// The times of a published singleton since the engine was made, by [`Lap`].
-    #[expect(dead_code, reason = "read by the start-up report")]
     pub(crate) fn laps(&self, bean: BeanId) -> Option<[Duration; 4]> {
         let singleton = &self.cells[bean.index()];
         let read =

@@ -6,3 +6,4 @@ mod keyed_scope;
 #[cfg(all(feature = "config", feature = "macros"))]
 mod macros;
 mod running;
+mod startup_report;
