@@ -4,6 +4,7 @@
 #![forbid(unsafe_code)]
 
 mod beans;
+mod proxy;
 
 /// Makes a function or an `impl` the factory of a bean.
 #[proc_macro_attribute]
@@ -30,4 +31,13 @@ pub fn derive_config(item: proc_macro::TokenStream) -> proc_macro::TokenStream {
     expanded
         .unwrap_or_else(syn::Error::into_compile_error)
         .into()
+}
+
+/// Its code names `::beanpole`, so use it through that crate.
+#[proc_macro_attribute]
+pub fn proxy(
+    arguments: proc_macro::TokenStream,
+    item: proc_macro::TokenStream,
+) -> proc_macro::TokenStream {
+    proxy::expand(arguments.into(), item.into()).into()
 }

@@ -12,11 +12,17 @@ mod error;
 mod factory;
 mod graph;
 mod plan;
+#[cfg(feature = "macros")]
+pub mod proxy;
 mod sync;
 
 /// Lets a trait have async methods and still be used as `dyn Trait`. Implementations of
 /// [`BeanProcessor`], [`DefinitionProcessor`] and [`FactoryBean`] need it.
 pub use async_trait::async_trait;
+
+#[doc = include_str!("proxy/attribute.md")]
+#[cfg(feature = "macros")]
+pub use beanpole_macros::proxy;
 
 pub use context::{ApplicationContext, ContextBuilder, Module, WeakContext};
 pub use context::{BeanTiming, StartupReport};

@@ -7,6 +7,8 @@ pub(crate) use std::sync::atomic::{AtomicU8, AtomicU64, Ordering};
 
 pub(crate) use dashmap::{DashMap, Entry as DashEntry};
 pub(crate) use tokio::sync::{Notify, OnceCell, oneshot, watch};
+#[cfg(feature = "macros")]
+pub(crate) use tokio::task::coop::unconstrained;
 pub(crate) use tokio::task::spawn_blocking;
 pub(crate) use tokio::task_local;
 pub(crate) use tokio::time::{Instant, sleep};

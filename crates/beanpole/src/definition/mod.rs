@@ -17,6 +17,7 @@ mod model;
 mod object;
 mod params;
 mod processor;
+mod proxied;
 mod recipe;
 mod registry;
 mod scope;

@@ -32,6 +32,8 @@ pub(crate) struct Details {
     pub(crate) singleton_only: bool,
     pub(crate) lifecycle: Lifecycle,
     pub(crate) offer: Option<Box<Offer>>,
+    /// The type under which a proxy stands in for the bean, and what defines that proxy.
+    pub(crate) proxied: Option<(TypeKey, fn() -> Definition)>,
     /// Builder calls that made no sense. They are reported with the rest of the check.
     pub(crate) mistakes: Vec<String>,
 }

@@ -64,7 +64,9 @@ impl Types {
         let mut labelled = FxHashMap::<_, Vec<_>>::default();
         for (index, Node { definition, .. }) in nodes.iter().enumerate() {
             let (up, bean) = (0, BeanId::new(index));
-            let visible = definition.views().filter(|_| !definition.hidden);
+            let visible = definition
+                .views()
+                .filter(|view| !definition.hidden && !definition.is_proxied_as(view.ty));
             for view in visible.chain(&definition.details().roles) {
                 let of_type = providers.entry(view.ty.id).or_insert_with(|| Providers {
                     all: SmallVec::new(),

@@ -46,6 +46,7 @@ impl Names {
         names.give_defaults(&mut definitions.beans, &aliases.into_iter().collect());
         names.take_aliases(definitions, parent, report);
         names.split_factory_beans(&mut definitions.beans);
+        names.split_proxied_beans(&mut definitions.beans);
         names
     }
 
@@ -205,6 +206,16 @@ impl Names {
                     self.0.insert(name.clone(), Named::here(beans.len()));
                 }
                 beans.push(factory);
+            }
+        }
+    }
+
+    fn split_proxied_beans(&mut self, beans: &mut Vec<Definition>) {
+        for index in 0..beans.len() {
+            if let Some(proxy) = beans[index].split_off_proxy(|name| self.0.contains_key(name)) {
+                let target = std::mem::replace(&mut beans[index], proxy);
+                self.0.insert(target.name.clone(), Named::here(beans.len()));
+                beans.push(target);
             }
         }
     }

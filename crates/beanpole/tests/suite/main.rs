@@ -5,5 +5,7 @@ mod config;
 mod keyed_scope;
 #[cfg(all(feature = "config", feature = "macros"))]
 mod macros;
+#[cfg(feature = "macros")]
+mod proxies;
 mod running;
 mod startup_report;

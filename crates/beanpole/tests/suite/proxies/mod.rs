@@ -1,0 +1,8 @@
+//! Proxies. The lints make each trait here a test that its expansion is clean.
+#![deny(warnings)]
+#![forbid(unsafe_code)]
+
+mod interceptors;
+mod overrides;
+mod scoped;
+mod signatures;
