@@ -30,10 +30,10 @@ pub use context::{ContextClosing, ContextRefreshed, Events};
 pub use context::{Health, HealthCheck, Lifecycle, ServiceContext, ServiceOptions};
 pub use context::{KeyedScope, ScopeKey};
 pub use definition::{
-    AnyBean, Arg, Arguments, Bean, BeanHandle, BeanName, BeanProcessor, Component, Decorator,
-    Definition, DefinitionProcessor, Definitions, DependencyKind, Excluded, Factory, FactoryBean,
-    Inject, InjectionPoint, Injector, Late, Outcome, Param, Params, Population, Product, ScopeName,
-    ScopeRules, StepResult, TypeKey,
+    AnyBean, Arg, Arguments, Bean, BeanHandle, BeanName, BeanProcessor, Component, Condition,
+    Decorator, Definition, DefinitionProcessor, Definitions, DependencyKind, Excluded, Factory,
+    FactoryBean, Inject, InjectionPoint, Injector, Late, Outcome, Param, Params, Population,
+    Product, ScopeName, ScopeRules, StepResult, TypeKey,
 };
 pub use error::{BoxError, Error, ErrorKind, Fault, Hop, Site};
 pub use factory::{AsyncBeanFactory, CustomScope, Lease, Provider, Scope, ScopeLookup};

@@ -63,14 +63,17 @@ impl ContextBuilder {
     }
 
     /// Adds a [`Component`] and the beans that its methods make, unless it has been added or
-    /// scanned. For a second bean of the type, or one with other options, add `T::bean()`.
+    /// scanned. Those beans are left out whenever a condition leaves out the component.
+    ///
+    /// For a second bean of the type, or one with other options, add `T::bean()`.
     pub fn component<T: Component>(mut self) -> Self {
         self.add_component(TypeKey::of::<T>(), T::bean().into(), T::further_beans());
         self
     }
 
-    fn add_component(&mut self, ty: TypeKey, bean: Definition, further: Vec<Definition>) {
+    fn add_component(&mut self, ty: TypeKey, bean: Definition, mut further: Vec<Definition>) {
         if self.components.insert(ty.id) {
+            further.iter_mut().for_each(|further| further.follow(&bean));
             self.definitions.add(bean);
             self.definitions.beans.extend(further);
         }

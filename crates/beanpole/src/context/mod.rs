@@ -21,6 +21,7 @@ mod shutdown;
 mod signals;
 mod start;
 mod supervisor;
+mod testing;
 
 pub use application::{ApplicationContext, WeakContext};
 pub use builder::ContextBuilder;

@@ -48,7 +48,7 @@ pub(crate) struct Decoration {
     pub(crate) order: Option<i32>,
     pub(crate) site: Site,
     pub(crate) mistake: Option<String>,
-    params: Params,
+    pub(crate) params: Params,
     apply: Apply,
 }
 

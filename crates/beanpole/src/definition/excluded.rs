@@ -3,7 +3,7 @@
 use std::error::Error as StdError;
 use std::sync::Arc;
 
-use super::TypeKey;
+use super::{Selector, TypeKey};
 use crate::error::{BoxError, Site};
 
 /// A bean that was declared and left out. Whoever asks for its name or one of its types is told
@@ -14,6 +14,8 @@ use crate::error::{BoxError, Site};
 #[must_use = "it does nothing until it is given to `Definitions::exclude`"]
 pub struct Excluded {
     pub(crate) name: String,
+    /// Its aliases and qualifiers.
+    pub(crate) aliases: Vec<String>,
     pub(crate) types: Vec<TypeKey>,
     pub(crate) site: Site,
     pub(crate) reason: String,
@@ -26,6 +28,7 @@ impl Excluded {
     pub fn new(name: impl Into<String>, site: Site, reason: impl Into<String>) -> Self {
         Self {
             name: name.into(),
+            aliases: Vec::new(),
             types: Vec::new(),
             site,
             reason: reason.into(),
@@ -51,5 +54,16 @@ impl Excluded {
     pub fn caused_by(mut self, source: impl Into<BoxError>) -> Self {
         self.source = Some(source.into().into());
         self
+    }
+
+    pub(crate) fn is_called(&self, name: &str) -> bool {
+        self.name == name || self.aliases.iter().any(|alias| alias == name)
+    }
+
+    pub(crate) fn answers(&self, selector: &Selector) -> bool {
+        match selector {
+            Selector::Type(ty) => self.types.contains(ty),
+            Selector::Name(name) => self.is_called(name),
+        }
     }
 }

@@ -3,6 +3,7 @@
 mod arguments;
 mod bean;
 mod component;
+mod condition;
 #[cfg(feature = "config")]
 mod configuration;
 mod constructors;
@@ -17,10 +18,13 @@ mod model;
 mod object;
 mod params;
 mod processor;
+#[cfg(feature = "config")]
+mod profile;
 mod proxied;
 mod recipe;
 mod registry;
 mod scope;
+mod selector;
 mod type_key;
 #[cfg(feature = "config")]
 mod value;
@@ -28,6 +32,7 @@ mod value;
 pub use arguments::{Arg, Arguments};
 pub use bean::Bean;
 pub use component::Component;
+pub use condition::Condition;
 pub use decorator::Decorator;
 pub use excluded::Excluded;
 pub use factory_bean::{FactoryBean, Product};
@@ -46,6 +51,7 @@ pub use type_key::TypeKey;
 #[cfg(feature = "config")]
 pub use value::Value;
 
+pub(crate) use condition::Test;
 pub(crate) use decorator::Decoration;
 pub(crate) use inject::{Sealed, declare_one, inject_one};
 pub(crate) use injector::{BeanId, Edge, Host, Keep, Scratch, Target};
@@ -54,8 +60,10 @@ pub(crate) use object::{Cast, Object, View, absent, is_absent};
 pub(crate) use params::{Arity, Need, Wanted};
 pub(crate) use recipe::{Hook, Made, Making, Step};
 pub(crate) use registry::Alias;
+pub(crate) use selector::{Replacement, Selector};
 #[cfg(feature = "config")]
 pub(crate) use {
     configuration::Configuration,
+    profile::ConfigTest,
     value::{Binding, Subject},
 };

@@ -31,6 +31,9 @@ pub(crate) struct Details {
     /// It has a role that the context calls on once.
     pub(crate) singleton_only: bool,
     pub(crate) lifecycle: Lifecycle,
+    pub(crate) conditions: Vec<super::Condition>,
+    /// For a stand-in, the type that gives it its default name.
+    pub(crate) namesake: Option<TypeKey>,
     pub(crate) offer: Option<Box<Offer>>,
     /// The type under which a proxy stands in for the bean, and what defines that proxy.
     pub(crate) proxied: Option<(TypeKey, fn() -> Definition)>,

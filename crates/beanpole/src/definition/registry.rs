@@ -6,7 +6,7 @@ use std::sync::Arc;
 use async_trait::async_trait;
 
 use super::decorator::Decoration;
-use super::{Decorator, Definition, Excluded, ScopeRules};
+use super::{Decorator, Definition, Excluded, Replacement, ScopeRules, Selector};
 use crate::error::{BoxError, Fault, Site};
 
 #[derive(Debug)]
@@ -24,6 +24,8 @@ pub struct Definitions {
     pub(crate) decorators: Vec<Decoration>,
     pub(crate) scopes: Vec<ScopeRules>,
     pub(crate) excluded: Vec<Excluded>,
+    pub(crate) replacements: Vec<Replacement>,
+    pub(crate) roots: Vec<(Selector, Site)>,
     pub(crate) faults: Vec<Fault>,
     pub(crate) warnings: Vec<Fault>,
     pub(crate) allow_overriding: bool,

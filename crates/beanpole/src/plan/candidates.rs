@@ -128,7 +128,7 @@ pub(super) fn target(found: Named, definition: &Definition, view: Option<&View>)
 }
 
 /// Keeps those that are `preferred`, if any is. Returns whether any is.
-fn narrow<T>(pool: &mut Vec<T>, preferred: impl Fn(&T) -> bool) -> bool {
+pub(super) fn narrow<T>(pool: &mut Vec<T>, preferred: impl Fn(&T) -> bool) -> bool {
     let any = pool.iter().any(&preferred);
     if any {
         pool.retain(preferred);

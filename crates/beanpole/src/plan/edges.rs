@@ -74,7 +74,7 @@ impl Plan {
         self.link_processors(report);
     }
 
-    fn edges_of(&self, bean: BeanId, report: &mut Report) -> Vec<Edge> {
+    pub(super) fn edges_of(&self, bean: BeanId, report: &mut Report) -> Vec<Edge> {
         let definition = self.definition(bean);
         let depends_on = &definition.details().depends_on;
         let mut edges = Vec::with_capacity(definition.params.0.len() + depends_on.len());

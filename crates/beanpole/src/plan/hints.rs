@@ -34,7 +34,7 @@ fn nearest<'a>(name: &str, known: impl Iterator<Item = &'a str>) -> Option<&'a s
         .map(|(_, known)| known)
 }
 
-fn left_out(fault: Fault, bean: &Excluded, verb: &str) -> Fault {
+pub(super) fn left_out(fault: Fault, bean: &Excluded, verb: &str) -> Fault {
     let fault = fault.note(format!(
         "`{}` ({}) {verb}, but {}",
         bean.name, bean.site, bean.reason
@@ -184,7 +184,7 @@ impl Plan {
         let fault = Fault::new(ErrorKind::NoSuchBean, format!("no bean is named `{name}`"));
         let excluded = self
             .exclusions()
-            .filter(|bean| bean.name == bare)
+            .filter(|bean| bean.is_called(bare))
             .take(CITED);
         let fault = excluded.fold(fault, |fault, bean| left_out(fault, bean, "is declared"));
         let numbered = format!("{name}#1");

@@ -11,7 +11,9 @@ mod lints;
 mod names;
 mod paths;
 mod report;
+mod roots;
 mod scopes;
+mod select;
 mod teardown;
 #[cfg(feature = "config")]
 mod values;
@@ -65,6 +67,7 @@ pub(crate) struct Plan {
 impl Plan {
     /// Checks everything, and reports every fault at once.
     pub(crate) async fn new(mut definitions: Definitions) -> Result<Self, Error> {
+        select::apply(&mut definitions).await?;
         let parent = definitions.parent().map(|wiring| wiring.0);
         let mut report = Report::new(std::mem::take(&mut definitions.faults));
         report.warnings = std::mem::take(&mut definitions.warnings);
@@ -98,6 +101,9 @@ impl Plan {
             configuration: definitions.configuration,
         };
         plan.attach_decorators(definitions.decorators, &mut report);
+        if !definitions.roots.is_empty() {
+            plan.keep_only(&definitions.roots, &mut report);
+        }
         #[cfg(feature = "config")]
         plan.bind_values(&mut report).await;
         plan.resolve_edges(&mut report);

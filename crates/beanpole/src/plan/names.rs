@@ -90,7 +90,7 @@ impl Names {
             .enumerate()
             .filter(|(_, bean)| bean.name.is_empty())
         {
-            bean.name = bean.product_type().unwrap_or(bean.bean_type()).bean_name();
+            bean.name = bean.namesake().bean_name();
             unnamed.push(index);
             match self.0.entry(bean.name.clone()) {
                 Entry::Vacant(free) if !aliases.contains(&bean.name) => {
@@ -186,7 +186,8 @@ impl Names {
                 chain.push(link);
                 next = declared.get(&*link.name).copied();
             }
-            let excluded = |name: &str| definitions.excluded.iter().any(|bean| bean.name == name);
+            let excluded =
+                |name: &str| definitions.excluded.iter().any(|bean| bean.is_called(name));
             match (next, chain.last()) {
                 (Some(again), _) if chain.iter().any(|link| link.alias == again.alias) => {
                     report.fault(|| alias_loop(&chain));
@@ -218,6 +219,16 @@ impl Names {
                 beans.push(target);
             }
         }
+    }
+
+    /// Follows the beans to their new places, and forgets those that have none.
+    pub(super) fn renumber(&mut self, places: &[Option<BeanId>]) {
+        self.0.retain(|_, found| {
+            found.up > 0
+                || places[found.bean.index()]
+                    .map(|place| found.bean = place)
+                    .is_some()
+        });
     }
 
     fn dangling(&self, alias: &Alias) -> Fault {

@@ -10,6 +10,7 @@ const MOST_FAULTS: usize = 200;
 pub(super) struct Report {
     /// Each with the bean that its path begins at, if the way to that bean is worth showing.
     faults: Vec<(Option<BeanId>, Fault)>,
+    room: usize,
     left_out: usize,
     pub(super) warnings: Vec<Fault>,
 }
@@ -18,9 +19,25 @@ impl Report {
     pub(super) fn new(earlier: Vec<Fault>) -> Self {
         Self {
             faults: earlier.into_iter().map(|fault| (None, fault)).collect(),
+            room: MOST_FAULTS,
             left_out: 0,
             warnings: Vec::new(),
         }
+    }
+
+    /// A report that words nothing, for a pass whose faults a later one finds again.
+    pub(super) fn muted() -> Self {
+        Self {
+            room: 0,
+            ..Self::new(Vec::new())
+        }
+    }
+
+    /// Drops the faults and warnings whose path begins at a bean that `is_gone`.
+    pub(super) fn forget(&mut self, is_gone: impl Fn(&str) -> bool) {
+        let stays = |fault: &Fault| !fault.path().first().is_some_and(|hop| is_gone(hop.bean()));
+        self.faults.retain(|(_, fault)| stays(fault));
+        self.warnings.retain(stays);
     }
 
     pub(super) fn fault(&mut self, fault: impl FnOnce() -> Fault) {
@@ -33,7 +50,7 @@ impl Report {
     }
 
     fn add(&mut self, bean: Option<BeanId>, fault: impl FnOnce() -> Fault) {
-        if self.faults.len() < MOST_FAULTS {
+        if self.faults.len() < self.room {
             self.faults.push((bean, fault()));
         } else {
             self.left_out += 1;

@@ -1,11 +1,15 @@
 //! The core crate as its users see it: one module for each guarantee or feature.
 
+mod conditions;
 #[cfg(feature = "config")]
 mod config;
 mod keyed_scope;
 #[cfg(all(feature = "config", feature = "macros"))]
 mod macros;
+#[cfg(feature = "config")]
+mod profiles;
 #[cfg(feature = "macros")]
 mod proxies;
 mod running;
 mod startup_report;
+mod test_support;

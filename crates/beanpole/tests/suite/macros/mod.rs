@@ -4,6 +4,7 @@
 #![deny(warnings, unused_qualifications, unused_results, clippy::pedantic)]
 
 mod components;
+mod conditions;
 mod functions;
 mod methods;
 mod scanning;

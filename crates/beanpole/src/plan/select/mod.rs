@@ -1,0 +1,192 @@
+//! Settles which of the declared beans the context has, before any is named or checked.
+//!
+//! Invariant: a bean that is dropped here leaves an `Excluded` record, and no fault of its own.
+
+mod presence;
+mod replace;
+#[cfg(feature = "config")]
+mod spare;
+
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use crate::definition::{Condition, Definition, Definitions, Excluded, Selector, Test};
+use crate::error::{Error, user};
+
+/// Why each bean is left out; `None` for those that stay.
+type Verdicts = Vec<Option<Excluded>>;
+
+/// Applies conditions, and then replacements.
+///
+/// # Errors
+/// If conditions need a configuration that cannot be read. Without knowing its beans, any further
+/// check of the context would report faults that it does not have.
+pub(super) async fn apply(definitions: &mut Definitions) -> Result<(), Error> {
+    let mut dropped = Vec::new();
+    if definitions.iter().any(|bean| !bean.conditions().is_empty()) {
+        let verdicts = test_surroundings(definitions).await?;
+        dropped.extend(drop_beans(definitions, verdicts));
+        let verdicts = presence::decide(definitions);
+        dropped.extend(drop_beans(definitions, verdicts));
+    }
+    for replacement in std::mem::take(&mut definitions.replacements) {
+        dropped.extend(replace::apply(definitions, replacement));
+    }
+    #[cfg(feature = "config")]
+    if !dropped.is_empty() {
+        let verdicts = spare::unbindable(definitions, &dropped).await;
+        drop_beans(definitions, verdicts);
+    }
+    Ok(())
+}
+
+fn drop_beans(definitions: &mut Definitions, verdicts: Verdicts) -> Vec<Definition> {
+    let mut verdicts = verdicts.into_iter();
+    let excluded = &mut definitions.excluded;
+    let is_out = |_: &mut Definition| {
+        let verdict = verdicts.next().flatten();
+        verdict.map(|why| excluded.push(why)).is_some()
+    };
+    definitions.beans.extract_if(.., is_out).collect()
+}
+
+/// Decides the conditions that are not about beans, each bean's in order until one fails.
+async fn test_surroundings(definitions: &mut Definitions) -> Result<Verdicts, Error> {
+    let surroundings = Surroundings::of(definitions).await?;
+    let mut faults = Vec::new();
+    let verdicts = definitions.iter().map(|bean| {
+        let mut verdict = None;
+        for condition in bean.conditions() {
+            if verdict.is_some() && !is_malformed(condition) {
+                continue;
+            }
+            match surroundings.allow(condition) {
+                Ok(true) => {}
+                Ok(false) => verdict = Some(bean.excluded(surroundings.explain(condition))),
+                Err(error) => {
+                    let hop = hop(bean, condition);
+                    faults.extend(
+                        error
+                            .faults()
+                            .iter()
+                            .map(|fault| fault.clone().via([hop.clone()])),
+                    );
+                    verdict = Some(bean.excluded(UNDECIDED));
+                }
+            }
+        }
+        verdict
+    });
+    let verdicts = verdicts.collect();
+    definitions.faults.extend(faults);
+    Ok(verdicts)
+}
+
+const UNDECIDED: &str = "its conditions cannot be decided";
+
+fn hop(bean: &Definition, condition: &Condition) -> crate::error::Hop {
+    crate::error::Hop::new(bean.expected_name(), bean.site.clone())
+        .because(format!("exists {condition}"))
+}
+
+/// Such a mistake is reported whatever the configuration, so that it cannot wait for production.
+fn is_malformed(condition: &Condition) -> bool {
+    match condition.test {
+        #[cfg(feature = "config")]
+        Test::Config(crate::definition::ConfigTest::Profile(Err(_))) => true,
+        Test::Beans(_) | Test::Predicate(..) => false,
+        #[cfg(feature = "config")]
+        Test::Config(_) => false,
+    }
+}
+
+/// What conditions look at, other than beans.
+struct Surroundings {
+    #[cfg(feature = "config")]
+    environment: beanpole_config::Environment,
+}
+
+impl Surroundings {
+    #[cfg(feature = "config")]
+    async fn of(definitions: &Definitions) -> Result<Self, Error> {
+        let mut conditions = definitions.beans.iter().flat_map(Definition::conditions);
+        let environment =
+            match conditions.any(|condition| matches!(condition.test, Test::Config(_))) {
+                true => definitions.environment().await?,
+                false => beanpole_config::Environment::default(),
+            };
+        Ok(Self { environment })
+    }
+
+    #[cfg(not(feature = "config"))]
+    async fn of(_: &Definitions) -> Result<Self, Error> {
+        Ok(Self {})
+    }
+
+    fn allow(&self, condition: &Condition) -> Result<bool, Error> {
+        let outcome = user::call(|| {
+            Ok(match &condition.test {
+                Test::Beans(_) => Ok(condition.wanted),
+                Test::Predicate(test, _) => Ok(test()),
+                #[cfg(feature = "config")]
+                Test::Config(test) => test.run(&self.environment).map_err(Error::from),
+            })
+        });
+        let outcome: Result<bool, Error> =
+            outcome.map_err(|panic| user::fault("a condition failed".to_owned(), panic))?;
+        Ok(outcome? == condition.wanted)
+    }
+
+    fn explain(&self, condition: &Condition) -> String {
+        #[cfg(feature = "config")]
+        if let Test::Config(crate::definition::ConfigTest::Profile(_)) = condition.test {
+            let active = self.environment.profiles().join(", ");
+            return format!("{condition} (active: {active})");
+        }
+        condition.to_string()
+    }
+}
+
+/// What `Names` will make of the aliases and duplicates, as far as selectors need to know.
+struct Naming<'a> {
+    aliases: FxHashMap<&'a str, &'a str>,
+    overridden: FxHashSet<usize>,
+}
+
+impl<'a> Naming<'a> {
+    fn of(definitions: &'a Definitions) -> Self {
+        let aliases = definitions
+            .aliases
+            .iter()
+            .map(|alias| (&*alias.alias, &*alias.name));
+        let (mut settled, mut overridden) = (FxHashSet::default(), FxHashSet::default());
+        if definitions.allow_overriding {
+            for (index, bean) in definitions.beans.iter().enumerate().rev() {
+                if settled.contains(bean.name()) {
+                    overridden.insert(index);
+                } else if !bean.name().is_empty()
+                    && bean
+                        .conditions()
+                        .iter()
+                        .all(|condition| condition.selector().is_none())
+                {
+                    settled.insert(bean.name());
+                }
+            }
+        }
+        Self {
+            aliases: aliases.collect(),
+            overridden,
+        }
+    }
+
+    /// The selector with a free-standing alias followed to its end.
+    fn resolve(&self, selector: &Selector) -> Selector {
+        let Selector::Name(name) = selector else {
+            return selector.clone();
+        };
+        let chain = std::iter::successors(Some(&**name), |name| self.aliases.get(name).copied());
+        // A loop of aliases is reported later.
+        let end = chain.take(self.aliases.len() + 1).last();
+        Selector::Name(end.unwrap_or(name).to_owned())
+    }
+}

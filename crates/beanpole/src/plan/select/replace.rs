@@ -1,0 +1,115 @@
+//! Puts a stand-in in the place of one bean.
+//!
+//! Invariant: whoever would have got the real bean gets the stand-in, so it takes over all that
+//! finds a bean or ranks it, and nothing that makes or runs one.
+
+use super::Naming;
+use crate::definition::{Definition, Definitions, Replacement, Selector};
+use crate::error::{ErrorKind, Fault, Hop};
+use crate::plan::candidates::{narrow, rank};
+use crate::plan::hints;
+
+/// Returns the real bean, or reports why there is none.
+pub(super) fn apply(definitions: &mut Definitions, replacement: Replacement) -> Option<Definition> {
+    let index = match find(definitions, &replacement) {
+        Ok(index) => index,
+        Err(fault) => {
+            definitions.report(fault.via([Hop::new("replacement", replacement.site)]));
+            return None;
+        }
+    };
+    let real = std::mem::replace(&mut definitions.beans[index], replacement.stand_in);
+    let stand_in = &mut definitions.beans[index];
+    stand_in.name.clone_from(&real.name);
+    (stand_in.primary, stand_in.fallback) = (real.primary, real.fallback);
+    (stand_in.order, stand_in.priority) = (real.order, real.priority);
+    (stand_in.autowire_candidate, stand_in.hidden) = (real.autowire_candidate, real.hidden);
+    let details = stand_in.details_mut();
+    details.namesake = Some(real.namesake());
+    details.aliases = real.aliases().to_vec();
+    details.qualifiers = real.qualifiers().to_vec();
+
+    let reason = format!(
+        "a `{}` replaces it ({})",
+        stand_in.bean_type(),
+        replacement.site
+    );
+    let help = "let the stand-in provide this too, or ask for a type that both have";
+    definitions.exclude(real.excluded(reason).help(help));
+    Some(real)
+}
+
+fn find(definitions: &Definitions, replacement: &Replacement) -> Result<usize, Fault> {
+    let (naming, stand_in) = (Naming::of(definitions), &replacement.stand_in);
+    let selector = naming.resolve(&replacement.of);
+    let matches = |(index, bean): &(usize, &Definition)| {
+        !naming.overridden.contains(index) && bean.selectors().any(|own| own == selector)
+    };
+    let mut pool: Vec<_> = definitions.iter().enumerate().filter(matches).collect();
+    match selector {
+        Selector::Type(ty) if !stand_in.offered_types().any(|own| own == ty) => {
+            let message = format!(
+                "the stand-in for `{ty}` is a `{}`, and does not provide it",
+                stand_in.bean_type()
+            );
+            return Err(Fault::new(ErrorKind::WrongType, message).help(format!(
+                "if it implements the trait, add `.provides::<{ty}>(|bean| bean)`"
+            )));
+        }
+        Selector::Type(_) => {
+            narrow(&mut pool, |(_, bean)| bean.autowire_candidate);
+            narrow(&mut pool, |(_, bean)| !bean.fallback);
+            if !narrow(&mut pool, |(_, bean)| bean.primary) {
+                let best = pool.iter().map(|(_, bean)| rank(bean.priority)).min();
+                pool.retain(|(_, bean)| Some(rank(bean.priority)) == best);
+            }
+        }
+        // A name that was given comes before the same one by default.
+        Selector::Name(ref name) => {
+            narrow(&mut pool, |(_, bean)| {
+                bean.name == *name || bean.aliases().contains(name)
+            });
+        }
+    }
+    match pool[..] {
+        [(index, _)] => Ok(index),
+        [] => Err(nothing_to_replace(definitions, &selector)),
+        _ => {
+            let message =
+                format!("more than one bean {selector}, so it is not clear which to replace");
+            let cite = |fault: Fault, (_, bean): &(usize, &Definition)| {
+                fault.note(format!(
+                    "`{}` ({}) is a candidate",
+                    bean.expected_name(),
+                    bean.site
+                ))
+            };
+            let fault = Fault::new(ErrorKind::Ambiguous, message);
+            Err((pool.iter().take(8).fold(fault, cite))
+                .help("give the one you mean a name, and use `replace_named`"))
+        }
+    }
+}
+
+fn nothing_to_replace(definitions: &Definitions, selector: &Selector) -> Fault {
+    let mut fault = Fault::new(
+        ErrorKind::NoSuchBean,
+        format!("no bean {selector}, so there is none to replace"),
+    );
+    for bean in definitions
+        .excluded
+        .iter()
+        .filter(|bean| bean.answers(selector))
+        .take(8)
+    {
+        fault = hints::left_out(fault, bean, "is declared");
+    }
+    if definitions.parent.is_some() {
+        fault = fault.note("a bean of a parent context is replaced on that context's builder");
+    }
+    if let Selector::Name(name) = selector {
+        let names: Vec<_> = definitions.iter().map(Definition::expected_name).collect();
+        fault = hints::suggest_name(fault, name, names.iter().map(String::as_str));
+    }
+    fault.help("to add a bean that the application lacks, use `bean`")
+}
