@@ -6,7 +6,7 @@
 mod beans;
 mod proxy;
 
-/// Makes a function or an `impl` the factory of a bean.
+/// Its code names `::beanpole`, so use it through that crate.
 #[proc_macro_attribute]
 pub fn bean(
     options: proc_macro::TokenStream,
@@ -15,7 +15,7 @@ pub fn bean(
     beans::bean(options.into(), item.into()).into()
 }
 
-/// Makes a struct a bean whose fields are injected.
+/// Its code names `::beanpole`, so use it through that crate.
 #[proc_macro_derive(Component, attributes(component, inject, value))]
 pub fn derive_component(item: proc_macro::TokenStream) -> proc_macro::TokenStream {
     let expanded = beans::component(&syn::parse_macro_input!(item));
@@ -24,7 +24,7 @@ pub fn derive_component(item: proc_macro::TokenStream) -> proc_macro::TokenStrea
         .into()
 }
 
-/// Makes a type a bean that is bound from the configuration.
+/// Its code names `::beanpole`, so use it through that crate.
 #[proc_macro_derive(Config, attributes(config))]
 pub fn derive_config(item: proc_macro::TokenStream) -> proc_macro::TokenStream {
     let expanded = beans::config(&syn::parse_macro_input!(item));

@@ -49,7 +49,12 @@ pub use {beanpole_config::Config, definition::Value};
 #[doc(hidden)]
 #[path = "expansion.rs"]
 pub mod __private;
+#[doc = include_str!("docs/component.md")]
+#[cfg(feature = "macros")]
+pub use beanpole_macros::Component;
+#[doc = include_str!("docs/config.md")]
 #[cfg(all(feature = "config", feature = "macros"))]
 pub use beanpole_macros::Config;
+#[doc = include_str!("docs/bean.md")]
 #[cfg(feature = "macros")]
-pub use beanpole_macros::{Component, bean};
+pub use beanpole_macros::bean;

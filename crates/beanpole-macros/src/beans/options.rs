@@ -22,6 +22,7 @@ const SINGLE: &[&str] = &["name", "scope", "order", "priority", "produces"];
 const REPEATED: &[&str] = &["alias", "qualifier", "depends_on", "profile"];
 const OTHER: &[&str] = &[
     "provides",
+    "proxied",
     "condition",
     "if_bean",
     "if_missing",
@@ -107,6 +108,10 @@ impl Options {
                 let (ty, it): (Type, _) = (meta.value()?.parse()?, local("it"));
                 let upcast = Ident::new("it", it.span().located_at(ty.span()));
                 quote!(#option::<#ty>(|#it| #upcast))
+            }
+            "proxied" => {
+                let ty: Type = meta.value()?.parse()?;
+                quote!(#option::<#ty>())
             }
             "condition" | "if_bean" | "if_missing" | "if_property" => {
                 let condition = condition(key, meta)?;

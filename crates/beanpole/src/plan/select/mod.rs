@@ -9,8 +9,10 @@ mod spare;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
+#[cfg(feature = "config")]
+use crate::definition::ConfigTest;
 use crate::definition::{Condition, Definition, Definitions, Excluded, Selector, Test};
-use crate::error::{Error, user};
+use crate::error::{Error, Hop, user};
 
 /// Why each bean is left out; `None` for those that stay.
 type Verdicts = Vec<Option<Excluded>>;
@@ -83,19 +85,16 @@ async fn test_surroundings(definitions: &mut Definitions) -> Result<Verdicts, Er
 
 const UNDECIDED: &str = "its conditions cannot be decided";
 
-fn hop(bean: &Definition, condition: &Condition) -> crate::error::Hop {
-    crate::error::Hop::new(bean.expected_name(), bean.site.clone())
-        .because(format!("exists {condition}"))
+fn hop(bean: &Definition, condition: &Condition) -> Hop {
+    Hop::new(bean.expected_name(), bean.site.clone()).because(format!("exists {condition}"))
 }
 
 /// Such a mistake is reported whatever the configuration, so that it cannot wait for production.
 fn is_malformed(condition: &Condition) -> bool {
-    match condition.test {
+    match &condition.test {
         #[cfg(feature = "config")]
-        Test::Config(crate::definition::ConfigTest::Profile(Err(_))) => true,
-        Test::Beans(_) | Test::Predicate(..) => false,
-        #[cfg(feature = "config")]
-        Test::Config(_) => false,
+        Test::Config(ConfigTest::Profile(Err(_))) => true,
+        _ => false,
     }
 }
 
@@ -138,7 +137,7 @@ impl Surroundings {
 
     fn explain(&self, condition: &Condition) -> String {
         #[cfg(feature = "config")]
-        if let Test::Config(crate::definition::ConfigTest::Profile(_)) = condition.test {
+        if let Test::Config(ConfigTest::Profile(_)) = condition.test {
             let active = self.environment.profiles().join(", ");
             return format!("{condition} (active: {active})");
         }

@@ -173,3 +173,29 @@ async fn a_derived_config_is_bound_and_validated() {
     assert_eq!(ctx.get_named::<Pool>("limits").await.unwrap().size, 4);
     assert_eq!(start("0").await.unwrap_err().kind(), ErrorKind::Config);
 }
+
+#[tokio::test]
+async fn a_request_component_stands_behind_a_proxy() {
+    #[beanpole::proxy]
+    trait Caller: Send + Sync {
+        fn name(&self) -> Result<String, beanpole::Error>;
+    }
+    #[derive(Component)]
+    #[component(request, provides = dyn Caller, proxied = dyn Caller)]
+    struct User;
+    impl Caller for User {
+        fn name(&self) -> Result<String, beanpole::Error> {
+            Ok("ada".to_owned())
+        }
+    }
+    let ctx = with(&[]).component::<User>().start().await.unwrap();
+    let caller = ctx.get_bean::<dyn Caller>().await.unwrap();
+    assert_eq!(caller.name().unwrap_err().kind(), ErrorKind::ScopeNotActive);
+    assert_eq!(
+        ctx.request_scope()
+            .run(async { caller.name() })
+            .await
+            .unwrap(),
+        "ada"
+    );
+}
