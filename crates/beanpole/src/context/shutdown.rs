@@ -107,7 +107,7 @@ pub(super) fn prelude(factory: &AsyncBeanFactory) -> Option<Prelude> {
         let engine = context.factory.engine();
         let unheard = context.announce_closing().await;
         if !delay.is_zero() {
-            let mut hurry = engine.tasks.subscribe();
+            let mut hurry = engine.hurry.subscribe();
             let hurried = async { _ = hurry.wait_for(|hurry| *hurry).await };
             unless(hurried, sleep(delay)).await;
         }

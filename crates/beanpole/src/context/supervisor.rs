@@ -63,7 +63,7 @@ impl Services {
                 orders: Arc::clone(&phase.orders),
             };
             let span = tracing::info_span!(parent: None, "service", bean = prepared.bean.bean());
-            let mut engine_lives = engine.tasks.subscribe();
+            let mut engine_lives = engine.hurry.subscribe();
             engine.spawn(async move {
                 let abandoned = async {
                     while engine_lives.changed().await.is_ok() {}

@@ -12,7 +12,8 @@ use super::ending;
 use super::engine::{Engine, Life};
 use super::frame::Setting;
 use super::home::Home;
-use super::store::{Finale, Owned};
+use super::scope::ScopeRef;
+use super::store::{Finale, Owned, Phase};
 use crate::definition::Outcome;
 use crate::error::{Error, ErrorKind, Fault, user};
 use crate::plan::ScopeId;
@@ -109,7 +110,7 @@ impl AsyncBeanFactory {
 
     /// Ends every wait of the close now, except that each hook still gets one second.
     pub(crate) fn hurry(&self) {
-        self.engine().tasks.send_replace(true);
+        self.engine().hurry.send_replace(true);
     }
 }
 
@@ -118,8 +119,15 @@ pub(crate) struct Closing(Option<Finale>);
 
 impl Closing {
     fn new(engine: &Engine, finale: Finale) -> Self {
-        // The close waits for factories and hooks, so they cannot wait for it.
-        let from_within = Setting::current().creations_in(engine).next().is_some();
+        // The close waits for requests, factories and hooks, so they cannot wait for it.
+        let setting = Setting::current();
+        let is_open_request = |scope: &ScopeRef| {
+            scope.kind() == ScopeId::REQUEST
+                && scope.engine().id() == engine.id()
+                && scope.store().phase() == Phase::Open
+        };
+        let from_within = setting.creations_in(engine).next().is_some()
+            || setting.scopes.iter().any(is_open_request);
         Self((!from_within).then_some(finale))
     }
 
@@ -171,10 +179,10 @@ impl Engine {
         let open = self.open_scopes.of_kind(kind);
         let results = join_all(
             open.into_iter()
-                .map(|scope| async move { scope.close_with(patience).await }),
+                .map(|scope| async move { scope.close(patience).await }),
         )
         .await;
-        // One whose last handle is being dropped could not be reached above, and closes by itself.
+        // One that is just being opened could not be reached above, and closes by itself.
         self.patiently(Duration::ZERO, self.open_scopes.none_left_of(kind))
             .await;
         results

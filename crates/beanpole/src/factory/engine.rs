@@ -74,8 +74,10 @@ pub(crate) struct Engine {
     pub(crate) began: Instant,
     pub(super) finale: Mutex<Option<Finale>>,
     pub(super) spawner: Spawner,
-    /// Every task holds a receiver, and drops it last. `true` cuts the waits of a close short.
-    pub(crate) tasks: watch::Sender<bool>,
+    /// Every task holds a receiver, and drops it last.
+    pub(super) tasks: watch::Sender<()>,
+    /// `true` cuts the waits of a close short.
+    pub(crate) hurry: watch::Sender<bool>,
 }
 
 impl Engine {
@@ -101,7 +103,8 @@ impl Engine {
             began: Instant::now(),
             finale: Mutex::default(),
             spawner: Spawner::new(),
-            tasks: watch::channel(false).0,
+            tasks: watch::channel(()).0,
+            hurry: watch::channel(false).0,
             options,
             plan,
         }
@@ -189,7 +192,7 @@ impl Engine {
     ) -> Option<T> {
         let limit = async {
             let hurry = async {
-                _ = self.tasks.subscribe().wait_for(|hurry| *hurry).await;
+                _ = self.hurry.subscribe().wait_for(|hurry| *hurry).await;
                 sleep(hurried).await;
             };
             select(pin!(sleep(self.options.shutdown_timeout)), pin!(hurry)).await;

@@ -9,7 +9,7 @@ use std::sync::Arc;
 use smallvec::SmallVec;
 
 use super::engine::Engine;
-use super::scope::Scope;
+use super::scope::ScopeRef;
 use super::store::{Purpose, Stage, Store, Ticket, Waiter};
 use crate::definition::BeanId;
 use crate::sync::task_local;
@@ -38,7 +38,7 @@ struct Callers {
 #[derive(Clone, Default)]
 pub(super) struct Setting {
     /// Outermost first, and no two of a kind.
-    pub(super) scopes: SmallVec<[Scope; 1]>,
+    pub(super) scopes: SmallVec<[ScopeRef; 1]>,
     callers: Option<Arc<Callers>>,
     /// The prototype that this lookup is for, with its engine.
     prototype: Option<(usize, BeanId)>,
@@ -105,7 +105,7 @@ impl Setting {
     }
 
     #[inline]
-    pub(super) fn with_scope(mut self, scope: &Scope) -> Self {
+    pub(super) fn with_scope(mut self, scope: &ScopeRef) -> Self {
         if !self.scopes.is_empty() {
             self.scopes
                 .retain(|other| !other.is(scope.engine(), scope.kind()));
@@ -115,7 +115,7 @@ impl Setting {
     }
 
     /// For code that belongs to the context and not to its caller: it sees `scope` alone.
-    pub(super) fn detached(&self, engine: &Arc<Engine>, scope: Option<&Scope>) -> Self {
+    pub(super) fn detached(&self, engine: &Arc<Engine>, scope: Option<&ScopeRef>) -> Self {
         // Only the singletons of relatives are sure to outlive it.
         let lasting = |creation: &Creation| {
             engine
@@ -188,7 +188,7 @@ impl Setting {
                 .scopes
                 .iter()
                 .filter(|scope| scope.engine().id() == engine.id());
-            let mut stores = scopes.map(Scope::store).chain([&*engine.singletons]);
+            let mut stores = scopes.map(ScopeRef::store).chain([&*engine.singletons]);
             Some((stores.find(|store| store.id() == creation.store)?, creation))
         })
     }

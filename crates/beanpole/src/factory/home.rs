@@ -11,7 +11,7 @@ use futures::future::select;
 use super::ending;
 use super::engine::Engine;
 use super::frame::Creation;
-use super::scope::Scope;
+use super::scope::ScopeRef;
 use super::store::{Doomed, Failure, Receipt, Reply, Settled, Settlement, Stage, Store, Ticket};
 use crate::definition::{BeanId, Keep, Object};
 use crate::error::{Error, ErrorKind, Fault};
@@ -22,7 +22,7 @@ use crate::sync::Ordering;
 #[derive(Clone)]
 pub(super) enum Home<'a> {
     Singletons(Cow<'a, Arc<Engine>>),
-    Scoped(Cow<'a, Scope>),
+    Scoped(Cow<'a, ScopeRef>),
 }
 
 impl<'a> Home<'a> {
@@ -32,7 +32,7 @@ impl<'a> Home<'a> {
     }
 
     #[inline]
-    pub(super) fn scoped(scope: &'a Scope) -> Self {
+    pub(super) fn scoped(scope: &'a ScopeRef) -> Self {
         Self::Scoped(Cow::Borrowed(scope))
     }
 
@@ -47,7 +47,7 @@ impl<'a> Home<'a> {
     pub(super) fn owned(&self) -> Home<'static> {
         match self {
             Self::Singletons(engine) => Home::Singletons(Cow::Owned(Arc::clone(engine))),
-            Self::Scoped(scope) => Home::Scoped(Cow::Owned(Scope::clone(scope))),
+            Self::Scoped(scope) => Home::Scoped(Cow::Owned(ScopeRef::clone(scope))),
         }
     }
 
@@ -60,7 +60,7 @@ impl<'a> Home<'a> {
     }
 
     #[inline]
-    pub(super) fn scope(&self) -> Option<&Scope> {
+    pub(super) fn scope(&self) -> Option<&ScopeRef> {
         match self {
             Self::Singletons(_) => None,
             Self::Scoped(scope) => Some(scope),
@@ -70,12 +70,12 @@ impl<'a> Home<'a> {
     #[inline]
     pub(super) fn store(&self) -> &Store {
         self.scope()
-            .map_or_else(|| &*self.engine().singletons, Scope::store)
+            .map_or_else(|| &*self.engine().singletons, ScopeRef::store)
     }
 
     #[inline]
     pub(super) fn kind(&self) -> ScopeId {
-        self.scope().map_or(ScopeId::SINGLETON, Scope::kind)
+        self.scope().map_or(ScopeId::SINGLETON, ScopeRef::kind)
     }
 
     /// Whether its beans are made by whoever asks. Other scopes serve many callers, so their

@@ -11,7 +11,7 @@ use futures::future::{BoxFuture, try_join_all};
 use super::create::{self, Got};
 use super::engine::{Engine, Life};
 use super::frame::{self, Setting};
-use super::scope::Scope;
+use super::scope::ScopeRef;
 use super::store::Phase;
 use crate::definition::{AnyBean, Arguments, BeanId, Object, Scratch, Target, TypeKey, is_absent};
 use crate::error::{Error, ErrorKind, Fault};
@@ -23,7 +23,7 @@ type Lookup = Got<BoxFuture<'static, Result<Object, Error>>>;
 #[derive(Default)]
 pub(crate) struct Ask<'a> {
     pub(crate) name: Option<&'a str>,
-    pub(crate) scope: Option<&'a Scope>,
+    pub(crate) scope: Option<&'a ScopeRef>,
     pub(crate) arguments: Option<Arguments>,
 }
 
@@ -37,7 +37,7 @@ impl Engine {
     fn begin(
         self: &Arc<Self>,
         bean: BeanId,
-        scope: Option<&Scope>,
+        scope: Option<&ScopeRef>,
         arguments: Option<Arguments>,
     ) -> Lookup {
         if scope.is_none()
@@ -52,7 +52,7 @@ impl Engine {
     fn begin_walk(
         self: &Arc<Self>,
         bean: BeanId,
-        scope: Option<&Scope>,
+        scope: Option<&ScopeRef>,
         arguments: Option<Arguments>,
     ) -> Lookup {
         let mut setting = Setting::current();
@@ -109,7 +109,7 @@ impl Engine {
     async fn object(
         self: &Arc<Self>,
         bean: BeanId,
-        scope: Option<&Scope>,
+        scope: Option<&ScopeRef>,
     ) -> Result<Object, Error> {
         match self.begin(bean, scope, None) {
             Got::Ready(object) => Ok(object),
@@ -148,7 +148,7 @@ impl Engine {
     #[inline]
     pub(crate) async fn get_bean<T: ?Sized + 'static>(
         self: &Arc<Self>,
-        scope: Option<&Scope>,
+        scope: Option<&ScopeRef>,
     ) -> Result<Arc<T>, Error> {
         let Some(target) = self.plan.winner(TypeId::of::<T>()) else {
             return Box::pin(self.get(Ask {

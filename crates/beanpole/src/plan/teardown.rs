@@ -86,35 +86,50 @@ impl Plan {
             }
             from += 1;
         }
-        let count = numbering.leaders.len();
-        let mut component = vec![0; count];
-        for (number, members) in graph::components(count, edges.iter().map(|edge| (edge.0, edge.1)))
-            .into_iter()
-            .enumerate()
-        {
-            members
-                .into_iter()
-                .for_each(|unit| component[unit] = number);
-        }
-        let new = || Unit {
-            work: Vec::new(),
-            needs: Vec::new(),
-            dependents_left: 0,
-        };
-        let mut units: Vec<_> = std::iter::repeat_with(new).take(count).collect();
-        for (from, to, hard) in edges {
-            if from != to && (hard || component[from] != component[to]) {
-                units[from].needs.push(to);
-                units[to].dependents_left += 1;
-            }
-        }
+        let mut units = link(numbering.leaders.len(), &edges);
         work.into_iter()
             .for_each(|(unit, work)| units[unit].work.push(work));
-        let ready = (0..count)
+        let ready = (0..units.len())
             .filter(|&unit| units[unit].dependents_left == 0)
             .collect();
         Schedule { units, ready }
     }
+}
+
+/// The units with their order. Where edges that need not hold close a cycle, they are left out,
+/// and two empty units stand before and after its members, so that order still passes through it.
+fn link<T>(count: usize, edges: &[(usize, usize, bool)]) -> Vec<Unit<T>> {
+    let mut order = Vec::with_capacity(edges.len());
+    // For each unit, what its dependents come before, and what its dependencies come after.
+    let mut gates: Vec<_> = (0..count).map(|unit| (unit, unit)).collect();
+    let mut total = count;
+    let components = graph::components(count, edges.iter().map(|edge| (edge.0, edge.1)));
+    for members in components.into_iter().filter(|members| members.len() > 1) {
+        let (before, after) = (total, total + 1);
+        total += 2;
+        for unit in members {
+            gates[unit] = (before, after);
+            order.extend([(before, unit), (unit, after)]);
+        }
+    }
+    for &(from, to, hard) in edges {
+        if gates[from] != gates[to] {
+            order.push((gates[from].1, gates[to].0));
+        } else if hard && from != to {
+            order.push((from, to));
+        }
+    }
+    let new = || Unit {
+        work: Vec::new(),
+        needs: Vec::new(),
+        dependents_left: 0,
+    };
+    let mut units: Vec<_> = std::iter::repeat_with(new).take(total).collect();
+    for (from, to) in order {
+        units[from].needs.push(to);
+        units[to].dependents_left += 1;
+    }
+    units
 }
 
 /// Numbers units as they are met. A unit is known by its first member.

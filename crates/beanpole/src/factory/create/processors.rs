@@ -8,9 +8,10 @@ use crate::definition::{AnyBean, BeanId, BeanProcessor, Definition, Object, Popu
 use crate::error::{BoxError, Error, ErrorKind, Fault, user};
 use crate::factory::engine::Engine;
 use crate::factory::frame::Setting;
+use crate::factory::home::{self, Home};
 use crate::factory::store::EarlyReference;
 use crate::plan::Plan;
-use crate::sync::OnceCell;
+use crate::sync::{OnceCell, oneshot};
 
 /// The processors that apply to one bean, in order, each with its own bean.
 #[derive(Clone)]
@@ -61,18 +62,36 @@ impl Processors {
         Ok(bean.object)
     }
 
-    pub(super) async fn introduce(&self, engine: &Engine) -> Result<(), Error> {
-        let all = async {
-            for (id, processor) in &self.list {
-                self.call(*id, async {
-                    processor.on_definition(self.definition()).await
-                })
-                .await?;
-            }
-            Ok(())
-        };
-        let once = engine.introduced[self.bean.index()].get_or_try_init(|| without_waiting(all));
-        once.await.copied()
+    /// Shows the processors the definition, once. Many callers may wait for this, so it is the
+    /// context's work, and no caller that is parked or cancelled holds it up.
+    pub(super) async fn introduce(&self, engine: &Arc<Engine>) -> Result<(), Error> {
+        if engine.introduced[self.bean.index()].initialized() {
+            return Ok(());
+        }
+        let (this, shared, (reply, result)) =
+            (self.clone(), Arc::clone(engine), oneshot::channel());
+        let setting = Setting::default().without_waiting();
+        let introduction = setting.run(None, async move {
+            let all = || async {
+                for (id, processor) in &this.list {
+                    this.call(*id, async {
+                        processor.on_definition(this.definition()).await
+                    })
+                    .await?;
+                }
+                Ok(())
+            };
+            _ = reply.send(
+                shared.introduced[this.bean.index()]
+                    .get_or_try_init(all)
+                    .await
+                    .copied(),
+            );
+        });
+        Home::singletons(engine).spawn(Box::pin(introduction));
+        result
+            .await
+            .unwrap_or_else(|_| Err(home::cut_short(engine, self.bean)))
     }
 
     pub(super) async fn substitute(&self) -> Result<Option<Object>, Error> {
@@ -137,14 +156,6 @@ impl Processors {
     }
 }
 
-/// Others wait for these callbacks in a cell, where no store could see a cycle of waits.
-async fn without_waiting<T>(callbacks: impl Future<Output = T>) -> T {
-    Setting::current()
-        .without_waiting()
-        .run(None, callbacks)
-        .await
-}
-
 /// A bean that is constructed and not finished.
 pub(super) struct Early {
     pub(super) object: Object,
@@ -169,8 +180,10 @@ impl Early {
         let pass = processors.pass(self.object.clone(), |processor, definition, bean| {
             processor.early_reference(definition, bean)
         });
+        // Other takers wait for this in a cell, where no store could see a cycle of waits.
+        let pass = Setting::current().without_waiting().run(None, pass);
         self.exposed
-            .get_or_try_init(|| Box::pin(without_waiting(pass)))
+            .get_or_try_init(|| Box::pin(pass))
             .await
             .cloned()
     }

@@ -6,7 +6,7 @@
 use std::borrow::Cow;
 use std::sync::Arc;
 
-use super::{Lease, Scope, ScopeLookup};
+use super::{Lease, ScopeLookup, ScopeRef};
 use crate::definition::BeanId;
 use crate::error::{BoxError, Error, ErrorKind, Fault, user};
 use crate::factory::engine::Engine;
@@ -20,7 +20,7 @@ pub(crate) fn current<'a>(
     kind: ScopeId,
     bean: BeanId,
     setting: &'a Setting,
-) -> Result<Cow<'a, Scope>, Error> {
+) -> Result<Cow<'a, ScopeRef>, Error> {
     match setting.scopes.last() {
         Some(scope) if scope.is(engine, kind) => Ok(Cow::Borrowed(scope)),
         _ => match find(engine, kind, setting) {
@@ -35,7 +35,11 @@ pub(crate) fn current<'a>(
     }
 }
 
-fn find(engine: &Arc<Engine>, kind: ScopeId, setting: &Setting) -> Result<Option<Scope>, BoxError> {
+fn find(
+    engine: &Arc<Engine>,
+    kind: ScopeId,
+    setting: &Setting,
+) -> Result<Option<ScopeRef>, BoxError> {
     let entered = || setting.scopes.iter().rev();
     let borrower = entered().find(|scope| {
         scope.descends_from(engine) && scope.engine().plan.scopes.outlives(kind, scope.kind())
@@ -48,7 +52,7 @@ fn find(engine: &Arc<Engine>, kind: ScopeId, setting: &Setting) -> Result<Option
     }
     if let Some(scope) = entered().find(|scope| scope.is(engine, kind)) {
         if let Some(borrower) = borrower {
-            borrower.hold(Lease::new(scope.clone()));
+            borrower.hold(Lease::new(scope.handle()));
         }
         return Ok(Some(scope.clone()));
     }
@@ -73,17 +77,17 @@ fn find(engine: &Arc<Engine>, kind: ScopeId, setting: &Setting) -> Result<Option
         borrower,
     ) {
         (None, _) => Ok(None),
-        (Some(lease), _) if !lease.scope.is(engine, kind) => {
+        (Some(lease), _) if !lease.scope.0.is(engine, kind) => {
             Err("it lent an instance of another scope or context".into())
         }
         (Some(lease), Some(borrower)) => Ok(borrower.hold(lease)),
-        (Some(lease), None) => Ok(Some(lease.scope)),
+        (Some(lease), None) => Ok(Some(lease.scope.0.clone())),
     }
 }
 
 /// Settles, while the caller's scopes are still in sight, which outer scopes `scope` belongs to.
 /// Its beans are made apart from the caller, and see only these.
-pub(crate) fn pin_outer_scopes(scope: &Scope, setting: &Setting) {
+pub(crate) fn pin_outer_scopes(scope: &ScopeRef, setting: &Setting) {
     let scopes = &scope.engine().plan.scopes;
     let outer = scopes
         .ids()
@@ -96,7 +100,7 @@ pub(crate) fn pin_outer_scopes(scope: &Scope, setting: &Setting) {
         {
             // A scope that cannot be had matters only if a bean of it is needed, and fails then.
             if let Ok(Some(outer)) = find(engine, kind, &setting.clone().with_scope(scope)) {
-                scope.hold(Lease::new(outer));
+                scope.hold(Lease::new(outer.handle()));
             }
         }
     }

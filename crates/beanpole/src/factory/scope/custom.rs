@@ -100,7 +100,7 @@ impl ScopeLookup<'_> {
                 let holder = scope.counterpart(engine)?;
                 target.cast.apply(holder.store().peek(target.bean)?)
             };
-            super::handle::seeds(engine, scope.kind(), TypeKey::of::<T>()).find_map(seeded)
+            super::instance::seeds(engine, scope.kind(), TypeKey::of::<T>()).find_map(seeded)
         })
     }
 

@@ -3,10 +3,12 @@
 mod current;
 mod custom;
 mod handle;
+mod instance;
 mod open;
 
 pub use custom::{CustomScope, Lease, ScopeLookup};
 pub use handle::Scope;
 
 pub(super) use current::{current, pin_outer_scopes};
+pub(super) use instance::ScopeRef;
 pub(super) use open::OpenScopes;

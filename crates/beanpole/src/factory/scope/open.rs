@@ -7,7 +7,7 @@ use std::sync::Weak;
 
 use slab::Slab;
 
-use super::handle::{Inner, Scope};
+use super::instance::{Instance, ScopeRef};
 use crate::plan::ScopeId;
 use crate::sync::{Mutex, thread_number, watch};
 
@@ -19,7 +19,7 @@ struct Shard(Mutex<Listed>);
 
 #[derive(Default)]
 struct Listed {
-    scopes: Slab<(ScopeId, Weak<Inner>)>,
+    scopes: Slab<(ScopeId, Weak<Instance>)>,
     /// Whether a close wants to hear when one leaves.
     watched: bool,
 }
@@ -49,7 +49,7 @@ impl OpenScopes {
     pub(super) fn enter(
         &self,
         kind: ScopeId,
-        scope: &Weak<Inner>,
+        scope: &Weak<Instance>,
         admit: impl FnOnce() -> bool,
     ) -> Option<Seat> {
         let shard = thread_number() % SHARDS;
@@ -58,10 +58,6 @@ impl OpenScopes {
             shard: shard as u32,
             key: listed.scopes.insert((kind, scope.clone())) as u32,
         })
-    }
-
-    pub(super) fn reseat(&self, seat: Seat, scope: &Weak<Inner>) {
-        self.shards[seat.shard as usize].0.lock().scopes[seat.key as usize].1 = scope.clone();
     }
 
     #[inline]
@@ -88,12 +84,12 @@ impl OpenScopes {
         while self.has_any(kind) && departures.changed().await.is_ok() {}
     }
 
-    pub(crate) fn of_kind(&self, kind: ScopeId) -> Vec<Scope> {
+    pub(crate) fn of_kind(&self, kind: ScopeId) -> Vec<ScopeRef> {
         let mut open = Vec::new();
         for shard in self.shards.iter() {
             let listed = shard.0.lock();
             let of_kind = listed.scopes.iter().filter(|(_, scope)| scope.0 == kind);
-            open.extend(of_kind.filter_map(|(_, scope)| scope.1.upgrade().map(Scope)));
+            open.extend(of_kind.filter_map(|(_, scope)| scope.1.upgrade().map(ScopeRef)));
         }
         open
     }

@@ -22,6 +22,8 @@ use crate::sync::oneshot;
 pub(super) struct Node {
     pub(super) bean: BeanId,
     stage: Stage,
+    /// Its place in the order of construction.
+    constructed: u64,
     early: Option<EarlyReference>,
     /// The finished bean, while its knot holds it back.
     held: Option<Object>,
@@ -79,6 +81,7 @@ impl Board {
         self.nodes.entry(ticket.attempt).or_insert_with(|| Node {
             bean: ticket.bean,
             stage: Stage::Claimed,
+            constructed: 0,
             early: None,
             held: None,
             knot: None,
@@ -211,7 +214,12 @@ impl Board {
         early: Option<EarlyReference>,
         outbox: &mut Outbox,
     ) {
+        self.serial += 1;
+        let serial = self.serial;
         let node = self.node(ticket);
+        if node.stage == Stage::Claimed {
+            node.constructed = serial;
+        }
         node.stage = stage;
         node.early = early.or(node.early.take());
         let due = self
@@ -293,7 +301,10 @@ impl Board {
             self.waits.entry(id).and_modify(|wait| wait.from = None);
         }
         if let Some(node) = self.nodes.remove(&attempt) {
-            outbox.trash.extend(node.early.into_iter().chain(node.held));
+            let objects = node.early.into_iter().chain(node.held);
+            outbox
+                .trash
+                .extend(objects.map(|object| (node.constructed, object)));
         }
         self.surprised &= !self.nodes.is_empty();
     }

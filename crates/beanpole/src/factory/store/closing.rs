@@ -62,6 +62,13 @@ pub(crate) enum Shutting {
 }
 
 impl Store {
+    pub(crate) fn closed() -> Self {
+        Self {
+            phase: AtomicU8::new(Phase::Closed as u8),
+            state: Mutex::default(),
+        }
+    }
+
     fn advance(&self, _locked: &mut State, to: Phase) {
         self.phase
             .store(self.phase().max(to) as u8, Ordering::Release);
@@ -217,21 +224,5 @@ impl Store {
         drop(state);
         drop(extra);
         drop(beans);
-    }
-
-    /// Whether nothing but dropping is left to do. For a store that no one else can reach.
-    #[inline]
-    pub(crate) fn is_trivial(&mut self) -> bool {
-        self.state.get_mut().rare.is_none()
-    }
-
-    /// Moves everything to a new store, which can be shared again.
-    pub(crate) fn take(&mut self) -> Self {
-        let moved = Self {
-            phase: AtomicU8::new(self.phase() as u8),
-            state: Mutex::default(),
-        };
-        *moved.state.lock() = std::mem::take(self.state.get_mut());
-        moved
     }
 }

@@ -344,7 +344,12 @@ impl Store {
                     state.publish(ticket, object, owned);
                 } else {
                     // A prototype on the cycle, which belongs to the member that holds it.
-                    outbox.trash.extend(owned.into_iter().chain([object]));
+                    outbox.trash.extend(
+                        owned
+                            .into_iter()
+                            .chain([object])
+                            .map(|object| (u64::MAX, object)),
+                    );
                 }
             }
             if state.in_creation.is_empty() {

@@ -104,11 +104,15 @@ pub(crate) struct Doomed {
 pub(super) struct Outbox {
     pub(super) replies: Vec<(oneshot::Sender<Reply>, Reply)>,
     pub(super) watchers: Vec<oneshot::Sender<()>>,
-    pub(super) trash: Vec<Object>,
+    /// Each with its place in the order of construction.
+    pub(super) trash: Vec<(u64, Object)>,
 }
 
 impl Drop for Outbox {
     fn drop(&mut self) {
+        // Beans are constructed after what they hold, so from the last down no drop recurses.
+        self.trash
+            .sort_by_key(|(constructed, _)| std::cmp::Reverse(*constructed));
         self.trash.clear();
         for (waiter, reply) in self.replies.drain(..) {
             _ = waiter.send(reply);

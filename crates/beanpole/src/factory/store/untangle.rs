@@ -27,22 +27,25 @@ impl Board {
         from: Waiter,
         outbox: &mut Outbox,
     ) -> Result<(), Vec<BeanId>> {
-        let tangle = self.tangle(new, from.ticket.attempt);
-        if tangle.is_empty() {
+        let knot = |attempt| self.nodes.get(&attempt).and_then(|node| node.knot);
+        let tied_already = knot(new.on).is_some() && knot(new.on) == knot(from.ticket.attempt);
+        let tangle = if tied_already {
+            Vec::new()
+        } else {
+            self.tangle(new, from.ticket.attempt)
+        };
+        if tangle.is_empty() && !tied_already {
             return Ok(());
         }
-        if let Some(cycle) = self.deadlock(new, |_, next| next.blocks == Stage::Constructed) {
+        if from.blocks == Stage::Constructed
+            && let Some(cycle) = self.deadlock(new, |_, next| next.blocks == Stage::Constructed)
+        {
             return Err(self.beans_on(&cycle));
         }
-        self.merge(&tangle);
-        for member in &tangle {
-            let inside = self
-                .waits_from(*member)
-                .filter(|id| tangle.binary_search(&id.on).is_ok());
-            for id in inside.collect::<Vec<_>>() {
-                self.lower(id, Stage::Initialised, outbox);
-            }
+        if !tied_already {
+            self.merge(&tangle, outbox);
         }
+        self.lower(new, Stage::Initialised, outbox);
         while let Some(cycle) = self.deadlock(new, |until, next| next.blocks <= until) {
             let early = self
                 .best_to_lower(&cycle)
@@ -131,8 +134,8 @@ impl Board {
         waiters.map(|waiter| waiter.ticket.bean).collect()
     }
 
-    /// `members` includes the whole of any knot that it touches.
-    fn merge(&mut self, members: &[Attempt]) {
+    /// `members` is sorted, and includes the whole of any knot that it touches.
+    fn merge(&mut self, members: &[Attempt], outbox: &mut Outbox) {
         let merged = self.knots.insert(Knot {
             members: members.to_vec(),
             settled: Vec::new(),
@@ -144,6 +147,14 @@ impl Board {
                 .and_then(|node| node.knot.replace(merged));
             if let Some(old) = old.and_then(|old| self.knots.try_remove(old)) {
                 self.knots[merged].settled.extend(old.settled);
+            }
+        }
+        for member in members {
+            let inside = self
+                .waits_from(*member)
+                .filter(|id| members.binary_search(&id.on).is_ok());
+            for id in inside.collect::<Vec<_>>() {
+                self.lower(id, Stage::Initialised, outbox);
             }
         }
     }
