@@ -1,47 +1,57 @@
 //! The one door to locks, cells, channels, maps, clocks and spawning.
 //!
 //! Invariant: no other module names the crates behind these, so a race checker can stand in
-//! for all of them here.
+//! for all of them here. `tests/races` builds this crate with `cfg(shuttle)`.
 
-pub(crate) use std::sync::atomic::{AtomicU8, AtomicU64, Ordering};
+#[cfg(not(shuttle))]
+use {dashmap as maps, std as threads, tokio as tasks};
+#[cfg(shuttle)]
+use {shuttle as threads, shuttle_dashmap as maps, shuttle_tokio as tasks};
 
-pub(crate) use dashmap::{DashMap, Entry as DashEntry};
-pub(crate) use tokio::sync::{Notify, OnceCell, oneshot, watch};
+pub(crate) use maps::{DashMap, Entry as DashEntry};
+pub(crate) use tasks::sync::{Notify, OnceCell, oneshot, watch};
 #[cfg(feature = "macros")]
-pub(crate) use tokio::task::coop::unconstrained;
-pub(crate) use tokio::task::spawn_blocking;
-pub(crate) use tokio::task_local;
-pub(crate) use tokio::time::{Instant, sleep};
+pub(crate) use tasks::task::coop::unconstrained;
+pub(crate) use tasks::task::spawn_blocking;
+pub(crate) use tasks::task_local;
+pub(crate) use tasks::time::Instant;
+#[cfg(not(shuttle))]
+pub(crate) use tasks::time::sleep;
+pub(crate) use threads::sync::atomic::{AtomicU8, AtomicU64, AtomicUsize, Ordering};
 
-use std::sync::{MutexGuard, PoisonError};
+use std::sync::PoisonError;
+
+use tasks::runtime::Handle;
+use threads::sync::MutexGuard;
+
+/// shuttle has no clock, and would end every sleep at once. With none ending, a hang is a deadlock.
+#[cfg(shuttle)]
+pub(crate) async fn sleep(_: std::time::Duration) {
+    std::future::pending().await
+}
 
 /// A mutex without poisoning. No user code runs under ours, so there is no panic to record.
 #[derive(Debug, Default)]
-pub(crate) struct Mutex<T>(std::sync::Mutex<T>);
+pub(crate) struct Mutex<T>(threads::sync::Mutex<T>);
 
 impl<T> Mutex<T> {
     #[inline]
     pub(crate) fn lock(&self) -> MutexGuard<'_, T> {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
-
-    #[inline]
-    pub(crate) fn get_mut(&mut self) -> &mut T {
-        self.0.get_mut().unwrap_or_else(PoisonError::into_inner)
-    }
 }
 
 /// Spawns on the caller's runtime, or outside of one on the runtime it was made on.
-pub(crate) struct Spawner(Option<tokio::runtime::Handle>);
+pub(crate) struct Spawner(Option<Handle>);
 
 impl Spawner {
     pub(crate) fn new() -> Self {
-        Self(tokio::runtime::Handle::try_current().ok())
+        Self(Handle::try_current().ok())
     }
 
     /// With no runtime left to run it, the task is dropped.
     pub(crate) fn spawn(&self, task: impl Future<Output = ()> + Send + 'static) {
-        let current = tokio::runtime::Handle::try_current().ok();
+        let current = Handle::try_current().ok();
         if let Some(runtime) = current.as_ref().or(self.0.as_ref()) {
             runtime.spawn(task);
         }
@@ -52,7 +62,7 @@ impl Spawner {
 #[inline]
 pub(crate) fn thread_number() -> usize {
     static THREADS: std::sync::atomic::AtomicUsize = std::sync::atomic::AtomicUsize::new(0);
-    thread_local!(static NUMBER: usize = THREADS.fetch_add(1, Ordering::Relaxed));
+    threads::thread_local!(static NUMBER: usize = THREADS.fetch_add(1, Ordering::Relaxed));
     NUMBER.with(|number| *number)
 }
 

@@ -46,8 +46,8 @@ impl ApplicationContext {
     ///    gone. That wait gets the shutdown timeout anew, as does each hook and closing listener.
     ///
     /// It happens once, and every caller gets the same result. Once polled, it runs to its end
-    /// even if the future is dropped. Called from a factory, hook, service or closing listener of
-    /// this context, it begins the close and does not wait for it.
+    /// even if the future is dropped. Called from a request, factory, hook, service or closing
+    /// listener of this context, it begins the close and does not wait for it.
     ///
     /// # Errors
     /// Every service, listener and hook that failed, and everything that timed out. The rest was

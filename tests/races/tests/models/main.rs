@@ -1,0 +1,72 @@
+//! The engine under shuttle: each model runs in thousands of schedules, from fixed seeds.
+//!
+//! Time is not modelled and no timeout ever fires, so a hang shows as a deadlock.
+
+mod close_against_creation;
+mod cycle_from_both_ends;
+mod failure_and_retry;
+mod many_first_callers;
+mod scope_close_against_lookup;
+mod wait_graph;
+
+use std::future::{Ready, ready};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
+
+use beanpole_races::{BoxError, Error};
+use shuttle::scheduler::{PctScheduler, RandomScheduler};
+use shuttle::{Config, Runner};
+
+const SEED: u64 = 0x6265_616e;
+
+/// `SHUTTLE_SCHEDULES` sets how many schedules each of the two schedulers tries.
+fn check<Model: Future<Output = ()>>(model: fn() -> Model)
+where
+    Model: 'static,
+{
+    let schedules = std::env::var("SHUTTLE_SCHEDULES").map_or(500, |count| count.parse().unwrap());
+    let mut config = Config::new();
+    config.stack_size = 1 << 20;
+    config.silence_warnings = true;
+    let run = move || shuttle::future::block_on(model());
+    Runner::new(
+        RandomScheduler::new_from_seed(SEED, schedules),
+        config.clone(),
+    )
+    .run(run);
+    Runner::new(PctScheduler::new_from_seed(SEED, 3, schedules), config).run(run);
+}
+
+/// Runs `work` on a task of its own, from now.
+fn spawn<T: Send + 'static>(
+    work: impl Future<Output = T> + Send + 'static,
+) -> impl Future<Output = T> {
+    let task = shuttle::future::spawn(work);
+    async { task.await.unwrap() }
+}
+
+fn kind<T>(result: &Result<T, Error>) -> Option<beanpole_races::ErrorKind> {
+    result.as_ref().err().map(Error::kind)
+}
+
+#[derive(Clone, Default)]
+struct Counter(Arc<AtomicUsize>);
+
+impl Counter {
+    /// Gives the count from before.
+    fn bump(&self) -> usize {
+        self.0.fetch_add(1, SeqCst)
+    }
+
+    fn get(&self) -> usize {
+        self.0.load(SeqCst)
+    }
+
+    fn hook<T>(&self) -> impl Fn(Arc<T>) -> Ready<Result<(), BoxError>> + use<T> {
+        let counter = self.clone();
+        move |_| {
+            counter.bump();
+            ready(Ok(()))
+        }
+    }
+}
