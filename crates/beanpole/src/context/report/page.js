@@ -34,6 +34,10 @@ function time(us) {
 }
 
 const count = (number, noun) => `${number.toLocaleString("en")} ${noun}${number === 1 ? "" : "s"}`;
+// As in the text formats, characters that would break a row or reorder it are spelled out.
+const UNRULY = /[\p{Cc}\p{Zl}\p{Zp}\p{Bidi_Control}]/gu;
+const spelled = (letter) => (letter === "\n" ? "\\n" : `\\u{${letter.codePointAt(0).toString(16)}}`);
+const label = (name) => element("bdi", "", name.replace(UNRULY, spelled));
 const marked = (bean) => (bean?.timing?.critical ? "critical" : "");
 
 function placed(className, from, length, ...children) {
@@ -59,7 +63,7 @@ function drawAxis() {
 
 function bars({ timing, scope }) {
   if (!timing) {
-    return [element("span", "absent", scope === "singleton" ? "not made at start" : scope)];
+    return [element("span", "absent", scope === "singleton" ? "not made at start" : `${scope} scope`)];
   }
   return [
     placed("wait", timing.ready_at_us, timing.finished_at_us - timing.ready_at_us),
@@ -69,7 +73,7 @@ function bars({ timing, scope }) {
 }
 
 function row(bean, index) {
-  const name = element("span", "name", element("bdi", "", bean.name));
+  const name = element("span", "name", label(bean.name));
   if (relations.has(bean)) name.append(element("span", "tag", relations.get(bean)));
   const own = element("span", "time", bean.timing ? time(bean.own) : "");
   const made = element("div", `row ${marked(bean)}`, name, own, element("span", "track", ...bars(bean)));
@@ -114,7 +118,7 @@ function links(title, edges) {
   const end = (edge) => beanOf(edge)?.timing?.finished_at_us ?? -1;
   for (const edge of [...edges].sort((a, b) => end(b) - end(a))) {
     const bean = beanOf(edge);
-    const link = element("button", marked(bean), element("bdi", "", edge.name));
+    const link = element("button", marked(bean), label(edge.name));
     if (edge.kind !== "constructor") link.append(element("span", "tag", edge.kind));
     link.append(element("span", "time", !bean ? "parent" : bean.timing ? `done at ${time(end(edge))}` : bean.scope));
     link.disabled = !bean;
@@ -135,13 +139,13 @@ function select(bean) {
     if (!inherited) relations.set(beans.get(name), "dependency");
   }
   const facts = element("dl", "");
-  for (const [label, key] of bean.timing ? FACTS : []) {
-    facts.append(element("dt", "", label), element("dd", "", time(bean.timing[key])));
+  for (const [title, key] of bean.timing ? FACTS : []) {
+    facts.append(element("dt", "", title), element("dd", "", time(bean.timing[key])));
   }
   byId("details").replaceChildren(
-    element("h2", marked(bean), element("bdi", "", bean.name)),
+    element("h2", marked(bean), label(bean.name)),
     element("p", "", [bean.type, bean.scope, ...(marked(bean) ? ["critical"] : [])].join(" · ")),
-    element("p", "", bean.site),
+    element("p", "site", ...bean.site.split(/(?<=\/)/).flatMap((part) => [part, element("wbr", "")])),
     facts,
     links("Dependencies", bean.dependencies),
     links("Dependents", bean.dependents),
