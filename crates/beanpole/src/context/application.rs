@@ -21,7 +21,10 @@ pub(super) struct Shared {
     pub(super) stage: Ladder<Stage>,
     /// Set when the check has passed, if the context is to be started.
     pub(super) factory: OnceLock<WeakFactory>,
+    /// The events of the start.
     pub(super) held: Held,
+    /// Later events, whose listeners need the beans that published them.
+    pub(super) put_off: Held,
     pub(super) running: Mutex<Running>,
 }
 

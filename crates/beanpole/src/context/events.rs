@@ -7,6 +7,7 @@ use std::fmt;
 use std::sync::Arc;
 
 use futures::future::BoxFuture;
+use rustc_hash::FxHashMap;
 
 use super::lifecycle::Stage;
 use super::role::{Holder, Role};
@@ -14,7 +15,7 @@ use super::{ApplicationContext, WeakContext};
 use crate::definition::{Bean, Inject, Injector, Params, ScopeName, TypeKey};
 use crate::error::{BoxError, Error, ErrorKind, Fault};
 use crate::factory::Scope;
-use crate::sync::Mutex;
+use crate::sync::{Mutex, task_local};
 
 pub(super) type Listener<E> = Role<(), Arc<E>>;
 
@@ -108,13 +109,26 @@ impl fmt::Debug for Events {
 
 type Delivery = Box<dyn FnOnce(ApplicationContext) -> BoxFuture<'static, ()> + Send>;
 
-/// The events of a start, oldest first. `None` when events go straight to their listeners.
+task_local! {
+    /// On the task that delivers what was put off: the listeners that it could not make.
+    static UNMADE: Mutex<FxHashMap<String, Error>>;
+}
+
+/// Events that wait for their listeners, oldest first. `None` when nobody is going to take them.
 #[derive(Default)]
 pub(super) struct Held(Mutex<Option<Vec<Delivery>>>);
 
 impl Held {
     pub(super) fn begin(&self) {
         *self.0.lock() = Some(Vec::new());
+    }
+
+    /// Says whether this began the holding, so that the caller has to see to its end.
+    fn push(&self, event: Delivery) -> bool {
+        let mut held = self.0.lock();
+        let began = held.is_none();
+        held.get_or_insert_default().push(event);
+        began
     }
 
     /// Ends the holding, for a start that failed. An event may own a bean, so none can stay.
@@ -196,7 +210,10 @@ impl ApplicationContext {
         let mut faults = Vec::new();
         for (position, holder) in self.holders::<Listener<E>>().enumerate() {
             match holder.role().await {
-                Err(error) if error.kind() == ErrorKind::Circular => {
+                // What is circular on the task that catches up would be so for ever.
+                Err(error)
+                    if error.kind() == ErrorKind::Circular && UNMADE.try_with(|_| ()).is_err() =>
+                {
                     self.tell_later(position, Arc::clone(event));
                     break;
                 }
@@ -206,23 +223,52 @@ impl ApplicationContext {
         faults
     }
 
-    /// The listener at `position` needs the bean whose factory is publishing. A task of its own
-    /// can wait for that, and takes the later listeners along to keep their order.
+    /// The listener at `position` needs the bean whose factory is publishing. A task of the
+    /// context can wait for that, and takes the later listeners along to keep their order.
     fn tell_later<E: Send + Sync + 'static>(&self, position: usize, event: Arc<E>) {
-        let (context, scope) = (self.clone(), Scope::current());
-        let rest = async move {
-            for holder in context.holders::<Listener<E>>().skip(position) {
-                holder.hear(holder.role().await, &event).await;
+        let scope = Scope::current();
+        let delivery: Delivery = Box::new(move |context| {
+            let rest = async move {
+                for holder in context.holders::<Listener<E>>().skip(position) {
+                    holder.hear(holder.role_unless_failed().await, &event).await;
+                }
+            };
+            match scope {
+                Some(scope) => Box::pin(scope.run(rest)),
+                None => Box::pin(rest),
             }
-        };
-        match scope {
-            Some(scope) => self.factory.engine().spawn(scope.run(rest)),
-            None => self.factory.engine().spawn(rest),
+        });
+        if self.shared.put_off.push(delivery) {
+            let catching_up = UNMADE.scope(Mutex::default(), self.clone().catch_up());
+            self.factory.engine().spawn(catching_up);
+        }
+    }
+
+    async fn catch_up(self) {
+        while let events = self.shared.put_off.take(false)
+            && !events.is_empty()
+        {
+            for deliver in events {
+                deliver(self.clone()).await;
+            }
         }
     }
 }
 
 impl<E: Send + Sync + 'static> Holder<'_, Listener<E>> {
+    /// Making a listener may publish again, so one that fails gets no second try while catching up.
+    async fn role_unless_failed(&self) -> Result<Arc<Listener<E>>, Error> {
+        let name = self.definition().name();
+        if let Some(error) = UNMADE.with(|unmade| unmade.lock().get(name).cloned()) {
+            return Err(error);
+        }
+        self.role().await.inspect_err(|error| {
+            if error.kind() != ErrorKind::ScopeNotActive {
+                UNMADE.with(|unmade| unmade.lock().insert(name.to_owned(), error.clone()));
+            }
+        })
+    }
+
     /// Calls the listener that was looked up, and logs its failure.
     pub(super) async fn hear(
         &self,

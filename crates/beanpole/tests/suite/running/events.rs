@@ -276,3 +276,42 @@ async fn a_closing_listener_that_hangs_is_dropped_and_the_close_goes_on() {
     assert_eq!(ctx.close().await.unwrap_err().kind(), ErrorKind::Timeout);
     assert_eq!(diary.read(), ["30s closing", "30s pool destroyed"]);
 }
+
+#[tokio::test(start_paused = true)]
+async fn a_factory_that_publishes_to_its_own_listeners_is_not_called_for_ever() {
+    for prototype in [false, true] {
+        let diary = Diary::new();
+        let calls = diary.clone();
+        let till = Bean::try_new(move |events: Events| {
+            let calls = calls.clone();
+            async move {
+                calls.note("called")?;
+                if calls.read().len() < 50 {
+                    _ = events.publish(Sold(1)).await;
+                }
+                if prototype {
+                    Ok(())
+                } else {
+                    Err::<_, beanpole::BoxError>("no".into())
+                }
+            }
+        });
+        let till = till
+            .name("till")
+            .listener(|_, _: Arc<Sold>| async { Ok(()) });
+        let other = Bean::from_fn(|| 0)
+            .lazy()
+            .listener(|_, _: Arc<Sold>| async { Ok(()) });
+        let builder = ApplicationContext::builder()
+            .bean(if prototype {
+                till.prototype()
+            } else {
+                till.lazy()
+            })
+            .bean(other.depends_on("till"));
+        let ctx = builder.start().await.unwrap();
+        assert_eq!(ctx.get_any("till").await.is_ok(), prototype);
+        sleep(SECOND).await;
+        assert!(diary.read().len() < 10, "{:?}", diary.read());
+    }
+}

@@ -39,11 +39,15 @@ async fn be_the_child(scene: &str) {
         }),
     };
     let builder = ApplicationContext::builder().bean(pool).bean(other);
-    let running = builder.shutdown_timeout(Duration::MAX).run();
+    let running = tokio::spawn(builder.shutdown_timeout(Duration::MAX).run());
     let result = tokio::time::timeout(Duration::from_secs(60), running)
         .await
         .unwrap();
-    say(&format!("{:?}", result.map_err(|error| error.kind()))).unwrap();
+    say(&format!(
+        "{:?}",
+        result.unwrap().map_err(|error| error.kind())
+    ))
+    .unwrap();
 }
 
 /// What the child said, but for its requests for a signal.
