@@ -107,3 +107,8 @@ async fn odd_signatures_pass_through_a_proxy() {
     assert_eq!(format!("{odd:?}"), "Proxy<dyn Odd>");
     assert_eq!(u8::helper::<u8>(), 0);
 }
+
+#[test]
+fn any_other_signature_is_a_compiler_error_that_points_at_it() {
+    trybuild::TestCases::new().compile_fail("tests/ui/proxy/*.rs");
+}
