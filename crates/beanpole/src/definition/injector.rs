@@ -67,6 +67,8 @@ pub(crate) type Fill = Box<dyn FnOnce(&mut Injector<'_>) -> Result<(), Error> + 
 pub(crate) struct Scratch {
     pub(crate) arguments: Option<Arguments>,
     pub(crate) point: Option<InjectionPoint>,
+    /// A parameter could not be filled, so the user's function was not called.
+    pub(crate) lacked_input: bool,
     /// The edges that turned out to lie on a cycle, sorted.
     pub(crate) on_cycle: Vec<usize>,
     /// The targets of weak `Late` cells.
@@ -110,7 +112,7 @@ impl<'a> Injector<'a> {
     /// If a required bean is absent, or `P` is not what was declared.
     #[inline]
     pub fn take<P: Inject>(&mut self) -> Result<P, Error> {
-        P::inject(self)
+        P::inject(self).inspect_err(|_| self.scratch.lacked_input = true)
     }
 
     pub(crate) fn seek(&mut self, param: usize) -> &mut Self {

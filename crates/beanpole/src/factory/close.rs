@@ -13,8 +13,8 @@ use super::engine::{Engine, Life};
 use super::frame::Setting;
 use super::home::Home;
 use super::scope::ScopeRef;
-use super::store::{Finale, Owned, Phase};
-use crate::definition::Outcome;
+use super::store::{Finale, Phase, Work};
+
 use crate::error::{Error, ErrorKind, Fault, user};
 use crate::plan::ScopeId;
 use crate::sync::within;
@@ -26,12 +26,8 @@ pub(super) enum Patience {
     Spent,
 }
 
-/// The store has stopped creating. Lets its creations end, and runs every hook that is due.
-pub(super) async fn close_store(
-    home: &Home<'_>,
-    patience: Patience,
-    mut outcome: Outcome,
-) -> Vec<Fault> {
+/// The store has stopped creating. Lets its creations end, and gives the beans that have hooks.
+pub(super) async fn seal(home: &Home<'_>, patience: Patience) -> (Work, Vec<Fault>) {
     let (engine, store) = (home.engine(), home.store());
     let idle = || async {
         store.creations_ended().await;
@@ -55,22 +51,7 @@ pub(super) async fn close_store(
         };
         engine.patiently(Duration::from_secs(1), cleaned_up).await;
     }
-    let work = store.seal();
-    if !work.0.is_empty() {
-        let untold = |owned: &Owned| {
-            !owned.completed
-                && !engine
-                    .plan
-                    .definition(owned.bean)
-                    .lifecycle()
-                    .complete
-                    .is_empty()
-        };
-        faults.extend(ending::complete(home, &work, untold, &mut outcome).await);
-        faults.extend(ending::destroy(home, &work).await);
-    }
-    store.mark_closed();
-    faults
+    (store.seal(), faults)
 }
 
 /// The first part of a close. It gives its faults, and how long open requests may still take.
@@ -168,8 +149,10 @@ impl Engine {
             faults.extend(self.close_scopes(kind, Patience::Full).await);
         }
         faults.extend(self.clear_custom_scopes());
-        faults
-            .extend(close_store(&Home::singletons(self), Patience::Full, Outcome::Cancelled).await);
+        let singletons = Home::singletons(self);
+        let (work, unfinished) = seal(&singletons, Patience::Full).await;
+        faults.extend(unfinished);
+        faults.extend(ending::destroy(&singletons, work).await);
         self.age_to(Life::Closed);
         self.patiently(Duration::ZERO, self.tasks.closed()).await;
         faults

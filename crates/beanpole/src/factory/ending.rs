@@ -113,12 +113,17 @@ fn schedule(
 
 /// Tells beans the outcome one at a time, dependents first. After a failure, the rest are told
 /// that, so that nothing commits once something could not.
-pub(super) async fn complete(
-    home: &Home<'_>,
-    work: &Work,
-    due: impl Fn(&Owned) -> bool,
-    outcome: &mut Outcome,
-) -> Vec<Fault> {
+pub(super) async fn complete(home: &Home<'_>, work: &Work, outcome: &mut Outcome) -> Vec<Fault> {
+    let due = |owned: &Owned| {
+        !owned.completed
+            && !home
+                .engine()
+                .plan
+                .definition(owned.bean)
+                .lifecycle()
+                .complete
+                .is_empty()
+    };
     let (mut schedule, mut faults) = (schedule(home, work, due), Vec::new());
     while let Some((unit, beans)) = schedule.next() {
         for Owned { bean, object, .. } in beans {
@@ -129,8 +134,8 @@ pub(super) async fn complete(
     faults
 }
 
-/// Destroys each bean the moment its dependents are gone.
-pub(super) async fn destroy(home: &Home<'_>, work: &Work) -> Vec<Fault> {
+/// Destroys each bean the moment its dependents are gone, and then the store is closed.
+pub(super) async fn destroy(home: &Home<'_>, work: Work) -> Vec<Fault> {
     let has_hooks = |owned: &Owned| {
         !home
             .engine()
@@ -140,7 +145,7 @@ pub(super) async fn destroy(home: &Home<'_>, work: &Work) -> Vec<Fault> {
             .destroy
             .is_empty()
     };
-    let (mut schedule, mut faults) = (schedule(home, work, has_hooks), Vec::new());
+    let (mut schedule, mut faults) = (schedule(home, &work, has_hooks), Vec::new());
     let mut running = FuturesUnordered::new();
     loop {
         while let Some((unit, beans)) = schedule.next() {
@@ -158,6 +163,7 @@ pub(super) async fn destroy(home: &Home<'_>, work: &Work) -> Vec<Fault> {
             });
         }
         let Some((unit, more)) = running.next().await else {
+            home.store().mark_closed();
             return faults;
         };
         faults.extend(more);

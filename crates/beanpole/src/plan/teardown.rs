@@ -58,6 +58,19 @@ impl Plan {
             .into_iter()
             .map(|(bean, work)| (numbering.unit(bean), work))
             .collect();
+        if work.len() <= 1 {
+            // One bean, or none, needs no order.
+            let units = work.into_iter().map(|(_, work)| Unit {
+                work: vec![work],
+                needs: Vec::new(),
+                dependents_left: 0,
+            });
+            let units: Vec<_> = units.collect();
+            return Schedule {
+                ready: (0..units.len()).collect(),
+                units,
+            };
+        }
         let in_scope = |bean: BeanId| [scope, ScopeId::PROTOTYPE].contains(&self.node(bean).scope);
         // Each edge, and whether it must hold. Beans without work still pass order on.
         let mut edges = Vec::new();

@@ -87,7 +87,14 @@ pub(super) fn construct(
     });
     match made {
         Ok(made) => made.map(Ok),
-        Err(cause) => Ok(Err(engine.plan.failure(bean, FACTORY, cause))),
+        Err(cause) => {
+            let step = if std::mem::take(&mut scratch.lacked_input) {
+                "getting its parameters"
+            } else {
+                FACTORY
+            };
+            Ok(Err(engine.plan.failure(bean, step, cause)))
+        }
     }
 }
 

@@ -12,7 +12,7 @@ use super::{Lease, Scope};
 use crate::definition::{Object, Origin, Outcome, ScopeName, Target, TypeKey};
 use crate::error::{Error, ErrorKind, Fault};
 use crate::factory::api::Owner;
-use crate::factory::close::{Patience, close_store};
+use crate::factory::close::{Patience, seal};
 use crate::factory::ending;
 use crate::factory::engine::{Engine, Life};
 use crate::factory::frame::Setting;
@@ -210,28 +210,35 @@ impl ScopeRef {
     pub(super) async fn complete(&self, mut outcome: Outcome) -> Result<(), Error> {
         let mut faults = Vec::new();
         for scope in std::iter::once(self.clone()).chain(self.counterparts()) {
-            let cares = |bean| {
-                !scope
-                    .engine()
-                    .plan
-                    .definition(bean)
-                    .lifecycle()
-                    .complete
-                    .is_empty()
-            };
-            let (mut work, mut enlisted) = scope
-                .store()
-                .take_uncompleted(cares)
-                .ok_or_else(|| scope.closed())?;
-            // A hook may make further beans.
-            while enlisted.is_some() {
-                faults.extend(
-                    ending::complete(&Home::scoped(&scope), &work, |_| true, &mut outcome).await,
-                );
-                (work, enlisted) = scope.store().take_uncompleted(cares).unwrap_or_default();
-            }
+            faults.extend(
+                scope
+                    .tell(&mut outcome)
+                    .await
+                    .ok_or_else(|| scope.closed())?,
+            );
         }
         Error::check(faults)
+    }
+
+    /// Runs this scope's own completion hooks. `None` if it has begun to close.
+    async fn tell(&self, outcome: &mut Outcome) -> Option<Vec<Fault>> {
+        let cares = |bean| {
+            !self
+                .engine()
+                .plan
+                .definition(bean)
+                .lifecycle()
+                .complete
+                .is_empty()
+        };
+        let (mut work, mut enlisted) = self.store().take_uncompleted(cares)?;
+        let mut faults = Vec::new();
+        // A hook may make further beans.
+        while enlisted.is_some() {
+            faults.extend(ending::complete(&Home::scoped(self), &work, outcome).await);
+            (work, enlisted) = self.store().take_uncompleted(cares).unwrap_or_default();
+        }
+        Some(faults)
     }
 
     #[inline]
@@ -298,16 +305,23 @@ impl ScopeRef {
         self,
         finish: Finish,
         patience: Patience,
-        outcome: Outcome,
+        mut outcome: Outcome,
     ) -> BoxFuture<'static, ()> {
         let seated = Seated(self);
         Box::pin(async move {
-            let mut faults = close_store(&Home::scoped(&seated.0), patience, outcome).await;
+            let (home, counterparts) = (Home::scoped(&seated.0), seated.0.counterparts());
+            let (work, mut faults) = seal(&home, patience).await;
+            faults.extend(ending::complete(&home, &work, &mut outcome).await);
+            for counterpart in &counterparts {
+                faults.extend(counterpart.tell(&mut outcome).await.unwrap_or_default());
+            }
+            faults.extend(ending::destroy(&home, work).await);
             seated.0.store().drop_beans();
-            for counterpart in seated.0.counterparts() {
+            for counterpart in counterparts {
                 let closed = counterpart.close(patience).await;
                 faults.extend(closed.err().iter().flat_map(Error::faults).cloned());
             }
+            drop(home);
             drop(seated);
             finish.with(Error::check(faults));
         })

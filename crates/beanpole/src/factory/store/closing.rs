@@ -168,8 +168,9 @@ impl Store {
             .iter_mut()
             .filter(|owned| !owned.completed && care(owned.bean));
         let due = due.map(|owned| {
+            let due = owned.clone();
             owned.completed = true;
-            owned.clone()
+            due
         });
         let work: Work = (due.collect(), rare.looked_up.clone());
         let enlisted = (!work.0.is_empty()).then(|| Self::tasks(&mut state).subscribe());
