@@ -4,6 +4,12 @@
 //! [`ScopeLayer`] opens and ends the scopes, [`Inject`] gets a bean, and [`Routes`] has what
 //! handlers inject checked before start.
 //!
+//! | Feature | Default | Adds |
+//! | --- | --- | --- |
+//! | `server` | yes | `Serve`, the module that serves every `Router` bean on `server.port` |
+//! | `admin` | yes | `admin_router`, which you mount yourself |
+//! | `http2` | no | HTTP/2 without TLS for that server, which gRPC needs |
+//!
 //! ```
 //! # use std::sync::Arc;
 //! use axum::{Router, body::Body, http::Request, routing::get};
@@ -33,14 +39,22 @@
 
 #![forbid(unsafe_code)]
 
+#[cfg(feature = "admin")]
+mod admin;
 mod extract;
 mod head;
 mod layer;
 mod rejection;
 mod routes;
+#[cfg(feature = "server")]
+mod server;
 
+#[cfg(feature = "admin")]
+pub use admin::admin_router;
 pub use extract::Inject;
 pub use head::{Http, RequestHead};
 pub use layer::{ResponseFuture, ScopeLayer, ScopeService, ScopedBody};
 pub use rejection::{Refusal, Rejection};
 pub use routes::{Extractor, Routes};
+#[cfg(feature = "server")]
+pub use server::{Serve, Server};

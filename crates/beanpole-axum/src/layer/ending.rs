@@ -18,7 +18,15 @@ type Judge = dyn Fn(StatusCode, &HeaderMap) -> Outcome + Send + Sync;
 
 /// Reads the outcome from a response. The default is `None`, which costs nothing to clone.
 #[derive(Clone, Default)]
-pub(crate) struct Rule(pub(crate) Option<Arc<Judge>>);
+pub(crate) struct Rule(Option<Arc<Judge>>);
+
+impl Rule {
+    pub(crate) fn new(
+        rule: impl Fn(StatusCode, &HeaderMap) -> Outcome + Send + Sync + 'static,
+    ) -> Self {
+        Self(Some(Arc::new(rule)))
+    }
+}
 
 pub(super) struct Ending {
     scope: Scope,

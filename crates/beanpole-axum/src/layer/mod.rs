@@ -9,7 +9,6 @@ mod future;
 mod grpc;
 
 use std::fmt;
-use std::sync::Arc;
 use std::task::{Context, Poll};
 
 use axum::http::{HeaderMap, Request, Response, StatusCode};
@@ -65,7 +64,7 @@ impl ScopeLayer {
         mut self,
         rule: impl Fn(StatusCode, &HeaderMap) -> Outcome + Send + Sync + 'static,
     ) -> Self {
-        self.rule = Rule(Some(Arc::new(rule)));
+        self.rule = Rule::new(rule);
         self
     }
 }
