@@ -1,0 +1,7 @@
+//! Serves the notebook on `SERVER_PORT` until Ctrl-C or SIGTERM.
+
+#[tokio::main]
+async fn main() -> Result<(), beanpole::Error> {
+    tracing_subscriber::fmt::init();
+    grpc::application().run().await
+}

@@ -1,0 +1,107 @@
+//! The notebook, through a real tonic client over loopback.
+
+use beanpole::ApplicationContext;
+use beanpole::config::Sources;
+use beanpole_axum::Server;
+use futures::{StreamExt, TryStreamExt, stream};
+use grpc::proto::notes_client::NotesClient;
+use grpc::proto::{Empty, Note};
+use tonic::transport::{Channel, Endpoint};
+use tonic::{Code, Request, Status};
+
+type Client = NotesClient<Channel>;
+
+async fn start(capacity: usize) -> (ApplicationContext, Client) {
+    start_with(Sources::empty().set("notebook.capacity", capacity)).await
+}
+
+async fn start_with(config: Sources) -> (ApplicationContext, Client) {
+    let config = config.set("server.port", 0);
+    let ctx = grpc::application().config(config).start().await.unwrap();
+    let address = ctx.get_bean::<Server>().await.unwrap().address();
+    let endpoint = Endpoint::from_shared(format!("http://{address}")).unwrap();
+    (ctx, NotesClient::new(endpoint.connect().await.unwrap()))
+}
+
+fn note(text: &str) -> Note {
+    Note {
+        text: text.to_owned(),
+    }
+}
+
+fn by<T>(author: &str, message: T) -> Request<T> {
+    let mut request = Request::new(message);
+    request
+        .metadata_mut()
+        .insert("author", author.parse().unwrap());
+    request
+}
+
+async fn saved(client: &mut Client) -> Vec<String> {
+    client.list(Empty {}).await.unwrap().into_inner().lines
+}
+
+async fn import(client: &mut Client, texts: [&str; 2]) -> Result<Vec<Note>, Status> {
+    let echoes = client
+        .import(by("ada", stream::iter(texts.map(note))))
+        .await;
+    // The head has arrived, and says that all is well so far.
+    echoes.unwrap().into_inner().try_collect().await
+}
+
+#[tokio::test]
+async fn calls_on_one_channel_have_their_own_beans_and_commit_before_they_return() {
+    let (ctx, mut client) = start(9).await;
+    client.add(by("ada", note("sow"))).await.unwrap();
+    client.add(by("bo", note("water"))).await.unwrap();
+    assert_eq!(saved(&mut client).await, ["ada: sow", "bo: water"]);
+    ctx.close().await.unwrap();
+}
+
+#[tokio::test]
+async fn the_status_of_a_method_or_a_factory_reaches_the_client() {
+    let (_ctx, mut client) = start(9).await;
+    let empty = client.add(by("ada", note(""))).await.unwrap_err();
+    assert_eq!(empty.code(), Code::InvalidArgument);
+    let anonymous = client.add(note("sow")).await.unwrap_err();
+    assert_eq!(anonymous.code(), Code::Unauthenticated);
+}
+
+#[tokio::test]
+async fn a_stream_is_committed_or_rolled_back_by_the_status_in_its_trailers() {
+    let (_ctx, mut client) = start(9).await;
+    let failed = import(&mut client, ["weed", ""]).await.unwrap_err();
+    assert_eq!(failed.code(), Code::InvalidArgument);
+    assert_eq!(
+        import(&mut client, ["sow", "water"]).await.unwrap().len(),
+        2
+    );
+    assert_eq!(saved(&mut client).await, ["ada: sow", "ada: water"]);
+}
+
+#[tokio::test]
+async fn a_commit_that_fails_is_internal_for_a_unary_call_and_for_a_stream() {
+    let (_ctx, mut client) = start(0).await;
+    let unary = client.add(by("ada", note("sow"))).await.unwrap_err();
+    assert_eq!((unary.code(), unary.message()), (Code::Internal, ""));
+    let streamed = import(&mut client, ["sow", "water"]).await.unwrap_err();
+    assert_eq!(streamed.code(), Code::Internal);
+}
+
+#[tokio::test]
+async fn a_stream_that_never_ends_is_cut_at_shutdown_and_saves_nothing() {
+    let config = Sources::empty().set("server.drain_timeout", "50ms");
+    let (ctx, mut client) = start_with(config).await;
+    let notebook = ctx.get_bean::<grpc::Notebook>().await.unwrap();
+    let endless = stream::iter([note("sow")]).chain(stream::pending());
+    let mut echoes = client
+        .import(by("ada", endless))
+        .await
+        .unwrap()
+        .into_inner();
+    echoes.message().await.unwrap();
+
+    ctx.close().await.unwrap();
+    echoes.message().await.unwrap_err();
+    assert!(notebook.lines().is_empty());
+}

@@ -1,0 +1,30 @@
+//! An order service on axum and SQLite.
+//!
+//! ```sh
+//! cargo run -p orders
+//! curl localhost:8080/products
+//! curl localhost:8080/orders -H 'content-type: application/json' -d '{"sku": "bean-seeds", "quantity": 2}'
+//! curl localhost:8080/orders/1
+//! curl localhost:8080/admin/ready
+//! ```
+//!
+//! `SERVER_PORT` and `DATABASE_URL` change where it listens and where it keeps its data.
+
+pub mod catalog;
+pub mod database;
+pub mod error;
+mod http;
+pub mod mail;
+pub mod orders;
+pub mod outbox;
+
+use beanpole::{ApplicationContext, ContextBuilder};
+use beanpole_axum::Serve;
+
+/// The whole application, not yet started: `main` runs it, and tests change it first.
+pub fn application() -> ContextBuilder {
+    ApplicationContext::builder()
+        .scan(module_path!())
+        .module(Serve::new())
+        .bean(http::routes())
+}
