@@ -58,6 +58,11 @@ impl Definitions {
         self.beans.iter()
     }
 
+    /// Each alias that was [added](Self::add_alias), with the name that it stands for.
+    pub fn aliases(&self) -> impl ExactSizeIterator<Item = (&str, &str)> {
+        self.aliases.iter().map(|it| (&*it.alias, &*it.name))
+    }
+
     /// The beans, to change.
     pub fn iter_mut(&mut self) -> impl ExactSizeIterator<Item = &mut Definition> {
         self.beans.iter_mut()

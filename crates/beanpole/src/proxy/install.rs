@@ -67,7 +67,8 @@ impl<T: ?Sized + Proxied> Decorator<T> {
 
     /// Has the method of this name return the bean named `bean`, fetched at each call. This is for
     /// names that are known only at run time; code can call the generated `lookup_*` function.
-    /// That `bean` exists and fits the method is part of the context's check.
+    /// That `bean` exists and fits the method is part of the context's check. If it is empty, the
+    /// method's return type chooses.
     ///
     /// ```
     /// # use std::sync::Arc;
@@ -123,6 +124,7 @@ impl<T: ?Sized + Proxied> Decorator<T> {
         let (ty, entries) = (TypeKey::of::<T>(), T::__methods());
         let message = match entries.iter().find(|entry| entry.method.name == method) {
             Some(entry) => match maker(entry) {
+                Some(make) if bean.is_empty() => return Ok(make()),
                 Some(make) => return Ok(make().param(0, |param| param.qualify(bean))),
                 None => format!("`{}` is not marked `#[proxy({mark})]`", entry.method),
             },
