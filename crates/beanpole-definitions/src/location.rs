@@ -20,6 +20,10 @@ impl Location {
         Self { file, line, column }
     }
 
+    pub(crate) fn site(&self) -> beanpole::Site {
+        beanpole::Site::new(Arc::clone(&self.file), self.line, self.column)
+    }
+
     /// The file's path, or the name that was given to a text.
     pub fn file(&self) -> &str {
         &self.file

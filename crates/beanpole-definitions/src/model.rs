@@ -3,6 +3,7 @@
 //! Invariant: a definition holds what was written, with the file's defaults applied. It refers to
 //! classes, methods and other beans only by name, and every part knows its place in the file.
 
+use crate::path::same;
 use crate::{Location, Value};
 
 /// A name that was written in a file: of a class, a method, a scope or a bean.
@@ -99,13 +100,17 @@ impl Definition {
 
     /// The value of the property whose name or path is `path`.
     pub fn property(&self, path: &str) -> Option<&Value> {
-        let found = self.properties.iter().find(|p| p.path.text == path);
+        let found = self.properties.iter().find(|p| same(&p.path.text, path));
         found.map(|property| &property.value)
     }
 
     /// Sets a property. One that is already set keeps its place in the order.
     pub fn set_property(&mut self, path: &str, value: Value) {
-        match self.properties.iter_mut().find(|p| p.path.text == path) {
+        match self
+            .properties
+            .iter_mut()
+            .find(|p| same(&p.path.text, path))
+        {
             Some(property) => property.value = value,
             None => {
                 let path = Name::new(path, value.location.clone());
@@ -116,7 +121,10 @@ impl Definition {
 
     /// Unsets a property, and returns the value it had.
     pub fn remove_property(&mut self, path: &str) -> Option<Value> {
-        let at = self.properties.iter().position(|p| p.path.text == path)?;
+        let at = self
+            .properties
+            .iter()
+            .position(|p| same(&p.path.text, path))?;
         Some(self.properties.remove(at).value)
     }
 

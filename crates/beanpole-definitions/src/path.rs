@@ -43,6 +43,35 @@ pub(crate) fn parse(path: &str) -> Result<Vec<Step>, Problem> {
     }
 }
 
+/// The one spelling of `maxSize`, `max-size` and `max_size`.
+pub(crate) fn snake_case(name: &str) -> String {
+    let mut snake = String::with_capacity(name.len() + 2);
+    let mut after_small = false;
+    for letter in name.chars() {
+        if letter.is_ascii_uppercase() && after_small {
+            snake.push('_');
+        }
+        after_small = letter.is_lowercase() || letter.is_ascii_digit();
+        snake.push(match letter {
+            '-' => '_',
+            _ => letter.to_ascii_lowercase(),
+        });
+    }
+    snake
+}
+
+/// Whether two paths lead to the same place, however their names are spelt.
+pub(crate) fn same(a: &str, b: &str) -> bool {
+    let plain = |path| {
+        let steps = parse(path).ok()?.into_iter().map(|step| match step {
+            Step::Property(name) => Step::Property(snake_case(&name)),
+            key => key,
+        });
+        Some(steps.collect::<Vec<_>>())
+    };
+    a == b || plain(a).is_some_and(|a| Some(a) == plain(b))
+}
+
 pub(crate) fn push(steps: &mut Vec<Step>, step: Step) -> Result<(), Problem> {
     if steps.len() == limits::PATH_STEPS {
         return Err(Problem::limit(
@@ -70,10 +99,6 @@ fn split_key(text: &str) -> Option<(&str, &str)> {
 }
 
 /// Reads `key` as an index into a list of `len` elements, which may grow to reach it.
-#[cfg_attr(
-    not(test),
-    expect(dead_code, reason = "only classes have lists to index")
-)]
 pub(crate) fn index(key: &str, len: usize) -> Result<usize, Problem> {
     if key.is_empty() || !key.bytes().all(|b| b.is_ascii_digit()) {
         let message = format!("`{key}` is not an index: expected a whole number from 0");

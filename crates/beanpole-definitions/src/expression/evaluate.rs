@@ -91,7 +91,10 @@ impl<O> Outcome<O> {
             Scalar::Bool(truth) => Ok(truth),
             Scalar::Text(text) if text.eq_ignore_ascii_case("true") => Ok(true),
             Scalar::Text(text) if text.eq_ignore_ascii_case("false") => Ok(false),
-            other => Err(problem(format!("expected true or false, found `{other}`"))),
+            other => Err(problem(format!(
+                "expected true or false, found {}",
+                other.noun()
+            ))),
         }
     }
 
@@ -122,7 +125,13 @@ fn apply<O>(operator: Operator, left: Outcome<O>, right: Outcome<O>) -> Result<S
         _ => return calculate(operator, &left, &right),
     };
     let order = compare(&left, &right);
-    let order = order.ok_or_else(|| problem(format!("cannot compare `{left}` with `{right}`")))?;
+    let order = order.ok_or_else(|| {
+        problem(format!(
+            "cannot compare {} with {}",
+            left.noun(),
+            right.noun()
+        ))
+    })?;
     Ok(Scalar::Bool(holds(order)))
 }
 
@@ -162,7 +171,7 @@ fn calculate(operator: Operator, left: &Scalar, right: &Scalar) -> Result<Scalar
             let number = |scalar: &Scalar| {
                 scalar
                     .decimal()
-                    .ok_or_else(|| problem(format!("expected a number, found `{scalar}`")))
+                    .ok_or_else(|| problem(format!("expected a number, found {}", scalar.noun())))
             };
             Ok(Scalar::Float(decimal(number(left)?, number(right)?)))
         }

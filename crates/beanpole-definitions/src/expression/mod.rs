@@ -3,10 +3,6 @@
 //! Invariant: everything that an expression can read is known once it is parsed, and its tree is
 //! at most `EXPRESSION_DEPTH` deep.
 
-#[cfg_attr(
-    not(test),
-    expect(dead_code, reason = "only classes have properties to read")
-)]
 pub(crate) mod evaluate;
 mod parse;
 #[cfg(test)]
@@ -71,7 +67,27 @@ enum Operator {
     Remainder,
 }
 
+impl Scalar {
+    /// What a message calls it. The value itself may be a secret.
+    pub(crate) fn noun(&self) -> &'static str {
+        match self {
+            Self::Null => "null",
+            Self::Bool(_) => "a boolean",
+            Self::Int(_) | Self::Float(_) => "a number",
+            Self::Text(_) => "text",
+        }
+    }
+}
+
 impl Template {
+    /// The bean, if the whole text is one expression that only names it.
+    pub(crate) fn lone_bean(&self) -> Option<&str> {
+        match (&self.parts[..], &self.reads[..]) {
+            ([Node::Read(_)], [read]) if read.path.is_empty() => Some(&read.bean),
+            _ => None,
+        }
+    }
+
     /// Parses `text`. Text without any `#{` is no template.
     pub(crate) fn parse(text: &str) -> Result<Option<Self>, Problem> {
         let mut template = Self {

@@ -179,10 +179,10 @@ impl Parser<'_, '_> {
 
     fn expected(&self, what: &str) -> Problem {
         let found = match &self.token {
-            Token::Literal(scalar) => scalar.to_string(),
-            Token::Word(text) | Token::Symbol(text) => (*text).to_owned(),
+            Token::Literal(scalar) => scalar.noun().to_owned(),
+            Token::Word(text) | Token::Symbol(text) => format!("`{text}`"),
         };
-        problem(format!("expected {what}, found `{found}`"))
+        problem(format!("expected {what}, found {found}"))
     }
 }
 

@@ -83,7 +83,7 @@ impl Reader {
     /// Returns every fault in every file that could be reached.
     pub fn read(&self, environment: &Environment) -> Result<Registry, Faults> {
         let mut report = Report::default();
-        let registry = self.read_past_faults(environment, &mut report);
+        let registry = self.read_past_faults(environment, false, &mut report);
         report.finish(registry)
     }
 
@@ -91,13 +91,15 @@ impl Reader {
     pub(crate) fn read_past_faults(
         &self,
         environment: &Environment,
+        context_overrides: bool,
         report: &mut Report,
     ) -> Registry {
+        let allow_overriding = self.allow_overriding || context_overrides;
         let mut load = Load {
             environment,
             report,
-            registrar: Registrar::new(self.allow_overriding),
-            rereads: self.allow_overriding,
+            registrar: Registrar::new(allow_overriding),
+            rereads: allow_overriding,
             open: Vec::new(),
             seen: Vec::new(),
             bytes: 0,

@@ -35,6 +35,13 @@ impl Registry {
             .map(|(name, definition)| (name.as_str(), definition))
     }
 
+    /// Every definition with its name, for editing.
+    pub fn iter_mut(&mut self) -> impl ExactSizeIterator<Item = (&str, &mut Definition)> {
+        self.definitions
+            .iter_mut()
+            .map(|(name, definition)| (name.as_str(), definition))
+    }
+
     /// The definition that has this name or alias.
     pub fn get(&self, name: &str) -> Option<&Definition> {
         self.definitions.get(self.canonical(name))

@@ -85,10 +85,16 @@ impl Filler<'_> {
 
     fn value(&mut self, value: &mut Value) {
         match &mut value.kind {
-            ValueKind::Text { text, .. }
-            | ValueKind::Ref(text)
-            | ValueKind::ParentRef(text)
-            | ValueKind::IdRef(text) => self.text(text, &value.location),
+            ValueKind::Text { text, .. } => {
+                if text.contains("${") {
+                    let written = text.clone();
+                    self.text(text, &value.location);
+                    self.report.conceal(&value.location, written, text);
+                }
+            }
+            ValueKind::Ref(text) | ValueKind::ParentRef(text) | ValueKind::IdRef(text) => {
+                self.text(text, &value.location)
+            }
             ValueKind::Bean(inner) => self.definition(inner),
             _ => {
                 value.children_mut().for_each(|child| self.value(child));

@@ -1,5 +1,7 @@
 //! Definition files, from their bytes to a resolved registry.
 
+#[cfg(feature = "macros")]
+mod context;
 mod faults;
 mod files;
 mod formats;

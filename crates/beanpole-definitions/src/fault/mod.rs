@@ -2,8 +2,13 @@
 //!
 //! Invariant: a report takes bounded time and memory, however many faults the input has.
 
+mod report;
+
 use std::fmt;
 
+use beanpole::{BoxError, ErrorKind};
+
+pub(crate) use self::report::{Report, mask, offering};
 use crate::{Location, limits};
 
 /// The cause of a [`Fault`].
@@ -24,6 +29,42 @@ pub enum FaultKind {
     UnresolvedPlaceholder,
     /// A `#{...}` does not parse or cannot be evaluated.
     Expression,
+    /// No class of the name is registered.
+    NoSuchClass,
+    /// The class has no such init, destroy, lookup or replaced method.
+    NoSuchMethod,
+    /// No constructor or factory method has the name, or takes the arguments.
+    NoConstructor,
+    /// A value does not convert to the type that receives it.
+    Conversion,
+    /// A bean is not of the type that receives it.
+    WrongType,
+    /// `&` stands before a bean that is no factory bean.
+    NotAFactory,
+    /// An abstract definition was asked for as a bean.
+    Abstract,
+    /// Autowiring finds several beans, and none wins.
+    Ambiguous,
+    /// Factory beans are made by each other.
+    Circular,
+    /// The dependency check found a property without a value.
+    UnsatisfiedDependency,
+}
+
+impl FaultKind {
+    /// The coarser kind that a context reports.
+    fn for_context(self) -> ErrorKind {
+        match self {
+            Self::NoSuchBean | Self::Abstract => ErrorKind::NoSuchBean,
+            Self::UnresolvedPlaceholder => ErrorKind::Config,
+            Self::NoConstructor => ErrorKind::Arguments,
+            Self::WrongType => ErrorKind::WrongType,
+            Self::NotAFactory => ErrorKind::NotAFactory,
+            Self::Ambiguous => ErrorKind::Ambiguous,
+            Self::Circular => ErrorKind::Circular,
+            _ => ErrorKind::InvalidDefinition,
+        }
+    }
 }
 
 /// One mistake in a definition file.
@@ -97,6 +138,15 @@ impl Fault {
         self
     }
 
+    fn for_context(self) -> beanpole::Fault {
+        beanpole::Fault::new(self.kind().for_context(), self.to_string()).caused_by(self)
+    }
+
+    /// As the error of a bean's factory, where it keeps its kind.
+    pub(crate) fn boxed(self) -> BoxError {
+        Box::new(beanpole::Error::from(self.for_context()))
+    }
+
     /// The cause.
     pub fn kind(&self) -> FaultKind {
         self.0.problem.kind
@@ -158,6 +208,13 @@ impl Faults {
     pub fn omitted(&self) -> usize {
         self.omitted
     }
+
+    pub(crate) fn for_context(self) -> impl Iterator<Item = beanpole::Fault> {
+        let more = format!("and {} more faults in definition files", self.omitted);
+        let more = beanpole::Fault::new(ErrorKind::InvalidDefinition, more);
+        let kept = self.kept.into_iter().map(Fault::for_context);
+        kept.chain((self.omitted > 0).then_some(more))
+    }
 }
 
 impl<'a> IntoIterator for &'a Faults {
@@ -197,99 +254,3 @@ impl fmt::Debug for Faults {
 }
 
 impl std::error::Error for Faults {}
-
-/// Collects faults while the work goes on.
-#[derive(Default)]
-pub(crate) struct Report {
-    kept: Vec<Fault>,
-    omitted: usize,
-    bean: Option<String>,
-    /// Work spent on suggestions, each of which looks at every known name.
-    effort: usize,
-}
-
-impl Report {
-    /// Names the bean to which the following faults belong.
-    pub(crate) fn about(&mut self, bean: Option<&str>) {
-        self.bean = bean.map(|name| name[..name.floor_char_boundary(400)].to_owned());
-    }
-
-    pub(crate) fn push(&mut self, mut fault: Fault) {
-        if self.kept.len() < limits::FAULTS {
-            fault.0.bean.clone_from(&self.bean);
-            self.kept.push(fault);
-        } else {
-            self.omitted += 1;
-        }
-    }
-
-    /// Whether `text` kept a placeholder that has been reported, so that judging it would only
-    /// repeat that fault.
-    pub(crate) fn was_unfilled(&self, text: &str, at: &Location) -> bool {
-        text.contains("${") && (self.omitted > 0 || self.kept.iter().any(|f| f.location() == at))
-    }
-
-    /// Records the fault of `result`, if it has one.
-    pub(crate) fn check<T>(&mut self, result: Result<T, Fault>) -> Option<T> {
-        result.map_err(|fault| self.push(fault)).ok()
-    }
-
-    /// The nearest of `known`, if it is near enough for `word` to be a misspelling of it.
-    pub(crate) fn suggest<'k>(
-        &mut self,
-        word: &str,
-        known: impl IntoIterator<Item = &'k str>,
-    ) -> Option<String> {
-        const EFFORT: usize = 50_000_000;
-        if self.effort > EFFORT || word.len() > 200 {
-            return None;
-        }
-        let reach = (word.len() / 3).clamp(1, 4);
-        let lower = word.to_lowercase();
-        let near = known.into_iter().filter_map(|name| {
-            self.effort += 1;
-            if name == word || name.len().abs_diff(word.len()) > reach {
-                return None;
-            }
-            self.effort += name.len() * word.len();
-            let distance = strsim::osa_distance(&lower, &name.to_lowercase());
-            (distance <= reach).then_some((distance, name))
-        });
-        near.min().map(|(_, name)| name.to_owned())
-    }
-
-    /// Records that `word` is none of `known`, with the nearest of them or else with all.
-    pub(crate) fn unknown(&mut self, at: &Location, message: String, word: &str, known: &[&str]) {
-        let fault = Fault::invalid(at, message);
-        let fault = match self.suggest(word, known.iter().copied()) {
-            None if !known.is_empty() => fault.with_help(format!("expected: {}", known.join(", "))),
-            suggestion => fault.with_suggestion(suggestion),
-        };
-        self.push(fault);
-    }
-
-    /// The meaning of `word` among `choices`, which are the values that `setting` can have.
-    pub(crate) fn choose<T: Copy>(
-        &mut self,
-        at: &Location,
-        setting: &str,
-        word: &str,
-        choices: &[(&str, T)],
-    ) -> Option<T> {
-        let found = choices.iter().find(|(name, _)| *name == word);
-        if found.is_none() {
-            let known: Vec<_> = choices.iter().map(|(name, _)| *name).collect();
-            self.unknown(at, format!("`{setting}` cannot be `{word}`"), word, &known);
-        }
-        found.map(|(_, meaning)| *meaning)
-    }
-
-    pub(crate) fn finish<T>(self, value: T) -> Result<T, Faults> {
-        let Self { kept, omitted, .. } = self;
-        if kept.is_empty() {
-            Ok(value)
-        } else {
-            Err(Faults { kept, omitted })
-        }
-    }
-}

@@ -1,0 +1,105 @@
+use beanpole::{Bean, ErrorKind};
+
+use super::*;
+
+fn pool(url: &str) -> Bean<Pool> {
+    let url = url.to_owned();
+    let pool = Pool {
+        url,
+        ..Pool::default()
+    };
+    Bean::instance(pool).provides::<dyn Store>(|pool| pool)
+}
+
+async fn store_of(builder: ContextBuilder) -> String {
+    let ctx = builder.start().await.unwrap();
+    let orders = ctx.get_bean::<Orders>().await.unwrap();
+    orders.main_store.as_ref().unwrap().url().to_owned()
+}
+
+#[tokio::test]
+async fn a_file_finds_a_bean_from_code_by_its_default_name_or_any_alias() {
+    for name in ["pool", "own", "added"] {
+        let toml = format!("beans.o = {{ class = 'Orders', properties.mainStore.ref = '{name}' }}");
+        let builder = builder(files(&toml)).bean(pool("code").alias("own"));
+        assert_eq!(store_of(builder.alias("own", "added")).await, "code");
+    }
+}
+
+#[tokio::test]
+async fn code_depends_on_a_bean_from_a_file() {
+    let files = files("beans.p = { class = 'Pool', properties.url = 'file' }");
+    let label = Bean::from_fn(|store: Arc<dyn Store>| store.url().to_owned());
+    let ctx = builder(files).bean(label).start().await.unwrap();
+    assert_eq!(*ctx.get_bean::<String>().await.unwrap(), "file");
+}
+
+#[tokio::test]
+async fn an_expression_reads_a_bean_from_code_whose_type_has_a_class() {
+    let files = files("beans.o = { class = 'Orders', properties.note = 'at #{db.url}' }");
+    let ctx = builder(files)
+        .bean(pool("code").name("db"))
+        .start()
+        .await
+        .unwrap();
+    assert_eq!(ctx.get_bean::<Orders>().await.unwrap().note, "at code");
+}
+
+#[tokio::test]
+async fn autowiring_follows_the_standing_of_beans_from_code() {
+    let orders = || {
+        builder(files(
+            "beans.o = { class = 'Orders', autowire = 'by-type' }",
+        ))
+    };
+    let firm = orders().bean(pool("spare").fallback()).bean(pool("firm"));
+    assert_eq!(store_of(firm).await, "firm");
+    let urgent = orders()
+        .bean(pool("a").priority(2))
+        .bean(pool("b").priority(1));
+    assert_eq!(store_of(urgent).await, "b");
+    let tied = orders().bean(pool("a")).bean(pool("b")).validate().await;
+    assert_eq!(tied.unwrap_err().kind(), ErrorKind::Ambiguous);
+}
+
+#[tokio::test]
+async fn autowiring_by_name_knows_each_spelling() {
+    for name in ["main_store", "main-store", "mainStore"] {
+        let files = files("beans.o = { class = 'Orders', autowire = 'by-name' }");
+        assert_eq!(
+            store_of(builder(files).bean(pool(name).name(name))).await,
+            name
+        );
+    }
+}
+
+#[tokio::test]
+async fn a_file_replaces_a_bean_from_code_only_if_overriding_is_allowed() {
+    let toml = "beans.db = { class = 'Pool', properties.url = 'file' }
+                beans.o = { class = 'Orders', autowire = 'by-type' }";
+    let both = || builder(files(toml)).bean(pool("code").name("db"));
+    assert_eq!(store_of(both().allow_overriding(true)).await, "file");
+    assert_eq!(
+        both().validate().await.unwrap_err().kind(),
+        ErrorKind::InvalidDefinition
+    );
+}
+
+#[tokio::test]
+async fn an_inner_bean_has_the_scope_of_the_bean_around_it() {
+    let ctx = start(
+        "beans.o = { class = 'Orders', scope = 'request', properties.pool.bean.class = 'Pool' }",
+    )
+    .await;
+    let inner = async || {
+        ctx.request_scope()
+            .get_bean::<Orders>()
+            .await
+            .unwrap()
+            .pool
+            .clone()
+            .unwrap()
+    };
+    assert!(!Arc::ptr_eq(&inner().await, &inner().await));
+    assert!(ctx.names_for_type::<Pool>().is_empty());
+}

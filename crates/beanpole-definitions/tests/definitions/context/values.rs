@@ -1,0 +1,83 @@
+use super::*;
+
+#[tokio::test(start_paused = true)]
+async fn a_table_sets_the_fields_it_names_and_leaves_the_others() {
+    let ctx = start("beans.p = { class = 'Pool', args = ['db'], properties.limit.rate = 9 }").await;
+    let limit = &ctx.get_bean::<Pool>().await.unwrap().limit;
+    assert_eq!((limit.rate, limit.burst), (9, 50));
+}
+
+#[tokio::test]
+async fn a_path_grows_what_is_missing() {
+    let ctx = start(
+        "[beans.p]
+         class = 'Pool'
+         [beans.p.properties]
+         'ports[2]' = 80
+         'spare.inner[1].rate' = 2
+         'regions[eu].burst' = 3
+         'regions[us]' = { rate = 4, inner = [{ burst = 5 }] }",
+    )
+    .await;
+    let pool = ctx.get_bean::<Pool>().await.unwrap();
+    assert_eq!(pool.ports, [0, 0, 80]);
+    let spare = pool.spare.as_ref().unwrap();
+    assert_eq!((spare.inner[0].rate, spare.inner[1].rate), (1, 2));
+    assert_eq!((pool.regions["eu"].rate, pool.regions["eu"].burst), (1, 3));
+    assert_eq!(
+        (pool.regions["us"].rate, pool.regions["us"].inner[0].burst),
+        (4, 5)
+    );
+}
+
+#[tokio::test]
+async fn an_index_past_the_limit_is_refused_by_the_check() {
+    let error = refusal("beans.p = { class = 'Pool', properties.'ports[4000000000]' = 1 }").await;
+    assert_eq!(kinds(&error), [Some(FaultKind::Limit)]);
+}
+
+#[tokio::test]
+async fn expressions_copy_collections_structs_and_values_without_a_text_form() {
+    let ctx = start(
+        "[beans.a]
+         class = 'Pool'
+         properties = { timeout = '1m', ports = [1, 2], regions.eu.rate = 7 }
+         [beans.b]
+         class = 'Pool'
+         properties.timeout = '#{a.timeout}'
+         properties.ports = '#{a.ports}'
+         properties.limit = \"#{a.regions['eu']}\"
+         properties.spare = \"#{a.regions['us']}\"
+         properties.max_size = '#{a.ports[1] * 2.5}'",
+    )
+    .await;
+    let b = ctx.get_named::<Pool>("b").await.unwrap();
+    assert_eq!(b.timeout, Some(Duration::from_secs(60)));
+    assert_eq!(
+        (&b.ports, b.limit.rate, &b.spare, b.max_size),
+        (&vec![1, 2], 7, &None, 5)
+    );
+}
+
+#[tokio::test]
+async fn an_expression_chooses_a_bean_and_reads_through_one() {
+    let ctx = start(
+        "beans.a = { class = 'Pool', properties.url = 'a' }
+         beans.b = { class = 'Pool', properties.url = 'b' }
+         beans.first = { class = 'Orders', properties.pool = '#{a.maxSize > 0 ? a : b}' }
+         beans.second = { class = 'Orders', properties = { note = '#{first.pool.url}', pool = '#{first.pool}' } }",
+    )
+    .await;
+    let second = ctx.get_named::<Orders>("second").await.unwrap();
+    assert_eq!(second.note, "b");
+    assert!(Arc::ptr_eq(
+        second.pool.as_ref().unwrap(),
+        &ctx.get_named("b").await.unwrap()
+    ));
+}
+
+#[tokio::test]
+async fn a_fraction_is_never_cut_off() {
+    let error = refusal("beans.p = { class = 'Pool', properties.max-size = '#{7 / 2.0}' }").await;
+    assert_eq!(kinds(&error), [Some(FaultKind::Conversion)]);
+}
