@@ -43,9 +43,18 @@ pub(crate) fn config(item: &DeriveInput) -> Result<TokenStream> {
     let validate = options.validate.as_ref().map(|target| {
         let validation = local("validation");
         let owner = target.get_ident().map(|_| quote!(Self::));
+        // If the type has no such method, this makes the call ambiguous instead of recursive.
+        let guard = target.is_ident("validate").then(|| {
+            quote! {
+                trait WriteAMethodNamedValidate {
+                    fn validate() {}
+                }
+                impl<T> WriteAMethodNamedValidate for T {}
+            }
+        });
         quote! {
-            #[deny(unconditional_recursion)]
             fn validate(&self, #validation: &mut ::beanpole::config::Validation) {
+                #guard
                 #owner #target(self, #validation)
             }
         }

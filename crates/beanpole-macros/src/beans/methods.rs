@@ -186,8 +186,9 @@ fn is_constructor(signature: &Signature, owner: &Type) -> Result<bool> {
 }
 
 fn require_shared(mark: &str, signature: &Signature) -> Result<()> {
-    let message =
-        format!("a `#[{mark}]` method takes `&self` or `self: Arc<Self>`, as beans are shared");
+    let message = format!(
+        "a method marked `#[{mark}]` takes `&self` or `self: Arc<Self>`, as beans are shared"
+    );
     match signature.receiver() {
         None => Err(Error::new(signature.ident.span(), message)),
         Some(receiver) => match receiver.kind {
@@ -216,8 +217,10 @@ fn hook(mark: &Ident, attr: &Attribute, signature: &Signature) -> Result<TokenSt
     let input = hooks::input(mark);
     if signature.inputs.len() != 1 + usize::from(input.is_some()) {
         let message = match input {
-            Some(input) => format!("a `#[{mark}]` method takes `&self` and {input}"),
-            None => format!("a `#[{mark}]` method takes only `&self`: inject the rest as fields"),
+            Some(input) => format!("a method marked `#[{mark}]` takes `&self` and {input}"),
+            None => {
+                format!("a method marked `#[{mark}]` takes only `&self`: inject the rest as fields")
+            }
         };
         return Err(Error::new_spanned(&signature.inputs, message));
     }

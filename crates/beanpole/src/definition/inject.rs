@@ -48,7 +48,8 @@ use crate::error::Error;
     message = "`{Self}` cannot be injected",
     label = "not a parameter type that a context can fill",
     note = "beans are shared: ask for `Arc<{Self}>`",
-    note = "`Late<T>`, `Provider<T>`, and an `Option`, `Vec` or map of these can be injected too"
+    note = "`Late<T>`, `Provider<T>`, and an `Option`, `Vec` or map of these can be injected too",
+    note = "under a macro, what is no bean takes `#[value(..)]` or `#[inject(default)]`"
 )]
 pub trait Inject: Sized + Send + 'static {
     /// Says what this type needs, so that it is checked before anything runs.

@@ -35,7 +35,7 @@ impl Plan {
                 }
             }
         }
-        let known = self.parent.iter().flat_map(|parent| &parent.warnings);
+        let known = self.lineage().flat_map(|(_, plan)| &plan.warnings);
         let known: Vec<_> = known.map(Fault::message).collect();
         let unknown_keys = environment
             .warnings()

@@ -98,8 +98,12 @@ async fn an_unknown_key_is_a_warning_that_a_child_does_not_repeat() {
         ctx.wiring().warnings()[0].message(),
         "unknown key `server.workres` from application.toml:3; did you mean `server.workers`?"
     );
-    let child = ApplicationContext::builder().parent(&ctx).validate().await;
-    assert!(child.unwrap().warnings().is_empty());
+    let mut parent = ctx;
+    for _generation in 0..2 {
+        let child = ApplicationContext::builder().parent(&parent);
+        parent = child.start().await.unwrap();
+        assert!(parent.wiring().warnings().is_empty());
+    }
 }
 
 #[tokio::test]

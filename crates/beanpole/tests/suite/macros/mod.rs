@@ -7,6 +7,7 @@ mod components;
 mod conditions;
 mod functions;
 mod methods;
+mod mistakes;
 mod scanning;
 
 use std::sync::Mutex;

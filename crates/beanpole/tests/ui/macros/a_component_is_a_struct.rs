@@ -1,0 +1,8 @@
+use beanpole::Component;
+
+#[derive(Component)]
+enum Mode {
+    Fast,
+}
+
+fn main() {}

@@ -1,0 +1,6 @@
+use beanpole::Config;
+
+#[derive(serde::Deserialize, Config)]
+struct Database {}
+
+fn main() {}

@@ -1,0 +1,10 @@
+use beanpole::bean;
+
+struct Oops;
+
+#[bean]
+fn port() -> Result<u16, Oops> {
+    Err(Oops)
+}
+
+fn main() {}

@@ -1,0 +1,6 @@
+use beanpole::bean;
+
+#[bean]
+async fn migrate() {}
+
+fn main() {}

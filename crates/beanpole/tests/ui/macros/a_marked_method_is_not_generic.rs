@@ -1,0 +1,16 @@
+use beanpole::bean;
+
+struct Pool;
+
+#[bean]
+impl Pool {
+    #[bean]
+    fn new() -> Self {
+        Self
+    }
+
+    #[listener]
+    fn hear<E>(&self, _: &E) {}
+}
+
+fn main() {}

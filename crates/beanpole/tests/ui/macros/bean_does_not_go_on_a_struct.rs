@@ -1,0 +1,6 @@
+use beanpole::bean;
+
+#[bean]
+struct Pool;
+
+fn main() {}
