@@ -209,6 +209,12 @@ impl Definition {
         &self.details().lifecycle
     }
 
+    /// For a parameter that a decorator added, its number among that decorator's own.
+    pub(crate) fn decorator_param(&self, index: usize) -> Option<usize> {
+        let mut decorators = self.lifecycle().decorators.iter().rev();
+        decorators.find_map(|step| index.checked_sub(step.first_param))
+    }
+
     pub(crate) fn views(&self) -> impl Iterator<Item = &View> {
         std::iter::once(&self.own).chain(&self.details().traits)
     }

@@ -96,6 +96,7 @@ impl Types {
                 .sort_by_key(|target| rank(definition(target).order));
             let mut pool: Vec<_> = of_type.all.iter().collect();
             narrow(&mut pool, |target| definition(target).autowire_candidate);
+            narrow(&mut pool, |target| !definition(target).fallback);
             of_type.has_primary = pool.iter().any(|target| definition(target).primary);
             decide(&mut pool, definition, None);
             of_type.winner = match pool[..] {
@@ -223,9 +224,12 @@ impl Plan {
             .providers
             .get(&query.ty.id)
             .filter(|_| query.qualifier.is_none())?;
+        // A name that cannot win says nothing.
+        let named = named
+            .filter(|&bean| !of_type.has_primary && self.definition(bean).view(query.ty).is_some());
         let by_name = named.filter(|&bean| {
             let definition = self.definition(bean);
-            !of_type.has_primary && !definition.fallback && !definition.hidden
+            !definition.fallback && !definition.hidden
         });
         let found = match by_name.and_then(|bean| self.view_of(Named { up: 0, bean }, query.ty)) {
             Some(found) => found,

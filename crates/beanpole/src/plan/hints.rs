@@ -18,10 +18,13 @@ pub(super) fn suggest_name<'a>(
     name: &str,
     known: impl Iterator<Item = &'a str>,
 ) -> Fault {
-    match nearest(name, known) {
-        Some(near) => fault.help(format!("did you mean `{near}`?")),
-        None => fault,
-    }
+    did_you_mean(name, known)
+        .into_iter()
+        .fold(fault, Fault::help)
+}
+
+fn did_you_mean<'a>(name: &str, known: impl Iterator<Item = &'a str>) -> Option<String> {
+    nearest(name, known).map(|near| format!("did you mean `{near}`?"))
 }
 
 fn nearest<'a>(name: &str, known: impl Iterator<Item = &'a str>) -> Option<&'a str> {
@@ -55,26 +58,47 @@ fn slip(bean: &Definition, wanted: TypeKey) -> Option<(String, String)> {
         inner.is_some_and(|rest| rest.starts_with([',', '>']))
     };
     let is_a = format!("is a `{actual}`");
-    if wraps("core::result::Result<") || wraps("core::result::Result<alloc::sync::Arc<") {
+    let pointee = (full.strip_prefix("alloc::sync::Arc<")).and_then(|rest| rest.strip_suffix('>'));
+    if wraps("core::result::Result<") {
         Some((is_a, FALLIBLE.to_owned()))
+    } else if wraps("core::result::Result<alloc::sync::Arc<") {
+        Some((is_a, format!("{FALLIBLE}, and add `.flatten()`")))
+    } else if let Some(ty) = bean.types().find(|ty| Some(ty.full_name()) == pointee) {
+        Some((
+            format!("provides `{ty}`"),
+            format!("ask for `{ty}`: a bean comes in an `Arc` already"),
+        ))
     } else if wraps("alloc::sync::Arc<") {
         Some((
             is_a,
             format!("add `.flatten()` to make it a bean of `{wanted}`"),
+        ))
+    } else if wraps("alloc::boxed::Box<") && full.starts_with("dyn ") {
+        Some((
+            is_a,
+            format!("return an `Arc<{wanted}>`, and add `.flatten()`"),
         ))
     } else if wraps("alloc::boxed::Box<") || wraps("core::option::Option<") {
         Some((
             is_a,
             format!("return a `{wanted}`, or an `Arc<{wanted}>` with `.flatten()`"),
         ))
-    } else if actual.full_name().ends_with("{{closure}}") {
-        Some((
-            "is a future or a closure".to_owned(),
-            "for an async factory, use `Bean::new`".to_owned(),
-        ))
     } else if bean.view(wanted).is_some() {
-        let how = format!("ask for it by name, with `.qualify(.., \"{}\")`", bean.name);
-        Some(("provides it, but only by name".to_owned(), how))
+        let (what, call) = if bean.hidden {
+            ("is hidden", "hidden")
+        } else {
+            ("is not autowired", "no_autowire")
+        };
+        let name = &bean.name;
+        Some((
+            format!("provides it, but {what}"),
+            format!("inject it by name, with `.qualify(.., \"{name}\")`, or remove `.{call}()`"),
+        ))
+    } else if let Some(ty) = bean.types().find(|ty| same_trait(*ty, wanted)) {
+        Some((
+            format!("provides `{ty}`"),
+            format!("ask for `{ty}`: with other bounds it is another type"),
+        ))
     } else {
         let short = wanted.to_string();
         let twin = bean.types().find(|ty| ty.to_string() == short)?;
@@ -83,6 +107,24 @@ fn slip(bean: &Definition, wanted: TypeKey) -> Option<(String, String)> {
             format!("check the import: the type asked for is `{full}`"),
         ))
     }
+}
+
+/// Whether two trait objects differ in their `+ Send` and the like, and in nothing else.
+fn same_trait(one: TypeKey, other: TypeKey) -> bool {
+    let bare = |ty: TypeKey| ty.full_name().strip_prefix("dyn ")?.split(" + ").next();
+    one != other && bare(one).is_some() && bare(one) == bare(other)
+}
+
+/// Whether the bean may be what `from_fn` makes of an async function. What that future would have
+/// given is not known, so this is only ever a guess.
+fn is_future(bean: &&Definition) -> bool {
+    bean.bean_type().full_name().ends_with("{{closure}}")
+}
+
+fn unawaited(fault: Fault, bean: &Definition) -> Fault {
+    fault
+        .note(format!("{} is a future or a closure", bean.cite()))
+        .help("for an async factory, use `Bean::new` or `Bean::try_new`")
 }
 
 impl Plan {
@@ -98,7 +140,7 @@ impl Plan {
 
     pub(super) fn explain(&self, query: &Query<'_>, miss: Miss, param: Option<usize>) -> Fault {
         match (miss, query.qualifier) {
-            (Miss::Ambiguous(tied), _) => self.ambiguous(query.ty, &tied, param),
+            (Miss::Ambiguous(tied), _) => self.ambiguous(query, &tied, param),
             (Miss::WrongType(found), _) => self.wrong_type(found, query.ty),
             (Miss::Nothing, _) if query.in_parent && self.parent.is_none() => {
                 let message = format!(
@@ -108,7 +150,9 @@ impl Plan {
                 Fault::new(ErrorKind::NoSuchBean, message)
                     .help("give one with `ContextBuilder::parent`")
             }
-            (Miss::Nothing, Some(name)) => self.ancestor(query.in_parent.into()).no_such_name(name),
+            (Miss::Nothing, Some(name)) => self
+                .ancestor(query.in_parent.into())
+                .no_such_qualifier(name, query.ty),
             (Miss::Nothing, None) => self.ancestor(query.in_parent.into()).no_such_type(query.ty),
         }
     }
@@ -143,6 +187,11 @@ impl Plan {
             };
             return slips.into_iter().fold(fault, add);
         }
+        fault = self
+            .definitions()
+            .filter(is_future)
+            .take(CITED)
+            .fold(fault, unawaited);
         let short = ty.to_string();
         let types: rustc_hash::FxHashSet<_> =
             self.definitions().flat_map(Definition::types).collect();
@@ -152,7 +201,8 @@ impl Plan {
         }
         match short.strip_prefix("dyn ") {
             None => fault.help(format!("register a bean of type `{ty}`")),
-            Some(name) => {
+            Some(bounds) => {
+                let name = bounds.split([' ', '<']).next().unwrap_or(bounds);
                 // Who implements a trait is not known at run time, but the name often tells.
                 let likely = self
                     .definitions()
@@ -171,9 +221,58 @@ impl Plan {
         }
     }
 
+    /// No bean of type `ty` has `qualifier` as its name or as a label.
+    fn no_such_qualifier(&self, qualifier: &str, ty: TypeKey) -> Fault {
+        let labelled = |bean: &&Definition| bean.qualifiers().iter().any(|it| it == qualifier);
+        let Some(labelled) = self.definitions().find(labelled) else {
+            return self.unnamed(qualifier, Some(ty));
+        };
+        let message = format!("no bean with the qualifier `{qualifier}` provides `{ty}`");
+        let (what, fix) = slip(labelled, ty).unwrap_or_else(|| {
+            (
+                format!("has it, and is a `{}`", labelled.bean_type()),
+                format!("add `.qualifier(\"{qualifier}\")` to a bean that provides `{ty}`"),
+            )
+        });
+        let fault = Fault::new(ErrorKind::NoSuchBean, message);
+        let fault = fault.note(format!("{} {what}", labelled.cite()));
+        self.offer_instead(fault, ty).help(fix)
+    }
+
+    /// Lists the names that would have given a `ty`.
+    fn offer_instead(&self, fault: Fault, ty: TypeKey) -> Fault {
+        let fit = self
+            .definitions()
+            .filter(|bean| !bean.hidden && bean.view(ty).is_some());
+        let mut names: Vec<_> = fit
+            .take(CITED + 1)
+            .map(|bean| format!("`{}`", bean.name))
+            .collect();
+        if let Some(beyond) = names.get_mut(CITED) {
+            "and others".clone_into(beyond);
+        }
+        if names.is_empty() {
+            return fault;
+        }
+        fault.note(format!("`{ty}` is provided by {}", names.join(", ")))
+    }
+
     pub(crate) fn no_such_name(&self, name: &str) -> Fault {
+        self.unnamed(name, None)
+    }
+
+    fn unnamed(&self, name: &str, wanted: Option<TypeKey>) -> Fault {
         let bare = name.trim_start_matches('&');
-        if let Some(found) = self.named(bare).filter(|_| bare != name) {
+        if let Some(found) = self.named(name) {
+            let hidden = self.definition_named(found).cite();
+            return Fault::new(
+                ErrorKind::NoSuchBean,
+                format!("`{name}` cannot be looked up"),
+            )
+            .note(format!("{hidden} is hidden"))
+            .help("inject it by name, or remove `.hidden()`");
+        }
+        if let Some(found) = self.visibly_named(bare) {
             return Fault::new(
                 ErrorKind::NotAFactory,
                 format!("`{bare}` is not a factory bean"),
@@ -182,11 +281,12 @@ impl Plan {
             .help(format!("ask for `{bare}`, without the `&`"));
         }
         let fault = Fault::new(ErrorKind::NoSuchBean, format!("no bean is named `{name}`"));
-        let excluded = self
-            .exclusions()
-            .filter(|bean| bean.is_called(bare))
-            .take(CITED);
-        let fault = excluded.fold(fault, |fault, bean| left_out(fault, bean, "is declared"));
+        let excluded = self.exclusions().filter(|bean| bean.is_called(bare));
+        let excluded: Vec<_> = excluded.take(CITED).collect();
+        if !excluded.is_empty() {
+            let cite = |fault, bean| left_out(fault, bean, "is declared");
+            return excluded.into_iter().fold(fault, cite);
+        }
         let numbered = format!("{name}#1");
         if self.named(&numbered).is_some() {
             return fault
@@ -199,7 +299,11 @@ impl Plan {
             .definitions()
             .flat_map(Definition::qualifiers)
             .map(String::as_str);
-        suggest_name(fault, name, self.all_names().chain(labels))
+        let fault = wanted
+            .into_iter()
+            .fold(fault, |fault, ty| self.offer_instead(fault, ty));
+        let otherwise = format!("give a bean that name with `.name(\"{bare}\")`");
+        fault.help(did_you_mean(name, self.all_names().chain(labels)).unwrap_or(otherwise))
     }
 
     pub(crate) fn wrong_type(&self, found: Named, wanted: TypeKey) -> Fault {
@@ -218,16 +322,30 @@ impl Plan {
                 traits.join(", ")
             ),
         });
+        let factory = self.named(&format!("&{}", bean.name));
+        let factory = factory.filter(|&factory| self.view_of(factory, wanted).is_some());
+        let fault = self.offer_instead(fault, wanted);
+        if is_future(&bean) {
+            return unawaited(fault, bean);
+        }
         match slip(bean, wanted) {
             Some((_, fix)) => fault.help(fix),
+            None if factory.is_some() => fault.help(format!(
+                "for the factory bean and not its product, ask for `&{}`",
+                bean.name
+            )),
             None if wanted.full_name().starts_with("dyn ") => fault.help(format!(
                 "if it implements the trait, add `.provides::<{wanted}>(|bean| bean)`"
             )),
-            None => fault,
+            None => fault.help(format!(
+                "ask for it as a `{}`, or name another bean",
+                bean.bean_type()
+            )),
         }
     }
 
-    fn ambiguous(&self, ty: TypeKey, tied: &[Target], param: Option<usize>) -> Fault {
+    fn ambiguous(&self, query: &Query<'_>, tied: &[Target], param: Option<usize>) -> Fault {
+        let ty = query.ty;
         let tied: Vec<_> = tied
             .iter()
             .map(|target| &self.node_of(target).definition)
@@ -247,13 +365,20 @@ impl Plan {
             "mark one `.primary()`"
         };
         let name = &tied[0].name;
-        (tied
-            .iter()
-            .take(CITED)
-            .fold(Fault::new(ErrorKind::Ambiguous, message), cite))
-        .help(match param {
-            Some(index) => format!("{mark}, or choose with `.qualify({index}, \"{name}\")`"),
-            None => format!("{mark}, or choose with `get_named(\"{name}\")`"),
-        })
+        let mut fault =
+            (tied.iter().take(CITED)).fold(Fault::new(ErrorKind::Ambiguous, message), cite);
+        if tied.len() > CITED {
+            fault = fault.note(format!("and {} more", tied.len() - CITED));
+        }
+        let of_decorator = (query.asker.zip(param))
+            .and_then(|(asker, index)| self.definition(asker).decorator_param(index));
+        let choice = match (of_decorator, param) {
+            (Some(index), _) => {
+                format!("`.param({index}, |param| param.qualify(\"{name}\"))` on the decorator")
+            }
+            (None, Some(index)) => format!("`.qualify({index}, \"{name}\")`"),
+            (None, None) => format!("`get_named(\"{name}\")`"),
+        };
+        fault.help(format!("{mark}, or choose with {choice}"))
     }
 }

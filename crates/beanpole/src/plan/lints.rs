@@ -3,6 +3,7 @@
 use super::{Plan, Report, ScopeId, is_needed};
 use crate::definition::{BeanId, Need, Origin};
 use crate::error::{ErrorKind, Fault};
+use crate::graph;
 
 impl Plan {
     pub(super) fn lint(&self, report: &mut Report) {
@@ -43,6 +44,12 @@ impl Plan {
                 );
             }
         }
+        let made_at_start = std::cell::LazyCell::new(|| {
+            let eager = self.ids().filter(|&bean| {
+                self.node(bean).scope == ScopeId::SINGLETON && !self.definition(bean).lazy
+            });
+            graph::reachable(eager, |bean| self.needs(bean))
+        });
         for (bean, ty) in take_arguments {
             let node = self.node(bean);
             let fault = |why: &str| {
@@ -60,8 +67,9 @@ impl Plan {
             };
             if node.scope == ScopeId::SINGLETON && !node.definition.lazy {
                 report.fault(|| fault("and is made at start").help("make it lazy or a prototype"));
-            } else if node.scope == ScopeId::PROTOTYPE
-                && self.dependents(bean).iter().any(|from| injects(&from))
+            } else if node.scope == ScopeId::SINGLETON && made_at_start.contains(&bean)
+                || node.scope == ScopeId::PROTOTYPE
+                    && self.dependents(bean).iter().any(|from| injects(&from))
             {
                 report.fault_at(bean, || {
                     fault("and is injected").help("take a `Provider` and call `get_with`")

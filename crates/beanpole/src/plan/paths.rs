@@ -21,9 +21,13 @@ impl Plan {
             .as_ref()
             .map(|name| format!("named `{name}` "))
             .unwrap_or_default();
+        let label = match definition.decorator_param(index) {
+            Some(index) => format!("{} of a decorator", param.label(index)),
+            None => param.label(index),
+        };
         definition
             .hop()
-            .because(format!("needs {ty}{named}({})", param.label(index)))
+            .because(format!("needs {ty}{named}({label})"))
     }
 
     pub(super) fn hop_for_edge(&self, bean: BeanId, edge: &Edge) -> Hop {
@@ -38,14 +42,11 @@ impl Plan {
         }
     }
 
-    /// The step from one bean to another: by a declared edge, or else by a lookup.
+    /// The step from one bean to another: by an edge that it needs, or else by a lookup.
     pub(crate) fn hop_between(&self, from: BeanId, to: BeanId) -> Hop {
         let leads_there = |edge: &&Edge| edge.target.up == 0 && edge.target.bean == to;
-        let edges = || self.node(from).edges.iter().filter(leads_there);
-        match edges()
-            .find(|edge| is_needed(edge))
-            .or_else(|| edges().next())
-        {
+        let mut edges = self.node(from).edges.iter().filter(leads_there);
+        match edges.find(|edge| is_needed(edge)) {
             Some(edge) => self.hop_for_edge(from, edge),
             None => self
                 .definition(from)

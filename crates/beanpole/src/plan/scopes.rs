@@ -58,6 +58,10 @@ impl Scopes {
                 })
                 .into(),
         );
+        if let Some(parent) = parent {
+            scopes.0[usize::from(ScopeId::REQUEST.0)] =
+                parent.scopes.entry(ScopeId::REQUEST).clone();
+        }
         let inherited = parent.into_iter().flat_map(|parent| &parent.scopes.0[3..]);
         scopes.0.extend(inherited.map(|entry| Entry {
             usable: false,
