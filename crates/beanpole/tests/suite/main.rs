@@ -3,13 +3,17 @@
 mod conditions;
 #[cfg(feature = "config")]
 mod config;
+mod errors;
+mod guarantees;
 mod keyed_scope;
 #[cfg(all(feature = "config", feature = "macros"))]
 mod macros;
+mod model;
 #[cfg(feature = "config")]
 mod profiles;
 #[cfg(feature = "macros")]
 mod proxies;
 mod running;
 mod startup_report;
+mod support;
 mod test_support;
