@@ -4,12 +4,15 @@ use std::sync::{Arc, Mutex};
 
 use tokio::time::Instant;
 
+/// Each live node holds a clone of the `Arc`; copies of the journal do not.
+#[derive(Default)]
+pub(super) struct Census(pub(super) Arc<()>);
+
 #[derive(Clone)]
 pub(crate) struct Journal {
     began: Instant,
     entries: Arc<Mutex<Vec<(String, u64)>>>,
-    /// Each live node holds a clone.
-    pub(super) census: Arc<Arc<()>>,
+    pub(super) census: Arc<Census>,
 }
 
 impl Journal {
@@ -55,6 +58,6 @@ impl Journal {
 
     /// How many nodes have been built and not dropped.
     pub(crate) fn alive(&self) -> usize {
-        Arc::strong_count(&*self.census) - 1
+        Arc::strong_count(&self.census.0) - 1
     }
 }

@@ -148,7 +148,7 @@ impl Script {
                 providers: providers.collect::<Result<_, _>>()?,
                 found: Mutex::default(),
                 context: from.take()?,
-                _alive: Arc::clone(&*this.journal.census),
+                _alive: Arc::clone(&this.journal.census.0),
             };
             let this = this.clone();
             Ok(async move {
