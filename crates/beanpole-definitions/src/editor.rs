@@ -32,6 +32,10 @@ pub trait PropertyEditor: Send + Sync + 'static {
     fn edit(&self, bean: &str, properties: &mut Properties<'_>) -> Result<(), BoxError>;
 }
 
+pub(crate) fn is_editor(bean: &beanpole::Definition) -> bool {
+    bean.provides::<dyn DefinitionEditor>() || bean.provides::<dyn PropertyEditor>()
+}
+
 /// The properties of one bean, as a [`PropertyEditor`] sees them.
 #[derive(Debug)]
 pub struct Properties<'a> {

@@ -9,6 +9,7 @@ use beanpole::{ApplicationContext, BoxError, DefinitionProcessor, Definitions, a
 use beanpole_config::Environment;
 
 use crate::class::erased::Classes;
+use crate::editor::is_editor;
 use crate::fault::Report;
 use crate::lower::{Aftermath, Catalog, Lowering};
 use crate::registry::{inherit, placeholders, syntax};
@@ -95,6 +96,7 @@ impl DefinitionFiles {
 impl DefinitionProcessor for DefinitionFiles {
     async fn process(&self, definitions: &mut Definitions) -> Result<(), BoxError> {
         self.classes.faults().for_each(|it| definitions.report(it));
+        warn_of_idle_editors(definitions);
         let mut load = Load {
             files: self,
             environment: definitions.environment().await?,
@@ -113,7 +115,8 @@ impl DefinitionProcessor for DefinitionFiles {
         merge(&mut registry, &load.ancestors, &mut load.report);
         load.edit_properties(&mut registry).await?;
 
-        let catalog = Catalog::around(&registry, definitions, &load.ancestors);
+        let presence = definitions.presence().await?;
+        let catalog = Catalog::around(&registry, definitions, &presence, &load.ancestors);
         Lowering::new(&self.classes, &load.environment, &mut load.report, catalog).everything(
             &registry,
             &load.aftermath,
@@ -123,6 +126,24 @@ impl DefinitionProcessor for DefinitionFiles {
             faults.for_context().for_each(|it| definitions.report(it));
         }
         Ok(())
+    }
+}
+
+fn warn_of_idle_editors(definitions: &mut Definitions) {
+    let idle = definitions
+        .iter()
+        .filter(|bean| is_editor(bean))
+        .map(|bean| {
+            let message = "an editor that is a bean from code never runs";
+            beanpole::Fault::new(beanpole::ErrorKind::InvalidDefinition, message)
+                .via([beanpole::Hop::new(
+                    bean.expected_name(),
+                    bean.site().clone(),
+                )])
+                .help("give it to `DefinitionFiles::editor` or `property_editor`")
+        });
+    for warning in idle.collect::<Vec<_>>() {
+        definitions.warn(warning);
     }
 }
 

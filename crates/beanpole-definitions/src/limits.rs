@@ -35,5 +35,7 @@ pub const PATH_STEPS: usize = 32;
 pub const INDEX_GROWTH: usize = 1024;
 /// Levels of operators or of parentheses in one `#{...}`.
 pub const EXPRESSION_DEPTH: usize = 128;
+/// Bytes of text that an expression may join, which beans that read each other could double at will.
+pub const JOINED_TEXT: usize = 1 << 20;
 /// Faults kept in one report. Further ones are only counted.
 pub const FAULTS: usize = 1000;

@@ -8,7 +8,7 @@ use std::fmt;
 use std::marker::PhantomData;
 use std::sync::{Arc, LazyLock};
 
-use beanpole::{Arguments, TypeKey};
+use beanpole::{Arg, Arguments, Params, TypeKey};
 use beanpole_config::Environment;
 use serde::de::DeserializeOwned;
 
@@ -69,6 +69,7 @@ pub(crate) struct Type {
     /// The type of a value read by an expression that can become this one, and how it does.
     pub(crate) hold: Option<(TypeKey, Hold)>,
     pub(crate) assign: fn(&mut dyn Any, Dyn),
+    pub(crate) declare_argument: fn(&mut Params),
     pub(crate) argument: fn(&mut Arguments) -> Option<Dyn>,
 }
 
@@ -171,6 +172,7 @@ impl<T: Send + Sync + 'static> Shape<T> {
             blank: None,
             hold: None,
             assign: |place, value| *exclusive::<T>(place) = owned(value),
+            declare_argument: Params::add::<Arg<T>>,
             argument: |arguments| arguments.take::<T>().map(erase),
         };
         Self(ty, PhantomData)

@@ -8,6 +8,7 @@ use std::fmt;
 
 use super::{Node, Operator, Read, Scalar, Template, problem};
 use crate::fault::Problem;
+use crate::limits;
 
 /// What an expression yields or reads.
 #[derive(Clone, Debug, PartialEq)]
@@ -36,7 +37,7 @@ impl Template {
         for part in &self.parts {
             match part.evaluate(&mut read)?.scalar()? {
                 Scalar::Null => {}
-                scalar => text += &scalar.to_string(),
+                scalar => text = join(text, &scalar)?,
             }
         }
         Ok(Outcome::Scalar(Scalar::Text(text)))
@@ -135,6 +136,15 @@ fn apply<O>(operator: Operator, left: Outcome<O>, right: Outcome<O>) -> Result<S
     Ok(Scalar::Bool(holds(order)))
 }
 
+fn join(text: String, more: &Scalar) -> Result<String, Problem> {
+    let more = more.to_string();
+    if text.len() + more.len() > limits::JOINED_TEXT {
+        let what = "bytes of text joined by an expression";
+        return Err(Problem::limit(limits::JOINED_TEXT, what));
+    }
+    Ok(text + &more)
+}
+
 fn compare(left: &Scalar, right: &Scalar) -> Option<Ordering> {
     match (left, right) {
         (Scalar::Null, Scalar::Null) => Some(Ordering::Equal),
@@ -158,7 +168,7 @@ fn calculate(operator: Operator, left: &Scalar, right: &Scalar) -> Result<Scalar
     };
     match (left, right) {
         (Scalar::Text(_), _) | (_, Scalar::Text(_)) if operator == Operator::Add => {
-            Ok(Scalar::Text(format!("{left}{right}")))
+            join(left.to_string(), right).map(Scalar::Text)
         }
         (&Scalar::Int(a), &Scalar::Int(b)) => whole(a, b).map(Scalar::Int).ok_or_else(|| {
             problem(if b == 0 {

@@ -71,9 +71,12 @@ impl Report {
     }
 
     /// Messages put what they quote in backticks.
-    fn censor(&self, fault: &mut Fault) {
+    pub(crate) fn censor(&self, fault: &mut Fault) {
         for (written, filled) in self.filled.get(fault.location()).into_iter().flatten() {
-            let is_secret = |part: &str| filled.contains(part) && !written.contains(part);
+            // A long message has lost its middle to `...`.
+            let is_secret = |part: &str| {
+                (part.split("...")).any(|it| filled.contains(it) && !written.contains(it))
+            };
             let message = &mut fault.0.problem.message;
             let parts = message.split('`').enumerate();
             // A backtick in the secret makes it impossible to tell what is inside a quote.

@@ -5,7 +5,7 @@
 
 use std::sync::Arc;
 
-use beanpole::{Arguments, BoxError, Params};
+use beanpole::{Arguments, BoxError, Params, ScopeName};
 
 use super::bind::{bind, distance};
 use super::given::{Given, What};
@@ -71,35 +71,51 @@ impl Lowering<'_> {
             bean: site.name,
             at: &definition.location,
         };
-        let (chosen, recipes) = self.check(self.choose(maker, &attempt))?;
+        let written = self.choose(maker, &attempt);
+        // A prototype may leave its arguments to each lookup. The core refuses to inject it.
+        let awaited = (maker.signatures.iter())
+            .find_map(|signature| maker.params(signature).first())
+            .filter(|_| arguments.is_empty() && !attempt.autowires && written.is_err())
+            .filter(|_| site.scope == Some(ScopeName::Prototype) && site.name == site.top);
+        let written = match awaited {
+            Some(_) => written,
+            None => Ok(self.check(written)?),
+        };
         let signatures = Arc::clone(&maker.signatures);
         let mut params = Params::new();
         params.add::<Arguments>();
         let receiver = match &maker.receiver {
             Some(bean) => {
                 let bean = What::Bean(bean.clone()).at(attempt.at);
-                let recipe = bind(&bean, &signatures[chosen].params[0].1, self.environment);
+                let recipe = bind(&bean, &signatures[0].params[0].1, self.environment);
                 Some(self.check(recipe)?)
             }
             None => None,
         };
-        let all = receiver.iter().chain(&recipes);
-        (all.zip(&signatures[chosen].params))
-            .for_each(|(it, (name, _))| it.declare(name, &mut params));
+        (receiver.iter()).for_each(|it| it.declare("factory-bean", &mut params));
+        if let Ok((chosen, recipes)) = &written {
+            for (recipe, (name, _)) in recipes.iter().zip(maker.params(&signatures[*chosen])) {
+                recipe.declare(name, &mut params);
+            }
+        }
+        if let Some((_, ty)) = awaited {
+            (ty.declare_argument)(&mut params);
+        }
         let at = attempt.at.clone();
         let construct: Construct = Box::new(move |from| {
             let explicit: Arguments = from.take()?;
             let mut from = Supply(Some(from));
-            let mut values = Vec::with_capacity(recipes.len() + 1);
+            let mut values = Vec::new();
             values.extend(receiver.as_ref().map(|it| it.make(&mut from)).transpose()?);
             if explicit.types().len() > 0 {
                 let signature = with_explicit(&signatures, explicit, &mut values, &at)?;
                 return Ok((signature.call)(values));
             }
-            for recipe in &recipes {
+            let (chosen, recipes) = written.as_ref().map_err(|fault| fault.clone().boxed())?;
+            for recipe in recipes {
                 values.push(recipe.make(&mut from)?);
             }
-            Ok((signatures[chosen].call)(values))
+            Ok((signatures[*chosen].call)(values))
         });
         Some((params, construct))
     }
@@ -169,7 +185,8 @@ impl Lowering<'_> {
                 Some((_, place)) => {
                     let (_, given) = unused.remove(place);
                     cost += distance(given, ty).unwrap_or(CONVERTED);
-                    bind(given, ty, self.environment).map_err(|fault| {
+                    bind(given, ty, self.environment).map_err(|mut fault| {
+                        self.report.censor(&mut fault);
                         Refusal::Arguments(format!("for `{name}`, {}", fault.message()))
                     })?
                 }

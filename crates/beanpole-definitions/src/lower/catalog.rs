@@ -31,6 +31,8 @@ pub(super) struct Known {
 /// The lowest wins.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 struct Rank {
+    /// Whether it exists depends on other beans, so only the core can say if it ties.
+    unsure: bool,
     fallback: bool,
     secondary: bool,
     priority: i64,
@@ -41,6 +43,7 @@ impl Known {
         let own: Arc<[_]> = bean.types().collect();
         let product = bean.product_type();
         let rank = Rank {
+            unsure: false,
             fallback: bean.is_fallback(),
             secondary: !bean.is_primary(),
             priority: bean.priority().map_or(i64::MAX, i64::from),
@@ -89,7 +92,7 @@ pub(super) enum Miss {
 
 pub(super) enum Choice {
     Nothing,
-    /// The winner's name, where that is sure to find it.
+    /// The winner's name, where its type would not lead the core to it.
     One(Option<String>),
     Several(Vec<String>),
 }
@@ -128,20 +131,31 @@ pub(crate) struct Catalog<'a> {
 }
 
 impl<'a> Catalog<'a> {
-    /// All that exists besides the beans of `files`, with the aliases of those.
-    pub(crate) fn around(files: &Registry, code: &Definitions, templates: &'a [Registry]) -> Self {
+    /// All that exists besides the beans of `files`, with the aliases of those. `presence` is that
+    /// of the beans in `code`.
+    pub(crate) fn around(
+        files: &Registry,
+        code: &Definitions,
+        presence: &[Option<bool>],
+        templates: &'a [Registry],
+    ) -> Self {
+        let beans = code
+            .iter()
+            .zip(presence)
+            .filter(|(_, it)| **it != Some(false));
+        let beans: Vec<_> = beans.map(|(bean, it)| (bean, it.is_some())).collect();
         let mut catalog = Self {
             parent: code.parent(),
             templates,
             ..Self::default()
         };
         let of_files = files.aliases().map(|(alias, name)| (alias, &*name.text));
-        let own = code.iter().flat_map(|bean| {
+        let own = beans.iter().flat_map(|(bean, _)| {
             (bean.aliases().iter()).map(move |alias| (alias.as_str(), bean.name()))
         });
         let all = own.chain(code.aliases()).chain(of_files);
         (catalog.aliases).extend(all.map(|(alias, name)| (alias.to_owned(), name.to_owned())));
-        catalog.take_code(files, code);
+        catalog.take_code(files, &beans);
         for wiring in std::iter::successors(code.parent(), Wiring::parent) {
             let mut leaders = Leaders::default();
             for bean in wiring.beans() {
@@ -152,31 +166,30 @@ impl<'a> Catalog<'a> {
         catalog
     }
 
-    fn take_code(&mut self, files: &Registry, code: &Definitions) {
-        let default_name = |bean: &beanpole::Definition| {
-            bean.product_type().unwrap_or(bean.bean_type()).bean_name()
-        };
+    fn take_code(&mut self, files: &Registry, code: &[(&beanpole::Definition, bool)]) {
         let mut claims = HashMap::<String, usize>::new();
         let mut last = HashMap::new();
-        for (number, bean) in code.iter().enumerate() {
+        for (number, (bean, _)) in code.iter().enumerate().filter(|(_, (_, sure))| *sure) {
             match bean.name() {
-                "" => *claims.entry(default_name(bean)).or_default() += 1,
+                "" => *claims.entry(bean.expected_name()).or_default() += 1,
                 name => _ = last.insert(name, number),
             }
         }
-        for (number, bean) in code.iter().enumerate() {
-            let known = Known::of(bean);
-            let name = bean.name();
-            if !name.is_empty() {
-                if last[name] == number && files.get(name).is_none() {
-                    self.set(name, Entry::Bean(known));
+        for (number, &(bean, sure)) in code.iter().enumerate() {
+            let mut known = Known::of(bean);
+            known.rank.iter_mut().for_each(|rank| rank.unsure = !sure);
+            let name = bean.expected_name();
+            let holder = last.get(&*name).copied();
+            let open = files.get(&name).is_none() && holder.is_none_or(|it| it == number);
+            if !bean.name().is_empty() {
+                if open {
+                    self.set(&name, Entry::Bean(known));
                 }
                 continue;
             }
             // The core numbers a default name that clashes, and then only an alias can mean it.
-            let name = default_name(bean);
-            let taken = last.contains_key(&*name) || self.aliases.contains_key(&name);
-            let free = claims[&name] == 1 && !taken && files.get(&name).is_none();
+            let alone = claims.get(&name).copied().unwrap_or(0) == usize::from(sure);
+            let free = open && alone && !self.aliases.contains_key(&name);
             self.here.enter(if free { &name } else { "" }, &known);
             for name in bean.aliases().iter().chain(free.then_some(&name)) {
                 self.aliases.remove(name);
@@ -259,11 +272,14 @@ impl<'a> Catalog<'a> {
             let alike = |rank: &Rank| rank == best || !best.secondary && !rank.secondary;
             let tied = pool.iter().filter(|(rank, _)| alike(rank));
             let tied: Vec<_> = tied.filter(|(r, _)| r.fallback == best.fallback).collect();
-            if tied.len() > 1 {
+            if tied.iter().filter(|(rank, _)| !rank.unsure).count() > 1 {
                 return Choice::Several(tied.iter().map(|(_, name)| name.clone()).collect());
             }
-            let sure = up == 0 && !first.trim_start_matches('&').is_empty();
-            return Choice::One(sure.then(|| first.clone()));
+            // The core takes a factory bean's product for another bean, and would see a tie.
+            let mut all = leaders.0.get(&ty).into_iter().flatten();
+            let asked = up == 0 && all.any(|(_, name)| is_asker(name));
+            let has_name = !first.trim_start_matches('&').is_empty();
+            return Choice::One((asked && has_name).then(|| first.clone()));
         }
         Choice::Nothing
     }

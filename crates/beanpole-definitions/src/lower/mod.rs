@@ -28,6 +28,7 @@ pub(crate) use self::catalog::Catalog;
 use self::catalog::{Known, Target};
 use self::maker::Maker;
 use crate::class::erased::{Addition, Blueprint, Classes, Erased};
+use crate::editor::is_editor;
 use crate::fault::{Problem, Report};
 use crate::{Definition, Fault, FaultKind, Location, Registry};
 
@@ -99,6 +100,10 @@ impl<'a> Lowering<'a> {
                 out.exclude(left_out(name, definition));
                 continue;
             };
+            if maker.receiver.is_some() && is_editor(&maker.class.sample) {
+                let message = "an editor is made before all other beans, so none can make it";
+                (self.report).push_once(Fault::invalid(&definition.location, message));
+            }
             let site = Site {
                 name,
                 top: name,

@@ -35,8 +35,8 @@ impl Definition {
         namesake.unwrap_or(self.bean_type())
     }
 
-    /// The name that the bean will have, unless a default one clashes.
-    pub(crate) fn expected_name(&self) -> String {
+    /// The name that the bean was given, or else the one it gets unless that clashes.
+    pub fn expected_name(&self) -> String {
         match self.name() {
             "" => self.namesake().bean_name(),
             given => given.to_owned(),

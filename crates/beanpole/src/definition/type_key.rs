@@ -27,7 +27,7 @@ impl TypeKey {
 
     /// The name that a bean of this type has unless it is given one: `HttpClient<Tls>` is
     /// `http_client`.
-    pub fn bean_name(&self) -> String {
+    pub(crate) fn bean_name(&self) -> String {
         let full = self.full_name();
         let end = full
             .bytes()

@@ -138,3 +138,64 @@ async fn a_class_that_contradicts_itself_is_a_fault_and_no_panic() {
     assert_eq!(error.faults().len(), 4, "{error}");
     assert!(error.to_string().contains("classes.rs:"), "{error}");
 }
+
+#[tokio::test(start_paused = true)]
+async fn a_prototype_can_leave_its_arguments_to_each_lookup() {
+    let base = "beans.a.class = 'Pool'
+        beans.text = { factory-bean = 'a', factory-method = 'describe', scope = 'prototype' }";
+    let ctx = start(base).await;
+    let text = ctx.get_with::<String>(Arguments::new().with("given".to_owned()));
+    assert_eq!(*text.await.unwrap(), "given");
+    assert_eq!(
+        ctx.get_bean::<String>().await.unwrap_err().kind(),
+        ErrorKind::Arguments
+    );
+
+    let holder = beanpole::Bean::from_fn(|_: Arc<String>| ());
+    let injected = builder(files(base)).bean(holder).validate().await;
+    assert_eq!(injected.unwrap_err().kind(), ErrorKind::Arguments);
+}
+
+#[tokio::test]
+async fn a_lookup_method_without_a_bean_goes_by_its_return_type() {
+    #[beanpole::proxy]
+    trait Pools: Send + Sync {
+        #[proxy(lookup)]
+        fn next_pool(&self) -> Result<Arc<Pool>, beanpole::BoxError> {
+            Err("not overridden".into())
+        }
+    }
+    #[derive(Class, Default)]
+    #[class(default, provides(dyn Pools), overridable(dyn Pools))]
+    struct Desk;
+    impl Pools for Desk {}
+
+    let files = files(
+        "beans.desk = { class = 'Desk', lookup-methods.nextPool = '' }
+         beans.db = { class = 'Pool', properties.url = 'found' }",
+    );
+    let ctx = builder(files.register::<Desk>()).start().await.unwrap();
+    let desk = ctx.get_bean::<dyn Pools>().await.unwrap();
+    assert_eq!(desk.next_pool().unwrap().url, "found");
+}
+
+#[tokio::test]
+async fn inner_beans_and_an_expression_at_their_limits_fit_on_the_stack() {
+    let make = |_: Option<Arc<u64>>, depth: u64| depth;
+    let class = Class::new("Deep").constructor(Call::from_fn(["inner", "depth"], make));
+    let depth = format!(
+        "<constructor-arg value='#{{db.maxSize{}}}'/>",
+        "+1".repeat(127)
+    );
+    let wrap = |inner, _| {
+        format!("<bean class='Deep'><constructor-arg>{inner}</constructor-arg>{depth}</bean>")
+    };
+    let beans = (0..30).fold("<null/>".to_owned(), wrap);
+    let xml = format!("<beans><bean id='db' class='Pool'/>{beans}</beans>");
+    let files = DefinitionFiles::new(Reader::new().xml("deep.xml", xml));
+    let ctx = builder(files.class(class).register::<Pool>())
+        .start()
+        .await
+        .unwrap();
+    assert_eq!(*ctx.get_bean::<u64>().await.unwrap(), 127);
+}

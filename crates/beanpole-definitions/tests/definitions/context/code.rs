@@ -1,4 +1,4 @@
-use beanpole::{Bean, ErrorKind};
+use beanpole::{Bean, Condition, ErrorKind};
 
 use super::*;
 
@@ -102,4 +102,18 @@ async fn an_inner_bean_has_the_scope_of_the_bean_around_it() {
     };
     assert!(!Arc::ptr_eq(&inner().await, &inner().await));
     assert!(ctx.names_for_type::<Pool>().is_empty());
+}
+
+#[tokio::test]
+async fn beans_that_their_conditions_leave_out_are_not_candidates() {
+    let off = || Condition::predicate("it is Sunday", || false);
+    let unless_another = || !Condition::bean::<dyn Store>();
+    for how in ["autowire = 'by-type'", "properties.mainStore.ref = 'pool'"] {
+        let orders = || builder(files(&format!("beans.o = {{ class = 'Orders', {how} }}")));
+        let one_of_two = orders().bean(pool("on")).bean(pool("off").when(off()));
+        assert_eq!(store_of(one_of_two).await, "on");
+        let default = || orders().bean(pool("default").when(unless_another()));
+        assert_eq!(store_of(default()).await, "default");
+        assert_eq!(store_of(default().bean(pool("own"))).await, "own");
+    }
 }

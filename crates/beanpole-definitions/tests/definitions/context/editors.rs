@@ -80,3 +80,10 @@ async fn a_removed_property_stays_unset_however_it_would_have_been_given() {
     assert!(orders.main_store.is_none());
     assert_eq!(orders.pool.as_ref().unwrap().max_size, 0);
 }
+
+#[tokio::test]
+async fn an_editor_that_is_a_bean_from_code_is_warned_of() {
+    let editor = beanpole::Bean::instance(Unset("url")).provides::<dyn PropertyEditor>(|it| it);
+    let wiring = builder(files("")).bean(editor).validate().await.unwrap();
+    assert!(wiring.warnings()[0].message().contains("never runs"));
+}

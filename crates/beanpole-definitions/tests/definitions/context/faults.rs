@@ -91,7 +91,9 @@ async fn what_leads_nowhere_is_refused() {
 
 #[tokio::test(start_paused = true)]
 async fn no_error_shows_what_a_placeholder_brought_in() {
+    let long = "hunter2".repeat(200);
     for (secret, properties) in [
+        (&*long, "url = '#{${it}}'"),
         ("hunter2", "max-size = '${it}'"),
         ("hunter2", "timeout = '${it}'"),
         ("hunter2", "url = '#{${it}}'"),

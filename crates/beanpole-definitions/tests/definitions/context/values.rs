@@ -81,3 +81,22 @@ async fn a_fraction_is_never_cut_off() {
     let error = refusal("beans.p = { class = 'Pool', properties.max-size = '#{7 / 2.0}' }").await;
     assert_eq!(kinds(&error), [Some(FaultKind::Conversion)]);
 }
+
+#[tokio::test]
+async fn text_that_doubles_from_bean_to_bean_stops_at_the_limit() {
+    let link = |n: usize| {
+        format!(
+            "b{} = {{ class = 'Pool', properties.url = '#{{b{n}.url + b{n}.url}}' }}\n",
+            n + 1
+        )
+    };
+    let links: String = (0..24).map(link).collect();
+    let toml = format!("[beans]\nb0 = {{ class = 'Pool', properties.url = 'x' }}\n{links}");
+    let error = builder(files(&toml)).start().await.unwrap_err();
+    assert!(
+        error
+            .to_string()
+            .contains("over the limit of 1048576 bytes"),
+        "{error}"
+    );
+}

@@ -3,6 +3,7 @@
 //! Invariant: a bean that is dropped here leaves an `Excluded` record, and no fault of its own.
 
 mod presence;
+mod preview;
 mod replace;
 #[cfg(feature = "config")]
 mod spare;
