@@ -9,9 +9,7 @@ use rustc_hash::FxHashSet;
 
 use super::application::Shared;
 use super::{ApplicationContext, Module};
-use crate::definition::{
-    Component, Decorator, Definition, DefinitionProcessor, Definitions, TypeKey,
-};
+use crate::definition::{Component, Decorator, Definition, DefinitionProcessor, Definitions};
 use crate::error::{Error, Site, user};
 use crate::factory::{AsyncBeanFactory, CustomScope, Options};
 use crate::plan::{Plan, Wiring};
@@ -66,17 +64,25 @@ impl ContextBuilder {
     /// scanned. Those beans are left out whenever a condition leaves out the component.
     ///
     /// For a second bean of the type, or one with other options, add `T::bean()`.
-    pub fn component<T: Component>(mut self) -> Self {
-        self.add_component(TypeKey::of::<T>(), T::bean().into(), T::further_beans());
-        self
+    pub fn component<T: Component>(self) -> Self {
+        let ty = const { TypeId::of::<T>() };
+        self.with_component(ty, || T::bean().definition, T::further_beans)
     }
 
-    fn add_component(&mut self, ty: TypeKey, bean: Definition, mut further: Vec<Definition>) {
-        if self.components.insert(ty.id) {
+    /// Not generic, so that it is compiled once and not for each component.
+    fn with_component(
+        mut self,
+        ty: TypeId,
+        bean: fn() -> Definition,
+        further: fn() -> Vec<Definition>,
+    ) -> Self {
+        if self.components.insert(ty) {
+            let (bean, mut further) = (bean(), further());
             further.iter_mut().for_each(|further| further.follow(&bean));
             self.definitions.add(bean);
             self.definitions.beans.extend(further);
         }
+        self
     }
 
     /// Adds a module's beans, unless a module of its type has been added.

@@ -8,7 +8,7 @@ use super::object::{self, Own};
 use super::recipe::Constructor;
 use super::{Bean, Definition, Factory, Inject, Injector, Made, Object, Origin, Params, View};
 use super::{ScopeName, absent};
-use crate::error::{BoxError, Site};
+use crate::error::BoxError;
 
 fn share<T: Send + Sync + 'static>(bean: T) -> Object {
     Arc::new(bean)
@@ -145,7 +145,10 @@ impl<T: Send + Sync + 'static> Bean<T> {
     ) -> Self {
         Self::with_constructor(
             params,
-            Box::new(move |from| Ok(Made::Ready(share(factory(from)?)))),
+            Box::new(move |from| match factory(from) {
+                Ok(bean) => Ok(Made::Ready(Arc::new(bean))),
+                Err(error) => Err(error),
+            }),
         )
     }
 
@@ -181,9 +184,9 @@ impl<T: Send + Sync + 'static> Bean<T> {
 
     #[track_caller]
     pub(super) fn with_constructor(params: Params, construct: Constructor) -> Self {
-        let view = View::own::<T>(&(object::own::<T> as Own<T>));
+        let view = const { View::own::<T>(&(object::own::<T> as Own<T>)) };
         Self {
-            definition: Definition::new(view, params, construct, Site::caller()),
+            definition: Definition::new(view, params, construct),
             own: object::own::<T>,
         }
     }

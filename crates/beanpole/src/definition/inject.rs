@@ -85,10 +85,10 @@ pub trait BeanHandle: Sealed + Send + 'static {}
 
 fn declare<H: BeanHandle>(params: &mut Params, arity: Arity) {
     params.push(Need::Beans(Wanted {
-        ty: TypeKey::of::<H::Bean>(),
+        ty: const { TypeKey::of::<H::Bean>() },
         arity,
         kind: H::KIND,
-        strong: H::KIND == DependencyKind::Constructor,
+        strong: const { matches!(H::KIND, DependencyKind::Constructor) },
     }));
 }
 
@@ -99,12 +99,14 @@ pub(crate) fn declare_one<H: BeanHandle>(params: &mut Params) {
 #[inline]
 pub(crate) fn inject_one<H: BeanHandle>(from: &mut Injector<'_>) -> Result<H, Error> {
     let edges = from.advance();
-    if !edges.is_empty()
-        && let Some(handle) = H::on_edge(from, edges.start)?
-    {
-        return Ok(handle);
+    if !edges.is_empty() {
+        match H::on_edge(from, edges.start) {
+            Ok(Some(handle)) => return Ok(handle),
+            Ok(None) => {}
+            Err(error) => return Err(error),
+        }
     }
-    Err(from.missing(edges, TypeKey::of::<H::Bean>()))
+    Err(from.missing(edges, const { TypeKey::of::<H::Bean>() }))
 }
 
 fn inject_all<H: BeanHandle, Item, C: FromIterator<Item>>(

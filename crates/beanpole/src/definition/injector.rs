@@ -112,7 +112,12 @@ impl<'a> Injector<'a> {
     /// If a required bean is absent, or `P` is not what was declared.
     #[inline]
     pub fn take<P: Inject>(&mut self) -> Result<P, Error> {
-        P::inject(self).inspect_err(|_| self.scratch.lacked_input = true)
+        // No combinator: it would be compiled for each type that an application injects.
+        let taken = P::inject(self);
+        if let Err(_error) = &taken {
+            self.scratch.lacked_input = true;
+        }
+        taken
     }
 
     pub(crate) fn seek(&mut self, param: usize) -> &mut Self {
@@ -151,16 +156,31 @@ impl<'a> Injector<'a> {
         &mut self,
         edge: usize,
     ) -> Result<Option<Arc<T>>, Error> {
-        let Some(object) = self.values[edge].take() else {
-            return Err(self.undeclared(TypeKey::of::<T>()));
+        let wanted = const { &TypeKey::of::<T>() };
+        let Some(object) = self.object(edge) else {
+            return match self.ensure_absent(edge, wanted) {
+                Ok(()) => Ok(None),
+                Err(error) => Err(error),
+            };
         };
-        let target = &self.edges[edge].target;
-        if target.may_be_absent && is_absent(&object) {
-            return Ok(None);
+        match self.edges[edge].target.cast.apply(object) {
+            Some(bean) => Ok(Some(bean)),
+            None => Err(self.unavailable(edge, *wanted)),
         }
-        match target.cast.apply(object) {
-            None => Err(self.unavailable(edge, TypeKey::of::<T>())),
-            found => Ok(found),
+    }
+
+    /// Takes the value on an edge, unless it stands for an absent bean.
+    #[inline]
+    fn object(&mut self, edge: usize) -> Option<Object> {
+        let may_be_absent = self.edges[edge].target.may_be_absent;
+        self.values[edge].take_if(|object| !(may_be_absent && is_absent(object)))
+    }
+
+    /// For an edge that gave no object: fails unless its bean is absent.
+    fn ensure_absent(&mut self, edge: usize, wanted: &TypeKey) -> Result<(), Error> {
+        match self.values[edge].take() {
+            Some(_) => Ok(()),
+            None => Err(self.undeclared(*wanted)),
         }
     }
 

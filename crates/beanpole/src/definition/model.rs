@@ -62,10 +62,11 @@ pub struct Definition {
 }
 
 impl Definition {
-    pub(super) fn new(own: View, params: Params, construct: Constructor, site: Site) -> Self {
+    #[track_caller]
+    pub(super) fn new(own: View, params: Params, construct: Constructor) -> Self {
         Self {
             name: String::new(),
-            site,
+            site: Site::caller(),
             own,
             scope: ScopeName::Singleton,
             origin: Origin::Factory,

@@ -2,8 +2,11 @@
 //!
 //! Invariant: an object is the bean's own allocation. Only a bean that was replaced under one of
 //! its types gets an overlay in front of it, so nothing else pays for replacement.
+//!
+//! What is generic here is compiled once for each bean type of an application, and so is every
+//! iterator or combinator that it calls. Hence the plain matches, and the helpers without a `T`.
 
-use std::any::Any;
+use std::any::{Any, TypeId};
 use std::fmt;
 use std::sync::Arc;
 
@@ -43,13 +46,26 @@ impl Overlay {
         std::iter::successors(top, |layer| layer.below.as_ref()?.downcast_ref())
     }
 
+    fn replacement(object: &Object, ty: TypeId) -> Option<&dyn Any> {
+        let mut replacements = Self::layers(object).map(|layer| &*layer.replacement as &dyn Any);
+        replacements.find(|&found| found.type_id() == ty)
+    }
+
+    fn original(object: &Object) -> Option<Object> {
+        Self::layers(object).last()?.below.clone()
+    }
+
     fn find<T: ?Sized + 'static>(object: &Object) -> Option<Arc<T>> {
-        Self::layers(object).find_map(|layer| layer.replacement.downcast_ref().cloned())
+        let found = Self::replacement(object, const { TypeId::of::<Arc<T>>() })?;
+        Some(Arc::clone(found.downcast_ref::<Arc<T>>()?))
     }
 
     #[cold]
     fn see_through<T: ?Sized + 'static>(object: &Object, own: Own<T>) -> Option<Arc<T>> {
-        Self::find(object).or_else(|| own(Self::layers(object).last()?.below.clone()?))
+        match Self::find(object) {
+            None => own(Self::original(object)?),
+            found => found,
+        }
     }
 }
 
@@ -92,8 +108,14 @@ impl Cast {
     #[inline]
     pub(crate) fn apply<T: ?Sized + 'static>(&self, object: Object) -> Option<Arc<T>> {
         match &self.0 {
-            Route::Own(own) => own.downcast_ref::<Own<T>>()?(object),
-            Route::Up(up) => up.downcast_ref::<Upcast<T>>()?(object),
+            Route::Own(own) => match (*own as &dyn Any).downcast_ref::<Own<T>>() {
+                Some(own) => own(object),
+                None => None,
+            },
+            Route::Up(up) => match (&**up as &dyn Any).downcast_ref::<Upcast<T>>() {
+                Some(up) => (**up)(object),
+                None => None,
+            },
         }
     }
 }
@@ -106,7 +128,7 @@ pub(crate) struct View {
 }
 
 impl View {
-    pub(super) fn own<T: ?Sized + 'static>(own: &'static Own<T>) -> Self {
+    pub(super) const fn own<T: ?Sized + 'static>(own: &'static Own<T>) -> Self {
         Self {
             ty: TypeKey::of::<T>(),
             cast: Cast(Route::Own(own)),

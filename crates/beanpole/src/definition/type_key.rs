@@ -13,7 +13,7 @@ pub struct TypeKey {
 
 impl TypeKey {
     /// The key of `T`.
-    pub fn of<T: ?Sized + 'static>() -> Self {
+    pub const fn of<T: ?Sized + 'static>() -> Self {
         Self {
             id: TypeId::of::<T>(),
             name: type_name::<T>,
