@@ -276,3 +276,27 @@ async fn under_contention_no_bean_is_destroyed_in_use_and_each_is_destroyed_once
     let once = |cart: &Arc<Cart>| cart.destroyed.load(SeqCst) == 1;
     assert!(carts.iter().flatten().all(once));
 }
+
+#[tokio::test(start_paused = true)]
+async fn a_key_is_in_use_while_a_scope_inside_it_holds_its_beans() {
+    #[derive(PartialEq, Eq, Hash)]
+    struct Tab(u32);
+    struct Page(Arc<Cart>);
+    let ctx = builder(visitors().outlives("tab"))
+        .keyed_scope(KeyedScope::<Tab>::new("tab").idle_timeout(60 * MINUTE))
+        .bean(carts())
+        .bean(Bean::from_fn(Page).scope("tab"))
+        .start()
+        .await
+        .unwrap();
+    for _ in 0..2 {
+        let request = ctx.request_scope();
+        request.seed(Visitor(1)).unwrap();
+        request.seed(Tab(1)).unwrap();
+        let cart = request.get_bean::<Cart>().await.unwrap();
+        let page = request.get_bean::<Page>().await.unwrap();
+        assert!(Arc::ptr_eq(&cart, &page.0));
+        request.close().await.unwrap();
+        sleep(10 * MINUTE).await;
+    }
+}

@@ -56,7 +56,12 @@ fn find(
         }
         return Ok(Some(scope.clone()));
     }
-    if let Some(held) = entered().find_map(|scope| scope.held(engine, kind)) {
+    if let Some(lease) = entered().find_map(|scope| scope.lease(engine, kind)) {
+        let held = lease.scope.0.clone();
+        // The guard goes with it: the instance is in use for as long as any scope holds it.
+        if let Some(borrower) = borrower {
+            borrower.hold(lease);
+        }
         return Ok(Some(held));
     }
     let Some((_, custom)) = engine

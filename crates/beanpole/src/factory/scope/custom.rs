@@ -1,10 +1,11 @@
 //! The trait through which a program adds scopes of its own.
 
+use std::any::Any;
 use std::fmt;
 use std::sync::Arc;
 
 use super::Scope;
-use crate::definition::{Keep, ScopeRules, TypeKey};
+use crate::definition::{ScopeRules, TypeKey};
 use crate::error::BoxError;
 use crate::factory::api::Owner;
 use crate::factory::engine::Engine;
@@ -59,9 +60,10 @@ impl CustomScope for ScopeRules {
 }
 
 /// An instance of a custom scope, lent to the request that asked for it.
+#[derive(Clone)]
 pub struct Lease {
     pub(super) scope: Scope,
-    pub(super) guard: Option<Keep>,
+    pub(super) guard: Option<Arc<dyn Any + Send + Sync>>,
 }
 
 impl Lease {
@@ -70,10 +72,10 @@ impl Lease {
         Self { scope, guard: None }
     }
 
-    /// Has `guard` dropped when the borrower is closed, which tells you that the instance is idle.
+    /// Has `guard` dropped when its last borrower is closed, which tells you that the instance is idle.
     #[must_use]
     pub fn guarded_by(mut self, guard: impl Send + Sync + 'static) -> Self {
-        self.guard = Some(Box::new(guard));
+        self.guard = Some(Arc::new(guard));
         self
     }
 }

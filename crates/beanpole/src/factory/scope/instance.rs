@@ -128,12 +128,17 @@ impl ScopeRef {
         self.0.held.lock().is_empty()
     }
 
-    pub(super) fn held(&self, engine: &Arc<Engine>, kind: ScopeId) -> Option<Self> {
-        let held = self.0.held.lock();
-        held.iter()
-            .map(|lease| &lease.scope.0)
-            .find(|scope| scope.is(engine, kind))
+    pub(super) fn lease(&self, engine: &Arc<Engine>, kind: ScopeId) -> Option<Lease> {
+        self.0
+            .held
+            .lock()
+            .iter()
+            .find(|lease| lease.scope.0.is(engine, kind))
             .cloned()
+    }
+
+    pub(super) fn held(&self, engine: &Arc<Engine>, kind: ScopeId) -> Option<Self> {
+        self.lease(engine, kind).map(|lease| lease.scope.0.clone())
     }
 
     /// Holds a scope, unless one of its kind is held already. Gives the one that is held.
