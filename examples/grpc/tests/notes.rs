@@ -1,11 +1,15 @@
 //! The notebook, through a real tonic client over loopback.
 
+use std::net::SocketAddr;
+
+use axum::Router;
 use beanpole::ApplicationContext;
 use beanpole::config::Sources;
-use beanpole_axum::Server;
+use beanpole_axum::{ScopeLayer, Server};
 use futures::{StreamExt, TryStreamExt, stream};
 use grpc::proto::notes_client::NotesClient;
 use grpc::proto::{Empty, Note};
+use tonic::transport::server::TcpIncoming;
 use tonic::transport::{Channel, Endpoint};
 use tonic::{Code, Request, Status};
 
@@ -19,8 +23,12 @@ async fn start_with(config: Sources) -> (ApplicationContext, Client) {
     let config = config.set("server.port", 0);
     let ctx = grpc::application().config(config).start().await.unwrap();
     let address = ctx.get_bean::<Server>().await.unwrap().address();
+    (ctx, connect(address).await)
+}
+
+async fn connect(address: SocketAddr) -> Client {
     let endpoint = Endpoint::from_shared(format!("http://{address}")).unwrap();
-    (ctx, NotesClient::new(endpoint.connect().await.unwrap()))
+    NotesClient::new(endpoint.connect().await.unwrap())
 }
 
 fn note(text: &str) -> Note {
@@ -104,4 +112,22 @@ async fn a_stream_that_never_ends_is_cut_at_shutdown_and_saves_nothing() {
     ctx.close().await.unwrap();
     echoes.message().await.unwrap_err();
     assert!(notebook.lines().is_empty());
+}
+
+#[tokio::test]
+async fn the_same_layer_works_on_the_server_of_tonic() {
+    let builder = grpc::application()
+        .config(Sources::empty())
+        .only::<Router>();
+    let ctx = builder.start().await.unwrap();
+    let routes = Router::clone(&ctx.get_bean().await.unwrap());
+    let incoming = TcpIncoming::bind(([127, 0, 0, 1], 0).into()).unwrap();
+    let address = incoming.local_addr().unwrap();
+    let server = tonic::transport::Server::builder().layer(ScopeLayer::new(&ctx));
+    tokio::spawn(server.serve_with_incoming(routes, incoming));
+
+    let mut client = connect(address).await;
+    import(&mut client, ["weed", ""]).await.unwrap_err();
+    client.add(by("ada", note("sow"))).await.unwrap();
+    assert_eq!(saved(&mut client).await, ["ada: sow"]);
 }

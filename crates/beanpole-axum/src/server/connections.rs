@@ -3,6 +3,7 @@
 //!
 //! Invariant: no connection outlives its [`Connections`].
 
+use std::cell::RefCell;
 use std::io::ErrorKind;
 use std::net::SocketAddr;
 use std::pin::pin;
@@ -79,11 +80,11 @@ impl Connections {
     fn spawn(&mut self, stream: TcpStream, peer: SocketAddr) {
         // It fails only on a connection that is gone, which the first read reports.
         _ = stream.set_nodelay(true);
-        let app = self.app.clone();
+        let app = RefCell::new(self.app.clone());
         let service = service_fn(move |mut request: Request<Incoming>| {
             request.extensions_mut().insert(ConnectInfo(peer));
             // A router is always ready.
-            app.clone().call(request)
+            app.borrow_mut().call(request)
         });
         let (protocol, mut draining) = (self.protocol.clone(), self.draining.subscribe());
         self.tasks.spawn(async move {

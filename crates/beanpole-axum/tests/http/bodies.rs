@@ -3,12 +3,12 @@
 use std::io;
 use std::sync::Arc;
 
-use axum::Router;
 use axum::body::{Body, Bytes, HttpBody};
 use axum::http::{HeaderMap, HeaderValue, Request};
 use axum::response::IntoResponse;
 use axum::routing::get;
-use beanpole::{ContextBuilder, Scope};
+use axum::{Extension, Router};
+use beanpole::{ContextBuilder, Outcome, Scope};
 use beanpole_axum::{Inject, ScopeLayer};
 use futures::{StreamExt, stream};
 use http_body::Frame;
@@ -202,4 +202,32 @@ async fn a_grpc_call_to_a_closed_context_is_unavailable() {
     let response = app.oneshot(request.unwrap()).await.unwrap();
     assert_eq!(response.status(), 200);
     assert_eq!(response.headers()["grpc-status"], "14");
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_grpc_method_can_commit_before_it_streams() {
+    let journal = Journal::default();
+    let method = |_: Inject<Tx>| async {
+        (
+            [GRPC],
+            Extension(Outcome::Success),
+            Body::from_stream(numbers()),
+        )
+    };
+    let app = app(with_tx(&journal), Router::new().route("/", get(method))).await;
+    let _response = call(&app, "/").await;
+    assert_eq!(journal.entries(), ["Success"]);
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_grpc_method_that_panics_is_internal() {
+    async fn method(_: Inject<Tx>) {
+        panic!("a bug");
+    }
+    let journal = Journal::default();
+    let app = app(with_tx(&journal), Router::new().route("/", get(method))).await;
+    let request = Request::get("/").header(GRPC.0, GRPC.1).body(Body::empty());
+    let response = app.oneshot(request.unwrap()).await.unwrap();
+    assert_eq!(response.headers()["grpc-status"], "13");
+    journal.expect(&["Panicked", "destroyed"]).await;
 }
