@@ -1,0 +1,39 @@
+//! Makes each Rust block of the README and the manual a doctest.
+//!
+//! Invariant: every page is listed here, and is included nowhere else.
+
+macro_rules! pages {
+    ($($name:ident: $path:literal,)*) => {
+        /// The pages whose blocks are run, from the root of the repository.
+        pub const PAGES: &[&str] = &[$($path),*];
+
+        $(
+            #[cfg(doctest)]
+            #[doc = include_str!(concat!("../../../", $path))]
+            mod $name {}
+        )*
+    };
+}
+
+pages! {
+    readme: "README.md",
+    architecture: "docs/architecture.md",
+    beans: "docs/beans.md",
+    classes: "docs/classes.md",
+    configuration: "docs/configuration.md",
+    definition_files: "docs/definition-files.md",
+    events: "docs/events.md",
+    extending: "docs/extending.md",
+    first_service: "docs/first-service.md",
+    from_spring: "docs/from-spring.md",
+    grpc: "docs/grpc.md",
+    guarantees: "docs/guarantees.md",
+    http: "docs/http.md",
+    macros: "docs/macros.md",
+    performance: "docs/performance.md",
+    proxies: "docs/proxies.md",
+    running: "docs/running.md",
+    scopes: "docs/scopes.md",
+    startup_report: "docs/startup-report.md",
+    testing: "docs/testing.md",
+}
