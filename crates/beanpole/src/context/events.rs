@@ -4,6 +4,7 @@
 //! while its publisher waits gets the event later.
 
 use std::fmt;
+use std::future::pending;
 use std::sync::Arc;
 
 use futures::future::BoxFuture;
@@ -11,11 +12,12 @@ use rustc_hash::FxHashMap;
 
 use super::lifecycle::Stage;
 use super::role::{Holder, Role};
+use super::shutdown::{GRACE, awaited_by_close};
 use super::{ApplicationContext, WeakContext};
 use crate::definition::{Bean, Inject, Injector, Params, ScopeName, TypeKey};
 use crate::error::{BoxError, Error, ErrorKind, Fault};
 use crate::factory::Scope;
-use crate::sync::{Mutex, task_local};
+use crate::sync::{Mutex, task_local, unless};
 
 pub(super) type Listener<E> = Role<(), Arc<E>>;
 
@@ -80,9 +82,12 @@ impl Events {
     /// During the start it returns at once, and the event is held until all singletons exist. If
     /// the future is dropped, so is the running listener, and the rest do not hear the event.
     ///
+    /// A listener that needs the very bean whose factory is publishing hears the event later, on
+    /// a task of the context, and so do those after it. Their failures are only logged.
+    ///
     /// # Errors
     /// Every listener that failed, panicked or could not be made. Each is logged too, and stops
-    /// no other.
+    /// no other. `Closed` if the context has been dropped.
     pub async fn publish<E: Send + Sync + 'static>(&self, event: E) -> Result<(), Error> {
         match &self.0 {
             Some(context) => context.upgrade()?.publish(event).await,
@@ -131,7 +136,7 @@ impl Held {
         began
     }
 
-    /// Ends the holding, for a start that failed. An event may own a bean, so none can stay.
+    /// Ends the holding, when nobody will deliver. An event may own a bean, so none can stay.
     pub(super) fn discard(&self) {
         let events = self.0.lock().take();
         drop(events);
@@ -239,18 +244,32 @@ impl ApplicationContext {
             }
         });
         if self.shared.put_off.push(delivery) {
-            let catching_up = UNMADE.scope(Mutex::default(), self.clone().catch_up());
-            self.factory.engine().spawn(catching_up);
+            self.factory.engine().spawn(self.clone().catch_up());
         }
     }
 
+    /// A close waits for this task, so the task must neither wait for the close nor outlast it.
     async fn catch_up(self) {
-        while let events = self.shared.put_off.take(false)
-            && !events.is_empty()
-        {
-            for deliver in events {
-                deliver(self.clone()).await;
+        let delivering = UNMADE.scope(Mutex::default(), async {
+            while let events = self.shared.put_off.take(false)
+                && !events.is_empty()
+            {
+                for deliver in events {
+                    deliver(self.clone()).await;
+                }
             }
+        });
+        let overdue = async {
+            self.shared.stage.reached(Stage::Stopping).await;
+            self.factory
+                .engine()
+                .patiently(GRACE, pending::<()>())
+                .await;
+        };
+        let delivered = unless(overdue, awaited_by_close(&self.shared, delivering)).await;
+        if delivered.is_none() {
+            tracing::error!("a listener did not finish within `shutdown_timeout`, and was dropped");
+            self.shared.put_off.discard();
         }
     }
 }

@@ -1,10 +1,13 @@
 use std::future::pending;
 use std::sync::Arc;
+use std::time::Duration;
 
+use beanpole::WeakContext;
 use beanpole::{ApplicationContext, Bean, ContextClosing, ContextRefreshed, ErrorKind, Events};
-use tokio::time::sleep;
+use tokio::time::{Instant, sleep};
 
 use super::{Diary, SECOND};
+use crate::support::live_tasks;
 
 struct Sold(u32);
 
@@ -314,4 +317,39 @@ async fn a_factory_that_publishes_to_its_own_listeners_is_not_called_for_ever() 
         sleep(SECOND).await;
         assert!(diary.read().len() < 10, "{:?}", diary.read());
     }
+}
+
+/// A lazy bean that publishes from its factory to a listener of its own, which so hears it later.
+async fn put_off<Fut>(listen: fn(Arc<WeakContext>) -> Fut) -> ApplicationContext
+where
+    Fut: Future<Output = Result<(), beanpole::BoxError>> + Send + 'static,
+{
+    let till = Bean::try_new(|context: WeakContext, events: Events| async move {
+        events.publish(Sold(1)).await.map(|()| context)
+    });
+    let till = till.lazy().listener(move |till, _: Arc<Sold>| listen(till));
+    let builder = ApplicationContext::builder().bean(till);
+    let ctx = builder.start().await.unwrap();
+    ctx.get_bean::<WeakContext>().await.unwrap();
+    ctx
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_listener_that_hears_late_can_close_the_context_without_holding_it_up() {
+    let began = Instant::now();
+    let ctx = put_off(|context| async move { Ok(context.upgrade()?.close().await?) }).await;
+    ctx.closed().await.unwrap();
+    assert_eq!(began.elapsed(), Duration::ZERO);
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_listener_that_hears_late_and_hangs_does_not_outlive_the_close() {
+    let ctx = put_off(|_| pending()).await;
+    sleep(SECOND).await;
+    ctx.close().await.unwrap();
+    let weak = ctx.downgrade();
+    drop(ctx);
+    sleep(SECOND).await;
+    assert_eq!(live_tasks(), 0);
+    assert!(weak.upgrade().is_err());
 }
