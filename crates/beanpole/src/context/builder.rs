@@ -26,6 +26,18 @@ pub struct ContextBuilder {
     pub(super) startup_timeout: Option<Duration>,
     pub(super) options: Options,
     pub(super) shared: Arc<Shared>,
+    unbuilt: Unbuilt,
+}
+
+/// Tells those who wait on a builder's [`Lifecycle`](crate::Lifecycle) when no context will come.
+struct Unbuilt(Option<Arc<Shared>>);
+
+impl Drop for Unbuilt {
+    fn drop(&mut self) {
+        if let Some(shared) = &self.0 {
+            shared.stop();
+        }
+    }
 }
 
 impl Default for ContextBuilder {
@@ -48,6 +60,7 @@ impl Default for ContextBuilder {
                 attachment: shared.clone(),
                 prelude: super::shutdown::prelude,
             },
+            unbuilt: Unbuilt(Some(Arc::clone(&shared))),
             shared,
         }
     }
@@ -186,8 +199,9 @@ impl ContextBuilder {
         Box::pin(self.check()).await
     }
 
-    /// Runs the check and gives the bare factory, with no bean made yet. The future can be
-    /// dropped at any time.
+    /// Runs the check and gives the bare factory, with no bean made yet. It has no start, so its
+    /// [`Lifecycle`](crate::Lifecycle) never turns ready, and a stop closes nothing. The future can
+    /// be dropped at any time.
     ///
     /// # Errors
     /// Those of [`validate`](Self::validate).
@@ -216,6 +230,7 @@ impl ContextBuilder {
         for warning in wiring.warnings() {
             tracing::warn!("{warning}");
         }
+        self.unbuilt.0 = None;
         Ok(ApplicationContext {
             factory: AsyncBeanFactory::new(wiring, self.options),
             shared: self.shared,

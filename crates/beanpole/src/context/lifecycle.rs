@@ -85,7 +85,8 @@ impl Lifecycle {
         self.0.stage.is_at(Stage::Ready)
     }
 
-    /// Whether a stop has been asked for, a close has begun, or the start has failed.
+    /// Whether a stop has been asked for, a close has begun, or the start has failed or will
+    /// never come, as when its builder is dropped.
     pub fn is_stopping(&self) -> bool {
         self.0.is_stopping()
     }

@@ -10,7 +10,6 @@ use std::time::Duration;
 use futures::FutureExt;
 use futures::future::Fuse;
 
-use super::application::Shared;
 use super::lifecycle::Stage;
 use super::role::Role;
 use super::supervisor::{Prepared, Services};
@@ -91,7 +90,7 @@ impl ContextBuilder {
     pub async fn run_until_stopped(self) -> Result<(), Error> {
         match self.launch().await {
             Ending::Ready(context) => {
-                let _closer = Closer::of(&context);
+                let _closer = Closer(Some(context.clone()));
                 context.closed().await
             }
             Ending::Stopped(rollback) => rollback,
@@ -102,7 +101,6 @@ impl ContextBuilder {
     async fn launch(self) -> Ending {
         let (began, limit) = (Instant::now(), self.startup_timeout);
         let shared = Arc::clone(&self.shared);
-        let mut closer = Closer(Some(Arc::clone(&shared)), None);
         let checking = unless(shared.stage.reached(Stage::Stopping), self.build());
         let context = match unless(expiry(began, limit), checking).await {
             Some(Some(Ok(context))) => context,
@@ -110,17 +108,16 @@ impl ContextBuilder {
             Some(None) => return Ending::Stopped(Ok(())),
             None => {
                 let fault = Fault::new(ErrorKind::Timeout, too_slow(limit));
-                return Ending::Failed(
-                    fault.note("a definition processor is still running").into(),
-                );
+                let note = "a definition processor or a configuration source is still running";
+                return Ending::Failed(fault.note(note).into());
             }
         };
-        closer.1 = Some(context.clone());
+        let mut closer = Closer(Some(context.clone()));
         shared.factory.get_or_init(|| context.factory.downgrade());
         shared.running.lock().began = Some(began);
         shared.held.begin();
         let ending = context.start(began, limit).await;
-        closer.disarm();
+        closer.0 = None;
         ending
     }
 }
@@ -269,25 +266,13 @@ fn too_slow(limit: Option<Duration>) -> String {
     format!("the start did not finish within {limit:?}")
 }
 
-/// When dropped, tells those who wait for the context that it is over, and closes it if it exists.
-struct Closer(Option<Arc<Shared>>, Option<ApplicationContext>);
-
-impl Closer {
-    fn of(context: &ApplicationContext) -> Self {
-        Self(None, Some(context.clone()))
-    }
-
-    fn disarm(&mut self) {
-        (self.0, self.1) = (None, None);
-    }
-}
+/// Begins the close of a context whose future is dropped.
+struct Closer(Option<ApplicationContext>);
 
 impl Drop for Closer {
     fn drop(&mut self) {
-        if let Some(context) = &self.1 {
+        if let Some(context) = &self.0 {
             context.factory.begin_close();
-        } else if let Some(shared) = &self.0 {
-            shared.stop();
         }
     }
 }

@@ -2,11 +2,11 @@
 
 use std::sync::Arc;
 
-use beanpole::{Bean, ErrorKind, Scope};
+use beanpole::{Bean, BeanProcessor, BoxError, Definition, ErrorKind, Scope};
 use futures::FutureExt;
 
 use crate::support::Act::{FailOnce, LookUp, Sleep};
-use crate::support::{Journal, Node, Place, World, builder, failure};
+use crate::support::{Journal, Node, Place, SECOND, World, builder, failure};
 
 const SCOPED: [Place; 2] = [Place::Request, Place::Custom];
 
@@ -143,4 +143,27 @@ async fn a_scope_that_is_closing_begins_no_factory_that_was_still_waiting() {
             ["begin b", "built b", "destroy b", "destroyed b"]
         );
     }
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_request_that_is_parked_in_on_definition_holds_up_no_other() {
+    struct Slow;
+    #[beanpole::async_trait]
+    impl BeanProcessor for Slow {
+        async fn on_definition(&self, _: &Definition) -> Result<(), BoxError> {
+            tokio::time::sleep(SECOND).await;
+            Ok(())
+        }
+    }
+    let ctx = beanpole::ApplicationContext::builder()
+        .bean(Bean::instance(Slow).provides::<dyn BeanProcessor>(|slow| slow))
+        .bean(Bean::from_fn(|| 7_u8).request());
+    let ctx = ctx.start().await.unwrap();
+    let (first, second) = (ctx.request_scope(), ctx.request_scope());
+    let mut parked = std::pin::pin!(first.get_bean::<u8>());
+    assert!(parked.as_mut().now_or_never().is_none());
+
+    let other = tokio::time::timeout(2 * SECOND, second.get_bean::<u8>()).await;
+    assert_eq!(*other.unwrap().unwrap(), 7);
+    assert_eq!(*parked.await.unwrap(), 7);
 }

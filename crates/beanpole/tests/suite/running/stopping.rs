@@ -207,3 +207,33 @@ async fn health_checks_run_side_by_side_each_within_its_timeout() {
     assert!(!ctx.health().await.is_healthy());
     assert_eq!(diary.read(), ["3s checked"]);
 }
+
+#[tokio::test(start_paused = true)]
+async fn nobody_waits_for_a_context_that_will_never_start() {
+    let endings: [fn(ContextBuilder); 3] = [
+        drop,
+        |builder| drop(builder.start()),
+        |builder| drop(tokio::spawn(builder.validate())),
+    ];
+    for end in endings {
+        let builder = ApplicationContext::builder();
+        let ready = builder.lifecycle().ready();
+        end(builder);
+        assert_eq!(timeout(SECOND, ready).await, Ok(false));
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_close_from_within_a_request_does_not_wait_for_that_request() {
+    let diary = Diary::new();
+    let builder = ApplicationContext::builder().bean(diary.pool());
+    let ctx = builder.start().await.unwrap();
+    let handled = ctx.in_request(|_| async {
+        ctx.close().await?;
+        sleep(SECOND).await;
+        diary.note("answered")
+    });
+    handled.await.unwrap();
+    ctx.closed().await.unwrap();
+    assert_eq!(diary.read(), ["1s answered", "1s pool destroyed"]);
+}
