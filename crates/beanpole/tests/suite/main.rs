@@ -6,6 +6,7 @@ mod config;
 mod errors;
 mod guarantees;
 mod keyed_scope;
+mod layers;
 #[cfg(all(feature = "config", feature = "macros"))]
 mod macros;
 mod model;
