@@ -122,7 +122,8 @@ impl Writer<'_> {
         };
         let lookup = maker(marks.lookup, "lookup");
         let (replace, output) = (maker(marks.replace.is_some(), "replace"), self.output());
-        quote!(#(#cfg)* __rt::Entry::new(#output, #lookup, #replace))
+        let is_async = self.method.signature.asyncness.is_some();
+        quote!(#(#cfg)* __rt::Entry::new(#output, #is_async, #lookup, #replace))
     }
 
     fn decorators(self) -> TokenStream {

@@ -90,8 +90,8 @@ impl ContextBuilder {
         further: fn() -> Vec<Definition>,
     ) -> Self {
         if self.components.insert(ty) {
-            let (bean, mut further) = (bean(), further());
-            further.iter_mut().for_each(|further| further.follow(&bean));
+            let (mut bean, mut further) = (bean(), further());
+            bean.lead(&mut further);
             self.definitions.add(bean);
             self.definitions.beans.extend(further);
         }

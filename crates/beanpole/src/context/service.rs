@@ -72,12 +72,17 @@ impl<T: ?Sized + Send + Sync + 'static> Bean<T> {
         Fut: Future<Output = Result<(), BoxError>> + Send + 'static,
     {
         match options.back_off {
-            Some((first, longest)) if first.is_zero() || first > longest => self.mistake(format!(
-                "its service's back-off begins at {first:?}, which must be above zero and at most {longest:?}"
-            )),
-            None if options.max_restarts.is_some() => {
-                self.mistake("its service has `max_restarts` without `restart`".to_owned());
+            Some((first, longest)) if first.is_zero() || first > longest => {
+                let why = format!(
+                    "its service's back-off begins at {first:?}, which must be above zero and at most {longest:?}"
+                );
+                let help = "pass `restart` the first wait, and then the longest";
+                self.definition.mistake(&why, help);
             }
+            None if options.max_restarts.is_some() => self.definition.mistake(
+                "its service has `max_restarts` without `restart`",
+                "add `.restart(first, longest)` to its options",
+            ),
             _ => {}
         }
         self.singleton_only().role(options, run)

@@ -34,7 +34,10 @@ impl<T: ?Sized + Send + Sync + 'static> Bean<T> {
     pub fn name(mut self, name: impl Into<String>) -> Self {
         self.definition.name = name.into();
         if self.definition.name.is_empty() {
-            self.mistake("its name is empty".to_owned());
+            self.definition.mistake(
+                "its name is empty",
+                "give it a name, or leave the call out to name it after its type",
+            );
         }
         self
     }
@@ -88,7 +91,10 @@ impl<T: ?Sized + Send + Sync + 'static> Bean<T> {
     ) -> Self {
         let view = View::up(self.own, upcast);
         match self.definition.view(view.ty) {
-            Some(_) => self.mistake(format!("it provides `{}` twice", view.ty)),
+            Some(_) => self.definition.mistake(
+                &format!("it provides `{}` twice", view.ty),
+                "drop one `provides`; a bean provides its own type without any",
+            ),
             None => self.definition.details_mut().traits.push(view),
         }
         self
@@ -162,9 +168,8 @@ impl<T: ?Sized + Send + Sync + 'static> Bean<T> {
         let count = self.definition.params.0.len();
         match self.definition.param_mut(index) {
             Some(param) => _ = refine(param),
-            None => self.mistake(format!(
-                "it has no parameter {index}: it has {count}, from 0"
-            )),
+            None => self.definition.mistake(&format!("it has no parameter {index}: it has {count}, from 0"),
+                "count the factory's parameters, then those of the properties and setters declared before this call"),
         }
         self
     }
@@ -272,10 +277,6 @@ impl<T: ?Sized + Send + Sync + 'static> Bean<T> {
         let view = View::up(self.own, adapt);
         self.definition.details_mut().roles.push(view);
         self
-    }
-
-    pub(crate) fn mistake(&mut self, mistake: String) {
-        self.definition.details_mut().mistakes.push(mistake);
     }
 }
 

@@ -115,21 +115,24 @@ impl Definition {
         &self.details().conditions
     }
 
-    /// Leaves this bean out whenever `owner` is.
-    pub(crate) fn follow(&mut self, owner: &Self) {
-        // A condition on beans never counts its own bean, so it would mean something else here.
-        let followed = owner
+    /// Leaves the beans that this component makes out whenever it is left out itself.
+    pub(crate) fn lead(&mut self, further: &mut [Self]) {
+        if self.conditions().is_empty() {
+            return;
+        }
+        self.details_mut().component = true;
+        // A condition on beans never counts its own bean, so it would mean something else there.
+        let followed = self
             .conditions()
             .iter()
             .map(|condition| match condition.test {
-                Test::Beans(_) => Condition::new(Test::Beans(match owner.name() {
-                    "" => Selector::Type(owner.bean_type()),
-                    name => Selector::Name(name.to_owned()),
-                })),
+                Test::Beans(_) => {
+                    Condition::new(Test::Beans(Selector::Component(self.bean_type())))
+                }
                 _ => condition.clone(),
             });
-        if followed.len() > 0 {
-            self.details_mut().conditions.splice(..0, followed);
+        for bean in further {
+            bean.details_mut().conditions.splice(..0, followed.clone());
         }
     }
 }

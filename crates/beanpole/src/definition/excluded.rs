@@ -62,7 +62,7 @@ impl Excluded {
 
     pub(crate) fn answers(&self, selector: &Selector) -> bool {
         match selector {
-            Selector::Type(ty) => self.types.contains(ty),
+            Selector::Type(ty) | Selector::Component(ty) => self.types.contains(ty),
             Selector::Name(name) => self.is_called(name),
         }
     }

@@ -100,11 +100,7 @@ impl Definition {
             Product::Shared | Product::Eager => self.scope.clone(),
         };
         product.lazy = self.lazy || sharing != Product::Eager;
-        (product.primary, product.fallback) = (self.primary, self.fallback);
-        (product.order, product.priority) = (self.order, self.priority);
-        (product.autowire_candidate, product.hidden) = (self.autowire_candidate, self.hidden);
-        product.details_mut().qualifiers = self.qualifiers().to_vec();
-        product.details_mut().aliases = self.aliases().to_vec();
+        product.take_standing_of(self);
         for alias in &mut self.details_mut().aliases {
             alias.insert(0, '&');
         }

@@ -58,6 +58,7 @@ pub(crate) use injector::{BeanId, Edge, Host, Keep, Scratch, Target};
 pub(crate) use model::Origin;
 pub(crate) use object::{Cast, Object, View, absent, is_absent};
 pub(crate) use params::{Arity, Need, Wanted};
+pub(crate) use proxied::Proxy;
 pub(crate) use recipe::{Hook, Made, Making, Step};
 pub(crate) use registry::Alias;
 pub(crate) use selector::{Replacement, Selector};

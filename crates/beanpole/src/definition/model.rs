@@ -35,10 +35,17 @@ pub(crate) struct Details {
     /// For a stand-in, the type that gives it its default name.
     pub(crate) namesake: Option<TypeKey>,
     pub(crate) offer: Option<Box<Offer>>,
-    /// The type under which a proxy stands in for the bean, and what defines that proxy.
-    pub(crate) proxied: Option<(TypeKey, fn() -> Definition)>,
+    pub(crate) proxy: Option<super::Proxy>,
+    /// It is the component of its type, and the beans that it makes have a condition on that.
+    pub(crate) component: bool,
     /// Builder calls that made no sense. They are reported with the rest of the check.
-    pub(crate) mistakes: Vec<String>,
+    pub(crate) mistakes: Vec<Mistake>,
+}
+
+/// What is wrong with a definition, and how to mend it.
+pub(crate) struct Mistake {
+    pub(crate) why: String,
+    pub(crate) help: String,
 }
 
 /// A [`Bean`](crate::Bean) with its type erased: data that can be read, and until the plan is
@@ -204,6 +211,21 @@ impl Definition {
 
     pub(crate) fn details_mut(&mut self) -> &mut Details {
         self.details.get_or_insert_default()
+    }
+
+    pub(crate) fn mistake(&mut self, why: &str, help: &str) {
+        let (why, help) = (why.to_owned(), help.to_owned());
+        self.details_mut().mistakes.push(Mistake { why, help });
+    }
+
+    /// Takes all that finds `other` or ranks it among candidates, but for its name.
+    pub(crate) fn take_standing_of(&mut self, other: &Self) {
+        (self.primary, self.fallback) = (other.primary, other.fallback);
+        (self.order, self.priority) = (other.order, other.priority);
+        (self.autowire_candidate, self.hidden) = (other.autowire_candidate, other.hidden);
+        let details = self.details_mut();
+        details.aliases = other.aliases().to_vec();
+        details.qualifiers = other.qualifiers().to_vec();
     }
 
     pub(crate) fn lifecycle(&self) -> &Lifecycle {

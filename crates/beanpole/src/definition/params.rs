@@ -56,8 +56,8 @@ pub struct Param {
     pub(crate) qualifier: Option<Box<str>>,
     pub(crate) name: Option<Box<str>>,
     pub(crate) in_parent: bool,
-    /// A refinement that made no sense, as the end of a sentence about the parameter.
-    pub(crate) mistake: Option<&'static str>,
+    /// It was given a text, and is no `Value`.
+    pub(crate) stray_text: bool,
 }
 
 impl Param {
@@ -149,7 +149,7 @@ impl Params {
             qualifier: None,
             name: None,
             in_parent: false,
-            mistake: None,
+            stray_text: false,
         });
     }
 

@@ -4,11 +4,19 @@
 
 use super::{Definition, TypeKey};
 
+/// The proxy that is to stand in for a bean.
+pub(crate) struct Proxy {
+    pub(crate) ty: TypeKey,
+    pub(crate) define: fn() -> Definition,
+    /// The methods that cannot wait for the bean, as messages list them.
+    pub(crate) sync_methods: String,
+}
+
 impl Definition {
     /// If this bean is to stand behind a proxy, gives the proxy, which takes its names. The bean
     /// gets a name that `is_taken` denies.
     pub(crate) fn split_off_proxy(&mut self, is_taken: impl Fn(&str) -> bool) -> Option<Self> {
-        let mut proxy = self.details().proxied?.1();
+        let mut proxy = (self.details().proxy.as_ref()?.define)();
         let mut name = format!("{}.target", self.name);
         while is_taken(&name) {
             name.push('_');
@@ -16,15 +24,13 @@ impl Definition {
         proxy.param_mut(0)?.qualify(name.as_str());
         proxy.name = std::mem::replace(&mut self.name, name);
         proxy.site = self.site.clone();
-        (proxy.primary, proxy.fallback) = (self.primary, self.fallback);
-        (proxy.order, proxy.priority) = (self.order, self.priority);
-        (proxy.autowire_candidate, proxy.hidden) = (self.autowire_candidate, self.hidden);
-        proxy.details_mut().qualifiers = std::mem::take(&mut self.details_mut().qualifiers);
-        proxy.details_mut().aliases = std::mem::take(&mut self.details_mut().aliases);
+        proxy.take_standing_of(self);
+        self.details_mut().qualifiers.clear();
+        self.details_mut().aliases.clear();
         Some(proxy)
     }
 
     pub(crate) fn is_proxied_as(&self, ty: TypeKey) -> bool {
-        matches!(self.details().proxied, Some((proxied, _)) if proxied == ty)
+        matches!(&self.details().proxy, Some(proxy) if proxy.ty == ty)
     }
 }

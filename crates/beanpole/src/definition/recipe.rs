@@ -70,17 +70,25 @@ pub enum Outcome {
     Panicked,
 }
 
-/// What a property or setter may return: `()`, or a `Result` of it.
+/// What a property or setter may return: `()`, or a `Result` of it. It cannot be implemented
+/// elsewhere.
 #[diagnostic::on_unimplemented(
     message = "a property, setter or hook cannot return `{Self}`",
     note = "return `()` or `Result<(), E>`"
 )]
-pub trait StepResult {
+pub trait StepResult: sealed::Step {
     /// The same, as a `Result`.
     ///
     /// # Errors
     /// If it is one.
     fn into_result(self) -> Result<(), BoxError>;
+}
+
+mod sealed {
+    pub trait Step {}
+
+    impl Step for () {}
+    impl<E> Step for Result<(), E> {}
 }
 
 impl StepResult for () {

@@ -3,6 +3,8 @@
 use std::fmt;
 use std::sync::Arc;
 
+use crate::error::{Hop, Site};
+
 /// Names the scope of a bean.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 #[non_exhaustive]
@@ -55,15 +57,18 @@ pub struct ScopeRules {
     pub(crate) name: ScopeName,
     pub(crate) outlives: Vec<ScopeName>,
     pub(crate) inside: Vec<ScopeName>,
+    pub(crate) site: Site,
 }
 
 impl ScopeRules {
     /// A scope that is related to no other but the singletons.
+    #[track_caller]
     pub fn new(name: &str) -> Self {
         Self {
             name: name.into(),
             outlives: Vec::new(),
             inside: Vec::new(),
+            site: Site::caller(),
         }
     }
 
@@ -84,5 +89,9 @@ impl ScopeRules {
     /// The scope's name.
     pub fn name(&self) -> &ScopeName {
         &self.name
+    }
+
+    pub(crate) fn hop(&self) -> Hop {
+        Hop::new(self.name.as_str(), self.site.clone()).because("is a scope")
     }
 }

@@ -9,6 +9,8 @@ use crate::error::Site;
 pub(crate) enum Selector {
     Type(TypeKey),
     Name(String),
+    /// The one bean that was added as the component of this type.
+    Component(TypeKey),
 }
 
 /// Completes "a bean ...".
@@ -17,6 +19,7 @@ impl fmt::Display for Selector {
         match self {
             Self::Type(ty) => write!(f, "provides `{ty}`"),
             Self::Name(name) => write!(f, "is named `{name}`"),
+            Self::Component(ty) => write!(f, "is the component `{ty}`"),
         }
     }
 }
@@ -52,7 +55,10 @@ impl Definition {
     pub(crate) fn selectors(&self) -> impl Iterator<Item = Selector> + '_ {
         let names = self.aliases().iter().cloned().chain([self.expected_name()]);
         let types = self.offered_types().filter(|_| !self.hidden);
-        names.map(Selector::Name).chain(types.map(Selector::Type))
+        let component = self.details().component;
+        let component = component.then(|| Selector::Component(self.bean_type()));
+        let selectors = names.map(Selector::Name).chain(types.map(Selector::Type));
+        selectors.chain(component)
     }
 
     /// The record of this bean having been left out.

@@ -68,7 +68,7 @@ impl Param {
     pub fn value(&mut self, text: impl Into<String>) -> &mut Self {
         match self.binding_mut().map(|binding| &mut binding.subject) {
             Some(Subject::Text(slot)) => *slot = Some(text.into().into()),
-            _ => self.mistake = Some("is given a text, and is no `Value<T>`"),
+            _ => self.stray_text = true,
         }
         self
     }

@@ -1,5 +1,7 @@
 //! Checks of one definition at a time: what contradicts itself, and what is probably a slip.
 
+use std::cell::LazyCell;
+
 use super::{Plan, Report, ScopeId, is_needed};
 use crate::definition::{BeanId, Need, Origin};
 use crate::error::{ErrorKind, Fault};
@@ -7,32 +9,35 @@ use crate::graph;
 
 impl Plan {
     pub(super) fn lint(&self, report: &mut Report) {
+        let made_at_start = LazyCell::new(|| {
+            let eager = self.ids().filter(|&bean| {
+                self.node(bean).scope == ScopeId::SINGLETON && !self.definition(bean).lazy
+            });
+            graph::reachable(eager, |bean| self.needs(bean))
+        });
         let mut take_arguments = Vec::new();
         for bean in self.ids() {
             self.lint_lifecycle(bean, report);
+            self.lint_proxy(bean, || made_at_start.contains(&bean), report);
             let definition = self.definition(bean);
             for (index, param) in definition.params.0.iter().enumerate() {
+                let mut misplaced = |what: &str, fit: &str| {
+                    let why = format!("{} {what}", param.label(index));
+                    let help = format!("give it to a parameter that is {fit}; they count from 0");
+                    report.fault(|| self.invalid(bean, &why, &help));
+                };
                 if param.qualifier.is_some() && param.wanted().is_none() {
-                    report.fault(|| {
-                        self.invalid(
-                            bean,
-                            &format!("{} is qualified, and is no bean", param.label(index)),
-                        )
-                    });
+                    misplaced("is qualified, and is no bean", "a bean");
                 }
-                if let Some(mistake) = param.mistake {
-                    report
-                        .fault(|| self.invalid(bean, &format!("{} {mistake}", param.label(index))));
+                if param.stray_text {
+                    misplaced("is given a text, and is no `Value<T>`", "a `Value<T>`");
                 }
                 if let Need::Argument(ty) = param.need {
                     take_arguments.push((bean, ty));
                 }
             }
-            if definition
-                .bean_type()
-                .full_name()
-                .starts_with("core::result::Result<")
-            {
+            let ty = definition.bean_type().full_name();
+            if ty.starts_with("core::result::Result<") {
                 let message = format!(
                     "`{}` is a `Result`, so a failure would go unnoticed",
                     definition.name
@@ -44,12 +49,6 @@ impl Plan {
                 );
             }
         }
-        let made_at_start = std::cell::LazyCell::new(|| {
-            let eager = self.ids().filter(|&bean| {
-                self.node(bean).scope == ScopeId::SINGLETON && !self.definition(bean).lazy
-            });
-            graph::reachable(eager, |bean| self.needs(bean))
-        });
         for (bean, ty) in take_arguments {
             let node = self.node(bean);
             let fault = |why: &str| {
@@ -89,40 +88,39 @@ impl Plan {
             (
                 definition.details().singleton_only && node.scope != ScopeId::SINGLETON,
                 "only a singleton can have a service, a health check or `after_singletons`",
+                "make it a singleton, or move that to one",
             ),
             (
                 shared && !lifecycle.properties.is_empty(),
                 "an instance is shared already, so it takes setters and not properties",
+                "use `setter`, or make the bean with `Bean::from_fn`",
             ),
             (
                 shared && node.scope != ScopeId::SINGLETON,
                 "an instance is one value, so it can only be a singleton",
+                "make the bean with `Bean::from_fn`, or leave its scope out",
             ),
             (
                 seed && (lifecycle.has_steps() || node.has_ending || !node.edges.is_empty()),
                 "a seed is taken as it is, and has no hooks or dependencies",
+                "put them on a bean that takes the seed as a parameter",
             ),
             (
                 seed && !scoped && known_scope,
                 "a seed belongs to the request scope or a custom one",
+                "leave its scope out, or name a custom one",
             ),
             (
                 !lifecycle.complete.is_empty() && !scoped && known_scope,
                 "only a bean of the request scope or a custom one has a completion",
+                "give it such a scope, or use `destroy`",
             ),
         ];
-        let broken = rules
-            .into_iter()
-            .filter(|(broken, _)| *broken)
-            .map(|(_, rule)| rule);
-        for mistake in definition
-            .details()
-            .mistakes
-            .iter()
-            .map(String::as_str)
-            .chain(broken)
-        {
-            report.fault(|| self.invalid(bean, mistake));
+        let broken = rules.into_iter().filter(|(broken, ..)| *broken);
+        let mistakes = definition.details().mistakes.iter();
+        let mistakes = mistakes.map(|mistake| (&*mistake.why, &*mistake.help));
+        for (why, help) in mistakes.chain(broken.map(|(_, rule, help)| (rule, help))) {
+            report.fault(|| self.invalid(bean, why, help));
         }
         if node.scope == ScopeId::PROTOTYPE && !lifecycle.destroy.is_empty() {
             let message = format!(
@@ -138,9 +136,36 @@ impl Plan {
         }
     }
 
-    fn invalid(&self, bean: BeanId, why: &str) -> Fault {
+    /// A bean that the context's own task makes is never there in time for a synchronous call.
+    fn lint_proxy(&self, bean: BeanId, made_at_start: impl Fn() -> bool, report: &mut Report) {
+        let (scope, definition) = (self.node(bean).scope, self.definition(bean));
+        let proxy = definition.details().proxy.as_ref();
+        let Some(proxy) = proxy.filter(|proxy| !proxy.sync_methods.is_empty()) else {
+            return;
+        };
+        let fix = match scope {
+            ScopeId::PROTOTYPE | ScopeId::REQUEST => return,
+            ScopeId::SINGLETON if made_at_start() => return,
+            ScopeId::SINGLETON => "make the bean eager",
+            _ if definition.origin == Origin::Seed => return,
+            _ => "fetch the bean before the first call",
+        };
+        let message = format!(
+            "{} of `{}` cannot wait for `{}`, and will report `NotReady` until it is made",
+            proxy.sync_methods, proxy.ty, definition.name
+        );
+        report.warnings.push(
+            Fault::new(ErrorKind::NotReady, message)
+                .via([definition.hop()])
+                .help(format!("make each such method async, or {fix}")),
+        );
+    }
+
+    fn invalid(&self, bean: BeanId, why: &str, help: &str) -> Fault {
         let definition = self.definition(bean);
         let message = format!("the definition of `{}` is invalid: {why}", definition.name);
-        Fault::new(ErrorKind::InvalidDefinition, message).via([definition.hop()])
+        Fault::new(ErrorKind::InvalidDefinition, message)
+            .via([definition.hop()])
+            .help(help)
     }
 }

@@ -4,6 +4,7 @@
 //! factory, never recurses, and takes time linear in beans plus edges.
 
 mod candidates;
+mod captures;
 mod cycles;
 mod edges;
 mod hints;

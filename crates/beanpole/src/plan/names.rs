@@ -55,8 +55,8 @@ impl Names {
         let mut kept = 0;
         for index in 0..beans.len() {
             if beans[index].name.starts_with('&') {
-                let mistake = "its name begins with `&`, which is kept for factory beans";
-                beans[index].details_mut().mistakes.push(mistake.to_owned());
+                let why = "its name begins with `&`, which is kept for factory beans";
+                beans[index].mistake(why, "name it without the `&`");
             }
             if !beans[index].name.is_empty() {
                 let holder = self

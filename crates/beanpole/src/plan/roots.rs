@@ -29,7 +29,7 @@ impl Plan {
                 {
                     report.fault(|| self.no_such_type(*ty).via(hop));
                 }
-                Selector::Type(ty) => starts.extend(self.beans_of(*ty)),
+                Selector::Type(ty) | Selector::Component(ty) => starts.extend(self.beans_of(*ty)),
                 Selector::Name(name) if self.named(name).is_none() => {
                     report.fault(|| self.no_such_name(name).via(hop));
                 }

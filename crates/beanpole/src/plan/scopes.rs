@@ -1,9 +1,9 @@
-//! Numbers the scopes, and refuses a bean that would outlive one it holds.
+//! Numbers the scopes, and works out which outlives which.
 //!
 //! Invariant: a child context numbers its ancestors' scopes as they do.
 
 use super::{Plan, Report, hints};
-use crate::definition::{BeanId, Definition, DependencyKind, Edge, ScopeName, ScopeRules};
+use crate::definition::{Definition, ScopeName, ScopeRules};
 use crate::error::{ErrorKind, Fault};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -18,10 +18,10 @@ impl ScopeId {
 }
 
 #[derive(Clone, Copy, Default)]
-pub(super) struct ScopeSet(u64);
+pub(super) struct ScopeSet(pub(super) u64);
 
 impl ScopeSet {
-    fn of(scope: ScopeId) -> Self {
+    pub(super) fn of(scope: ScopeId) -> Self {
         Self(1 << scope.0)
     }
 
@@ -40,6 +40,10 @@ struct Entry {
 }
 
 pub(crate) struct Scopes(Vec<Entry>);
+
+fn invalid<'a>(message: String, rules: impl IntoIterator<Item = &'a ScopeRules>) -> Fault {
+    Fault::new(ErrorKind::InvalidDefinition, message).via(rules.into_iter().map(ScopeRules::hop))
+}
 
 impl Scopes {
     pub(super) fn new(rules: &[ScopeRules], parent: Option<&Plan>, report: &mut Report) -> Self {
@@ -67,73 +71,97 @@ impl Scopes {
             usable: false,
             ..entry.clone()
         }));
-        let invalid = |message: String| Fault::new(ErrorKind::InvalidDefinition, message);
-        for ScopeRules { name, .. } in rules {
-            match scopes.position(name) {
-                Some(known) if !scopes.entry(known).usable => {
-                    scopes.0[usize::from(known.0)].usable = true
-                }
-                Some(_) => {
-                    report.fault(|| invalid(format!("there is a scope named `{name}` already")))
-                }
-                None if scopes.0.len() == u64::BITS as usize => {
-                    report.fault(|| {
-                        invalid(format!("`{name}` is one scope too many: the limit is 64"))
-                    });
-                }
-                None => scopes.0.push(Entry {
-                    name: name.clone(),
-                    outer,
-                    usable: true,
-                }),
-            }
+        for own in rules {
+            scopes.add(own, report);
         }
-        for rules in rules {
-            let shorter = rules.outlives.iter().map(|inner| (inner, &rules.name));
-            for (inner, outer) in
-                shorter.chain(rules.inside.iter().map(|outer| (&rules.name, outer)))
-            {
-                match (scopes.position(inner), scopes.position(outer)) {
-                    (Some(ScopeId::SINGLETON | ScopeId::PROTOTYPE), _)
-                    | (_, Some(ScopeId::PROTOTYPE)) => {
-                        report.fault(|| {
-                            invalid(format!("the scope `{outer}` cannot outlive `{inner}`"))
-                        });
-                    }
-                    (Some(inner), Some(outer)) => {
-                        scopes.0[usize::from(inner.0)].outer.0 |= ScopeSet::of(outer).0
-                    }
-                    (None, _) => report.fault(|| scopes.unknown(inner)),
-                    (_, None) => report.fault(|| scopes.unknown(outer)),
-                }
+        for own in rules {
+            for shorter in &own.outlives {
+                scopes.relate(&own.name, shorter, own, report);
+            }
+            for longer in &own.inside {
+                scopes.relate(longer, &own.name, own, report);
             }
         }
         for through in scopes.ids() {
             let beyond = scopes.entry(through).outer;
-            for entry in scopes
-                .0
-                .iter_mut()
-                .filter(|entry| entry.outer.contains(through))
-            {
+            let entries = scopes.0.iter_mut();
+            for entry in entries.filter(|entry| entry.outer.contains(through)) {
                 entry.outer.0 |= beyond.0;
             }
         }
-        for scope in scopes
-            .ids()
-            .skip(1)
-            .filter(|&scope| scopes.outlives(scope, scope))
-        {
-            report.fault(|| {
-                invalid(format!(
-                    "the scope `{}` is declared to outlive itself",
-                    scopes.name(scope)
-                ))
-            });
-        }
+        scopes.refuse_circles(rules, report);
         scopes
     }
 
-    pub(crate) fn ids(&self) -> impl Iterator<Item = ScopeId> + use<> {
+    fn add(&mut self, rules: &ScopeRules, report: &mut Report) {
+        let name = &rules.name;
+        let (message, help) = match self.position(name) {
+            Some(known) if !self.entry(known).usable => {
+                self.0[usize::from(known.0)].usable = true;
+                return;
+            }
+            Some(_) => (
+                format!("there is a scope named `{name}` already"),
+                "register it once, or choose another name",
+            ),
+            None if self.0.len() == u64::BITS as usize => (
+                format!("`{name}` is one scope too many: the limit is 64"),
+                "a scope can have any number of instances: tell those apart with a `KeyedScope`",
+            ),
+            None => {
+                return self.0.push(Entry {
+                    name: name.clone(),
+                    outer: ScopeSet::of(ScopeId::SINGLETON),
+                    usable: true,
+                });
+            }
+        };
+        report.fault(|| invalid(message, [rules]).help(help));
+    }
+
+    fn relate(
+        &mut self,
+        outer: &ScopeName,
+        inner: &ScopeName,
+        by: &ScopeRules,
+        report: &mut Report,
+    ) {
+        match (self.position(inner), self.position(outer)) {
+            (Some(ScopeId::SINGLETON | ScopeId::PROTOTYPE), _) | (_, Some(ScopeId::PROTOTYPE)) => {
+                let message = format!("the scope `{outer}` cannot outlive `{inner}`");
+                let help = "drop the rule: singletons outlive everything, and a prototype lives as long as its holder";
+                report.fault(|| invalid(message, [by]).help(help));
+            }
+            (Some(inner), Some(outer)) => {
+                self.0[usize::from(inner.0)].outer.0 |= ScopeSet::of(outer).0;
+            }
+            (None, _) => report.fault(|| self.unknown(inner).via([by.hop()])),
+            (_, None) => report.fault(|| self.unknown(outer).via([by.hop()])),
+        }
+    }
+
+    /// Reports each circle of scopes once, with the rules of all that are on it.
+    fn refuse_circles(&self, rules: &[ScopeRules], report: &mut Report) {
+        let mut reported = ScopeSet::of(ScopeId::SINGLETON);
+        // Custom scopes come last, and are the ones that a user can change.
+        for scope in self.ids().rev().filter(|&it| self.outlives(it, it)) {
+            if reported.contains(scope) {
+                continue;
+            }
+            let on_circle = |it: &ScopeId| self.outlives(*it, scope) && self.outlives(scope, *it);
+            for member in self.ids().filter(on_circle) {
+                reported.0 |= ScopeSet::of(member).0;
+            }
+            let members = rules.iter();
+            let members = members.filter(|it| self.position(&it.name).filter(on_circle).is_some());
+            let name = self.name(scope);
+            let message = format!("the scope `{name}` is declared to outlive itself");
+            let help = "drop an `outlives` or an `inside`, so that the scopes form no circle";
+            report.fault(|| invalid(message, members).help(help));
+        }
+    }
+
+    pub(crate) fn ids(&self) -> impl DoubleEndedIterator<Item = ScopeId> + use<> {
         (0..self.0.len() as u8).map(ScopeId)
     }
 
@@ -156,6 +184,11 @@ impl Scopes {
 
     pub(crate) fn outlives(&self, outer: ScopeId, inner: ScopeId) -> bool {
         self.entry(inner).outer.contains(outer)
+    }
+
+    /// The scopes whose beans a bean of this one may hold.
+    pub(super) fn holdable_in(&self, scope: ScopeId) -> ScopeSet {
+        ScopeSet(self.entry(scope).outer.0 | ScopeSet::of(scope).0)
     }
 
     /// How many scopes outlive this one. The deeper of two related scopes closes first.
@@ -182,104 +215,5 @@ impl Scopes {
         );
         hints::suggest_name(fault, name.as_str(), known)
             .help("register it with `ContextBuilder::scope`")
-    }
-}
-
-impl Plan {
-    pub(super) fn check_captures(&mut self, report: &mut Report) {
-        // Within a cycle `order` says nothing, so a change is passed on to dependents.
-        let prototypes = self
-            .order
-            .iter()
-            .rev()
-            .filter(|&&bean| self.node(bean).scope == ScopeId::PROTOTYPE);
-        let mut stale: Vec<_> = prototypes.copied().collect();
-        while let Some(bean) = stale.pop() {
-            let holds = self
-                .holding(bean)
-                .fold(0, |all, edge| all | self.held_through(edge).0);
-            if std::mem::replace(&mut self.nodes[bean.index()].holds.0, holds) != holds
-                && let Some(cycle) = self.node(bean).cycle
-            {
-                let shares_cycle = |other: &&BeanId| {
-                    let other = self.node(**other);
-                    other.scope == ScopeId::PROTOTYPE && other.cycle == Some(cycle)
-                };
-                stale.extend(self.dependents(bean).iter().filter(shares_cycle));
-            }
-        }
-        for holder in self
-            .ids()
-            .filter(|&bean| self.node(bean).scope != ScopeId::PROTOTYPE)
-        {
-            let scope = self.node(holder).scope;
-            let allowed = self.scopes.entry(scope).outer.0 | ScopeSet::of(scope).0;
-            for edge in self
-                .holding(holder)
-                .filter(|edge| self.held_through(edge).0 & !allowed != 0)
-            {
-                report.fault(|| self.capture(holder, edge, allowed));
-            }
-        }
-    }
-
-    fn holding(&self, bean: BeanId) -> impl Iterator<Item = &Edge> {
-        self.node(bean)
-            .edges
-            .iter()
-            .filter(|edge| edge.kind != DependencyKind::Provider)
-    }
-
-    fn held_through(&self, edge: &Edge) -> ScopeSet {
-        let node = self.node_of(&edge.target);
-        if node.scope == ScopeId::PROTOTYPE {
-            node.holds
-        } else {
-            ScopeSet::of(node.scope)
-        }
-    }
-
-    fn capture(&self, holder: BeanId, first: &Edge, allowed: u64) -> Fault {
-        let (mut plan, mut edge) = (self, first);
-        let mut hops = vec![self.hop_for_edge(holder, edge)];
-        let mut seen = rustc_hash::FxHashSet::default();
-        while plan.node_of(&edge.target).scope == ScopeId::PROTOTYPE {
-            let bean = edge.target.bean;
-            plan = plan.ancestor(edge.target.up);
-            let onward = |edge: &&Edge| {
-                plan.held_through(edge).0 & !allowed != 0 && seen.insert(std::ptr::from_ref(*edge))
-            };
-            let Some(next) = plan.holding(bean).find(onward) else {
-                break;
-            };
-            hops.push(plan.hop_for_edge(bean, next));
-            edge = next;
-        }
-        let (holder, held) = (
-            self.definition(holder),
-            &plan.node_of(&edge.target).definition,
-        );
-        let message = format!(
-            "the {} bean `{}` cannot hold the {} bean `{}`",
-            holder.scope, holder.name, held.scope, held.name
-        );
-        let wanted = self.node_of(&first.target).definition.bean_type();
-        let wanted = holder
-            .params
-            .0
-            .get(first.param as usize)
-            .and_then(|param| param.wanted())
-            .map_or(wanted, |w| w.ty);
-        Fault::new(ErrorKind::ScopeMismatch, message)
-            .via(hops)
-            .via([held.hop().because(format!("lives for one {}", held.scope))])
-            .note(format!(
-                "`{}` would keep the first {}'s instance after it has ended",
-                holder.name, held.scope
-            ))
-            .help(format!(
-                "take `Provider<{wanted}>`, or give `{}` the {} scope",
-                holder.name, held.scope
-            ))
     }
 }

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use super::handler::{Handler, Kind};
 use super::signature::Output;
 use super::{Interceptor, Method, Proxied};
-use crate::definition::{Bean, Decorator, Definition, Factory, Inject, TypeKey};
+use crate::definition::{Bean, Decorator, Factory, Inject, Proxy, TypeKey};
 use crate::error::{ErrorKind, Fault};
 use crate::factory::Provider;
 
@@ -16,6 +16,7 @@ type MakeDecorator<T> = Option<fn() -> Decorator<T>>;
 /// One method of a proxied trait, for those who have only its name.
 pub struct Entry<T: ?Sized> {
     method: Method,
+    is_async: bool,
     reports_errors: bool,
     lookup: MakeDecorator<T>,
     replace: MakeDecorator<T>,
@@ -23,9 +24,15 @@ pub struct Entry<T: ?Sized> {
 
 impl<T: ?Sized> Entry<T> {
     /// A method, and the decorators that its marks give it.
-    pub fn new<R>(output: Output<R>, lookup: MakeDecorator<T>, replace: MakeDecorator<T>) -> Self {
+    pub fn new<R>(
+        output: Output<R>,
+        is_async: bool,
+        lookup: MakeDecorator<T>,
+        replace: MakeDecorator<T>,
+    ) -> Self {
         Self {
             method: output.method,
+            is_async,
             reports_errors: output.on_error.is_some(),
             lookup,
             replace,
@@ -133,7 +140,10 @@ impl<T: ?Sized + Proxied> Decorator<T> {
         let marked = quoted(entries.iter().filter(|entry| maker(entry).is_some()));
         let marked = if marked.is_empty() { "none" } else { &marked };
         Err(Fault::new(ErrorKind::InvalidDefinition, message)
-            .note(format!("its methods marked `#[proxy({mark})]`: {marked}")))
+            .note(format!("its methods marked `#[proxy({mark})]`: {marked}"))
+            .help(format!(
+                "name one of those, or mark the method `#[proxy({mark})]`"
+            )))
     }
 }
 
@@ -146,7 +156,8 @@ impl<T: ?Sized + Send + Sync + 'static> Bean<T> {
     /// for `V`; it keeps its other types, under the name `NAME.target`.
     ///
     /// Since a fetch can fail, the check refuses a trait with a method that cannot
-    /// [report an error](macro@crate::proxy#errors).
+    /// [report an error](macro@crate::proxy#errors). A synchronous method cannot wait for a lazy
+    /// singleton or a bean of a custom scope to be made, and the check warns of that.
     ///
     /// ```
     /// # use std::sync::Arc;
@@ -179,19 +190,24 @@ impl<T: ?Sized + Send + Sync + 'static> Bean<T> {
         let (ty, entries) = (TypeKey::of::<V>(), V::__methods());
         let mute = quoted(entries.iter().filter(|entry| !entry.reports_errors));
         if !mute.is_empty() {
-            self.mistake(format!(
-                "a call on its proxy can fail, which {mute} of `{ty}` cannot report: return a \
-                 `Result` whose error is `From<beanpole::Error>`, or add `#[proxy(on_error = ..)]`"
-            ));
+            self.definition.mistake(
+                &format!("a call on its proxy can fail, which {mute} of `{ty}` cannot report"),
+                "return a `Result` whose error is `From<beanpole::Error>`, or add `#[proxy(on_error = ..)]`",
+            );
         }
-        let proxy: fn() -> Definition = || {
-            let forward = |bean: Provider<V>| V::__proxy(Handler(Kind::Forward(bean)));
-            Bean::from_fn(forward).flatten().into()
+        let proxy = Proxy {
+            ty,
+            define: || {
+                let forward = |bean: Provider<V>| V::__proxy(Handler(Kind::Forward(bean)));
+                Bean::from_fn(forward).flatten().into()
+            },
+            sync_methods: quoted(entries.iter().filter(|entry| !entry.is_async)),
         };
-        if let Some((other, _)) = self.definition.details_mut().proxied.replace((ty, proxy)) {
-            self.mistake(format!(
-                "it can have one proxy, and is proxied as `{other}` and as `{ty}`"
-            ));
+        if let Some(Proxy { ty: other, .. }) = self.definition.details_mut().proxy.replace(proxy) {
+            self.definition.mistake(
+                &format!("it can have one proxy, and is proxied as `{other}` and as `{ty}`"),
+                "keep one, and let the holders of the other type take a `Provider`",
+            );
         }
         self
     }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use beanpole::{
     ApplicationContext, Bean, BoxError, Condition, ContextBuilder, DefinitionProcessor,
 };
-use beanpole::{Definitions, ErrorKind, async_trait};
+use beanpole::{Component, Definition, Definitions, ErrorKind, async_trait};
 
 fn bean(name: &str) -> Bean<u8> {
     Bean::instance(0).name(name)
@@ -202,4 +202,28 @@ async fn a_long_chain_of_conditions_is_decided_on_a_default_stack() {
         names(all((0..20_000).map(link))).await.unwrap().len(),
         10_000
     );
+}
+
+#[tokio::test]
+async fn a_components_beans_follow_that_component_and_no_bean_like_it() {
+    /// A default, which is left out of injection by type if `APART`.
+    struct Cache<const APART: bool>;
+    impl<const APART: bool> Component for Cache<APART> {
+        fn bean() -> Bean<Self> {
+            let cache = Bean::from_fn(|| Self).when(!Condition::bean::<Self>());
+            if APART { cache.no_autowire() } else { cache }
+        }
+
+        fn further_beans() -> Vec<Definition> {
+            vec![bean("sweeper").into()]
+        }
+    }
+    let has_sweeper = async |builder| names(builder).await.unwrap().contains(&"sweeper".into());
+    let custom = || all([]).bean(Bean::instance(Cache::<false>).name("custom"));
+    let parent = custom().start().await.unwrap();
+
+    assert!(has_sweeper(all([]).component::<Cache<false>>()).await);
+    assert!(has_sweeper(all([]).component::<Cache<true>>()).await);
+    assert!(!has_sweeper(custom().component::<Cache<false>>()).await);
+    assert!(!has_sweeper(all([]).parent(&parent).component::<Cache<false>>()).await);
 }

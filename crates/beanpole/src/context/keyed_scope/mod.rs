@@ -63,6 +63,7 @@ pub struct KeyedScope<K> {
 
 impl<K: Eq + Hash + Send + Sync + 'static> KeyedScope<K> {
     /// A scope of this name, whose keys expire after 30 idle minutes, with room for 10,000.
+    #[track_caller]
     pub fn new(name: &str) -> Self {
         Self {
             rules: ScopeRules::new(name).outlives(ScopeName::Request),
@@ -157,7 +158,10 @@ impl ContextBuilder {
         let (name, scope) = (scope.rules.name().clone(), Arc::new(scope));
         let mut itself = Bean::instance(Arc::clone(&scope)).flatten();
         if scope.limits.keys == 0 {
-            itself.mistake("its `max_keys` is 0, which leaves room for nobody".to_owned());
+            let why = "its `max_keys` is 0, which leaves room for nobody";
+            itself
+                .definition
+                .mistake(why, "raise it; `usize::MAX` is no limit");
         }
         let key = Bean::<ScopeKey<K>>::seed().name(format!("{name}_key"));
         let site = Site::caller();

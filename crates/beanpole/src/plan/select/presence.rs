@@ -48,6 +48,7 @@ pub(super) fn decide(definitions: &mut Definitions) -> Verdicts {
 
 fn inherits(parent: &Plan, selector: &Selector) -> bool {
     match selector {
+        Selector::Component(_) => false,
         Selector::Name(name) => parent.named(name).is_some(),
         Selector::Type(ty) => parent.lineage().any(|(_, plan)| {
             let mut providers = plan.providers(*ty).iter();
@@ -95,7 +96,7 @@ impl<'a> Solver<'a> {
             |(index, _): &(usize, _)| !known.is_empty() && !naming.overridden.contains(index);
         for (index, bean) in beans.iter().enumerate().filter(counts) {
             let reaches = |selector: &Selector| {
-                bean.autowire_candidate || matches!(selector, Selector::Name(_))
+                bean.autowire_candidate || !matches!(selector, Selector::Type(_))
             };
             for &tally in bean
                 .selectors()

@@ -21,13 +21,8 @@ pub(super) fn apply(definitions: &mut Definitions, replacement: Replacement) -> 
     let real = std::mem::replace(&mut definitions.beans[index], replacement.stand_in);
     let stand_in = &mut definitions.beans[index];
     stand_in.name.clone_from(&real.name);
-    (stand_in.primary, stand_in.fallback) = (real.primary, real.fallback);
-    (stand_in.order, stand_in.priority) = (real.order, real.priority);
-    (stand_in.autowire_candidate, stand_in.hidden) = (real.autowire_candidate, real.hidden);
-    let details = stand_in.details_mut();
-    details.namesake = Some(real.namesake());
-    details.aliases = real.aliases().to_vec();
-    details.qualifiers = real.qualifiers().to_vec();
+    stand_in.take_standing_of(&real);
+    stand_in.details_mut().namesake = Some(real.namesake());
 
     let reason = format!(
         "a `{}` replaces it ({})",
@@ -56,7 +51,7 @@ fn find(definitions: &Definitions, replacement: &Replacement) -> Result<usize, F
                 "if it implements the trait, add `.provides::<{ty}>(|bean| bean)`"
             )));
         }
-        Selector::Type(_) => {
+        Selector::Type(_) | Selector::Component(_) => {
             narrow(&mut pool, |(_, bean)| bean.autowire_candidate);
             narrow(&mut pool, |(_, bean)| !bean.fallback);
             if !narrow(&mut pool, |(_, bean)| bean.primary) {

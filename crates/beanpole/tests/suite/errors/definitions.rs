@@ -105,6 +105,14 @@ async fn a_scope_that_outlives_itself() {
 }
 
 #[tokio::test(start_paused = true)]
+async fn scope_rules_that_name_the_wrong_scopes() {
+    let job = ScopeRules::new("job")
+        .outlives("singleton")
+        .inside("reqest");
+    reads!(check(app![pool()].scope(job)).await);
+}
+
+#[tokio::test(start_paused = true)]
 async fn a_destroy_hook_on_a_prototype() {
     reads!(warnings(app![pool().prototype().destroy(|_| async { Ok(()) })]).await);
 }

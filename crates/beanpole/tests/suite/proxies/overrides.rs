@@ -162,7 +162,8 @@ fn an_unknown_or_unmarked_method_is_refused_with_those_that_would_do() {
     assert_eq!(
         unknown.to_string(),
         "`dyn Source` has no method `nothing`\n  \
-         note: its methods marked `#[proxy(lookup)]`: `next`, `next_now`, `maybe`"
+         note: its methods marked `#[proxy(lookup)]`: `next`, `next_now`, `maybe`\n  \
+         help: name one of those, or mark the method `#[proxy(lookup)]`"
     );
     let unmarked = Decorator::<dyn Source>::replaced_method("next", "replacer").unwrap_err();
     assert_eq!(

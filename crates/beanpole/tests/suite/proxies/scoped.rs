@@ -5,6 +5,7 @@ use std::sync::atomic::{AtomicU32, Ordering::SeqCst};
 use std::time::Duration;
 
 use beanpole::{ApplicationContext, Bean, Decorator, Error, ErrorKind, async_trait, proxy};
+use beanpole::{Definition, ScopeRules};
 use tokio::time::{Instant, sleep};
 
 const SECOND: Duration = Duration::from_secs(1);
@@ -191,4 +192,27 @@ async fn the_check_refuses_what_a_proxy_could_not_honour() {
 
     let capture = with(tally().request()).bean(Bean::from_fn(|_: Arc<Tally>| ()));
     assert_eq!(refusal(capture).await.kind(), ErrorKind::ScopeMismatch);
+}
+
+#[tokio::test]
+async fn the_check_warns_where_a_first_sync_call_would_not_be_ready() {
+    let warnings = async |beans: Vec<Definition>| {
+        let builder = ApplicationContext::builder().scope(ScopeRules::new("job"));
+        let builder = beans.into_iter().fold(builder, |all, bean| all.bean(bean));
+        builder.validate().await.unwrap().warnings().to_vec()
+    };
+    for late in [tally().lazy(), tally().scope("job")] {
+        let [warning] = &warnings(vec![late.into()]).await[..] else {
+            panic!("one warning was expected");
+        };
+        let methods = "`total`, `is_there` of `dyn Counter` cannot wait";
+        assert!(warning.message().starts_with(methods), "{warning}");
+    }
+    let seed = proxied(Bean::seed()).scope("job");
+    for in_time in [tally(), tally().request(), tally().prototype(), seed] {
+        assert!(warnings(vec![in_time.into()]).await.is_empty());
+    }
+    let eager_user = Bean::from_fn(|_: Arc<Tally>| 0_u8);
+    let made_at_start = vec![tally().lazy().into(), eager_user.into()];
+    assert!(warnings(made_at_start).await.is_empty());
 }

@@ -1,0 +1,107 @@
+//! Refuses a bean that would outlive one it holds.
+//!
+//! Invariant: a prototype counts as every scope that it holds, so no route hides a capture.
+
+use super::scopes::ScopeSet;
+use super::{Plan, Report, ScopeId};
+use crate::definition::{BeanId, DependencyKind, Edge};
+use crate::error::{ErrorKind, Fault};
+
+impl Plan {
+    pub(super) fn check_captures(&mut self, report: &mut Report) {
+        // Within a cycle `order` says nothing, so a change is passed on to dependents.
+        let prototypes = self
+            .order
+            .iter()
+            .rev()
+            .filter(|&&bean| self.node(bean).scope == ScopeId::PROTOTYPE);
+        let mut stale: Vec<_> = prototypes.copied().collect();
+        while let Some(bean) = stale.pop() {
+            let holds = self
+                .holding(bean)
+                .fold(0, |all, edge| all | self.held_through(edge).0);
+            if std::mem::replace(&mut self.nodes[bean.index()].holds.0, holds) != holds
+                && let Some(cycle) = self.node(bean).cycle
+            {
+                let shares_cycle = |other: &&BeanId| {
+                    let other = self.node(**other);
+                    other.scope == ScopeId::PROTOTYPE && other.cycle == Some(cycle)
+                };
+                stale.extend(self.dependents(bean).iter().filter(shares_cycle));
+            }
+        }
+        for holder in self
+            .ids()
+            .filter(|&bean| self.node(bean).scope != ScopeId::PROTOTYPE)
+        {
+            let scope = self.node(holder).scope;
+            let allowed = self.scopes.holdable_in(scope).0;
+            for edge in self
+                .holding(holder)
+                .filter(|edge| self.held_through(edge).0 & !allowed != 0)
+            {
+                report.fault(|| self.capture(holder, edge, allowed));
+            }
+        }
+    }
+
+    fn holding(&self, bean: BeanId) -> impl Iterator<Item = &Edge> {
+        self.node(bean)
+            .edges
+            .iter()
+            .filter(|edge| edge.kind != DependencyKind::Provider)
+    }
+
+    fn held_through(&self, edge: &Edge) -> ScopeSet {
+        let node = self.node_of(&edge.target);
+        if node.scope == ScopeId::PROTOTYPE {
+            node.holds
+        } else {
+            ScopeSet::of(node.scope)
+        }
+    }
+
+    fn capture(&self, holder: BeanId, first: &Edge, allowed: u64) -> Fault {
+        let (mut plan, mut edge) = (self, first);
+        let mut hops = vec![self.hop_for_edge(holder, edge)];
+        let mut seen = rustc_hash::FxHashSet::default();
+        while plan.node_of(&edge.target).scope == ScopeId::PROTOTYPE {
+            let bean = edge.target.bean;
+            plan = plan.ancestor(edge.target.up);
+            let onward = |edge: &&Edge| {
+                plan.held_through(edge).0 & !allowed != 0 && seen.insert(std::ptr::from_ref(*edge))
+            };
+            let Some(next) = plan.holding(bean).find(onward) else {
+                break;
+            };
+            hops.push(plan.hop_for_edge(bean, next));
+            edge = next;
+        }
+        let (holder, held) = (
+            self.definition(holder),
+            &plan.node_of(&edge.target).definition,
+        );
+        let message = format!(
+            "the {} bean `{}` cannot hold the {} bean `{}`",
+            holder.scope, holder.name, held.scope, held.name
+        );
+        let wanted = self.node_of(&first.target).definition.bean_type();
+        let wanted = holder
+            .params
+            .0
+            .get(first.param as usize)
+            .and_then(|param| param.wanted())
+            .map_or(wanted, |w| w.ty);
+        Fault::new(ErrorKind::ScopeMismatch, message)
+            .via(hops)
+            .via([held.hop().because(format!("lives for one {}", held.scope))])
+            .note(format!(
+                "`{}` would keep the first {}'s instance after it has ended",
+                holder.name, held.scope
+            ))
+            .help(format!(
+                "take `Provider<{wanted}>`, or give `{}` the {} scope",
+                holder.name, held.scope
+            ))
+    }
+}
