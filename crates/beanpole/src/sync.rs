@@ -9,6 +9,8 @@ use {dashmap as maps, std as threads, tokio as tasks};
 use {shuttle as threads, shuttle_dashmap as maps, shuttle_tokio as tasks};
 
 pub(crate) use maps::{DashMap, Entry as DashEntry};
+#[cfg(not(shuttle))]
+pub(crate) use parking_lot::Mutex;
 pub(crate) use tasks::sync::{Notify, OnceCell, oneshot, watch};
 #[cfg(feature = "macros")]
 pub(crate) use tasks::task::coop::unconstrained;
@@ -19,10 +21,7 @@ pub(crate) use tasks::time::Instant;
 pub(crate) use tasks::time::sleep;
 pub(crate) use threads::sync::atomic::{AtomicU8, AtomicU64, AtomicUsize, Ordering};
 
-use std::sync::PoisonError;
-
 use tasks::runtime::Handle;
-use threads::sync::MutexGuard;
 
 /// shuttle has no clock, and would end every sleep at once. With none ending, a hang is a deadlock.
 #[cfg(shuttle)]
@@ -30,14 +29,17 @@ pub(crate) async fn sleep(_: std::time::Duration) {
     std::future::pending().await
 }
 
-/// A mutex without poisoning. No user code runs under ours, so there is no panic to record.
+/// Stands in for a mutex without poisoning. No user code runs under ours, so none is needed.
+#[cfg(shuttle)]
 #[derive(Debug, Default)]
-pub(crate) struct Mutex<T>(threads::sync::Mutex<T>);
+pub(crate) struct Mutex<T>(shuttle::sync::Mutex<T>);
 
+#[cfg(shuttle)]
 impl<T> Mutex<T> {
-    #[inline]
-    pub(crate) fn lock(&self) -> MutexGuard<'_, T> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    pub(crate) fn lock(&self) -> shuttle::sync::MutexGuard<'_, T> {
+        self.0
+            .lock()
+            .unwrap_or_else(std::sync::PoisonError::into_inner)
     }
 }
 

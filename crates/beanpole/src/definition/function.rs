@@ -46,7 +46,7 @@ macro_rules! arities {
                 $($param::declare(params);)*
             }
 
-            #[inline]
+            #[cfg_attr(not(debug_assertions), inline(always))]
             fn inject(from: &mut Injector<'_>) -> Result<Self, Error> {
                 Ok(($($param::inject(from)?,)*))
             }

@@ -137,9 +137,14 @@ impl<T: ?Sized + Send + Sync + 'static> Inject for Arc<T> {
         declare_one::<Self>(params);
     }
 
-    #[inline]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn inject(from: &mut Injector<'_>) -> Result<Self, Error> {
-        inject_one(from)
+        let wanted = const { &TypeKey::of::<T>() };
+        let (object, cast) = from.required(wanted)?;
+        match cast.apply(object) {
+            Some(bean) => Ok(bean),
+            None => Err(from.unusable(wanted)),
+        }
     }
 }
 

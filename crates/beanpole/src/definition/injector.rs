@@ -15,7 +15,7 @@ pub(crate) struct BeanId(u32);
 
 impl BeanId {
     #[inline]
-    pub(crate) fn new(index: usize) -> Self {
+    pub(crate) const fn new(index: usize) -> Self {
         // Four billion definitions do not fit in memory.
         Self(index as u32)
     }
@@ -42,6 +42,17 @@ pub(crate) struct Edge {
     pub(crate) target: Target,
     pub(crate) param: u32,
     pub(crate) kind: DependencyKind,
+    pub(crate) road: Road,
+}
+
+/// The short way to a bean, if it has one: a published singleton's cell, or for a prototype or
+/// request bean of the same context, a factory that is all there is to its creation.
+#[derive(Clone, Copy)]
+pub(crate) enum Road {
+    Singleton,
+    Prototype,
+    Request,
+    Other,
 }
 
 impl Edge {
@@ -167,6 +178,40 @@ impl<'a> Injector<'a> {
             Some(bean) => Ok(Some(bean)),
             None => Err(self.unavailable(edge, *wanted)),
         }
+    }
+
+    /// Moves past a parameter that needs one bean, and gives the bean with its cast.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(super) fn required(&mut self, wanted: &TypeKey) -> Result<(Object, &'a Cast), Error> {
+        if let (Some(edge), Some(value)) =
+            (self.edges.get(self.edge), self.values.get_mut(self.edge))
+            && edge.param == self.param
+            && !edge.target.may_be_absent
+            && let Some(object) = value.take()
+        {
+            self.edge += 1;
+            self.param += 1;
+            return Ok((object, &edge.target.cast));
+        }
+        self.required_if_present(wanted)
+    }
+
+    #[inline(never)]
+    fn required_if_present(&mut self, wanted: &TypeKey) -> Result<(Object, &'a Cast), Error> {
+        let edges = self.advance();
+        if !edges.is_empty() {
+            match self.object(edges.start) {
+                Some(object) => return Ok((object, &self.edges[edges.start].target.cast)),
+                None => self.ensure_absent(edges.start, wanted)?,
+            }
+        }
+        Err(self.missing(edges, *wanted))
+    }
+
+    /// The error for what [`required`](Self::required) has just given, if it was no `wanted`.
+    #[cold]
+    pub(super) fn unusable(&self, wanted: &TypeKey) -> Error {
+        self.unavailable(self.edge - 1, *wanted)
     }
 
     /// Takes the value on an edge, unless it stands for an absent bean.

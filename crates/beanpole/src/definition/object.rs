@@ -105,7 +105,7 @@ impl Cast {
     pub(crate) const NONE: Self = Self(Route::Own(&()));
 
     /// `None` if the bean is absent, or is a substitute that lacks this type.
-    #[inline]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn apply<T: ?Sized + 'static>(&self, object: Object) -> Option<Arc<T>> {
         match &self.0 {
             Route::Own(own) => match (*own as &dyn Any).downcast_ref::<Own<T>>() {

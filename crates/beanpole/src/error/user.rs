@@ -27,7 +27,7 @@ fn panicked(payload: Box<dyn Any + Send>) -> BoxError {
 }
 
 /// Whatever the code was working on is discarded after a panic, which makes it unwind safe.
-#[inline]
+#[inline(always)]
 pub(crate) fn call<T>(code: impl FnOnce() -> Result<T, BoxError>) -> Result<T, BoxError> {
     catch_unwind(AssertUnwindSafe(code)).unwrap_or_else(|payload| Err(panicked(payload)))
 }

@@ -61,7 +61,12 @@ macro_rules! lookups {
         /// the context is closed. A failure is not cached: the next call tries again.
         #[inline]
         pub async fn get_bean<T: ?Sized + Send + Sync + 'static>(&$this) -> Result<std::sync::Arc<T>, $crate::Error> {
-            $factory.engine().get_bean(None).await
+            let engine = $factory.engine();
+            let target = engine.plan.winner(std::any::TypeId::of::<T>());
+            match engine.cached(target) {
+                Some(bean) => Ok(bean),
+                None => engine.get_bean(target, None).await,
+            }
         }
 
         /// The bean with this name or alias, as a `T`. Dropping the future is as for

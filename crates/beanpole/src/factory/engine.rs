@@ -19,7 +19,8 @@ use crate::definition::{AnyBean, BeanId, Object};
 use crate::error::{Error, ErrorKind, Fault};
 use crate::plan::{Plan, ScopeId};
 use crate::sync::{
-    AtomicU8, AtomicU64, DashMap, Instant, Mutex, OnceCell, Ordering, Spawner, sleep, watch,
+    AtomicU8, AtomicU64, AtomicUsize, DashMap, Instant, Mutex, OnceCell, Ordering, Spawner, sleep,
+    watch,
 };
 
 pub(crate) struct Options {
@@ -56,6 +57,8 @@ pub(super) struct Singleton {
 pub(crate) struct Engine {
     pub(crate) plan: Arc<Plan>,
     life: AtomicU8,
+    /// How many singletons are claimed and not settled.
+    pub(super) creating: AtomicUsize,
     /// Indexed by bean.
     pub(super) cells: Box<[Singleton]>,
     pub(super) singletons: Box<Store>,
@@ -90,6 +93,7 @@ impl Engine {
         let processed = if plan.has_processors { plan.len() } else { 0 };
         Self {
             life: AtomicU8::new(Life::Open as u8),
+            creating: AtomicUsize::new(0),
             cells: plan.ids().map(|_| Singleton::default()).collect(),
             singletons: Box::default(),
             failure_clock: parent

@@ -6,8 +6,6 @@
 use std::cell::Cell;
 use std::sync::Arc;
 
-use smallvec::SmallVec;
-
 use super::engine::Engine;
 use super::scope::ScopeRef;
 use super::store::{Purpose, Stage, Store, Ticket, Waiter};
@@ -35,10 +33,46 @@ struct Callers {
     must_not_wait: bool,
 }
 
+/// The scopes that are current, no two of a kind. There is nearly always one, or none.
+#[derive(Clone, Default)]
+pub(super) struct Scopes {
+    innermost: Option<ScopeRef>,
+    outer: Option<Arc<Vec<ScopeRef>>>,
+}
+
+impl Scopes {
+    #[inline]
+    pub(super) fn innermost(&self) -> Option<&ScopeRef> {
+        self.innermost.as_ref()
+    }
+
+    /// Innermost first.
+    pub(super) fn iter(&self) -> impl Iterator<Item = &ScopeRef> {
+        self.innermost
+            .iter()
+            .chain(self.outer.iter().flat_map(|outer| outer.iter()))
+    }
+
+    #[inline]
+    fn push(&mut self, scope: &ScopeRef) {
+        match &self.innermost {
+            Some(innermost) if !innermost.is(scope.engine(), scope.kind()) => self.nest(scope),
+            _ => {}
+        }
+        self.innermost = Some(scope.clone());
+    }
+
+    fn nest(&mut self, scope: &ScopeRef) {
+        let others = self
+            .iter()
+            .filter(|other| !other.is(scope.engine(), scope.kind()));
+        self.outer = Some(Arc::new(others.cloned().collect()));
+    }
+}
+
 #[derive(Clone, Default)]
 pub(super) struct Setting {
-    /// Outermost first, and no two of a kind.
-    pub(super) scopes: SmallVec<[ScopeRef; 1]>,
+    pub(super) scopes: Scopes,
     callers: Option<Arc<Callers>>,
     /// The prototype that this lookup is for, with its engine.
     prototype: Option<(usize, BeanId)>,
@@ -85,7 +119,6 @@ impl Frame {
 }
 
 /// Whether the caller is the factory or a hook of a shared bean.
-#[inline]
 pub(super) fn in_creation() -> bool {
     FRAME
         .try_with(|frame| frame.creation.get().is_some() || frame.setting.callers.is_some())
@@ -106,11 +139,7 @@ impl Setting {
 
     #[inline]
     pub(super) fn with_scope(mut self, scope: &ScopeRef) -> Self {
-        if !self.scopes.is_empty() {
-            self.scopes
-                .retain(|other| !other.is(scope.engine(), scope.kind()));
-        }
-        self.scopes.push(scope.clone());
+        self.scopes.push(scope);
         self
     }
 
@@ -124,7 +153,10 @@ impl Setting {
         };
         let creations: Vec<_> = self.creations().iter().copied().filter(lasting).collect();
         Self {
-            scopes: scope.into_iter().cloned().collect(),
+            scopes: Scopes {
+                innermost: scope.cloned(),
+                outer: None,
+            },
             callers: (!creations.is_empty()).then(|| {
                 Arc::new(Callers {
                     creations,

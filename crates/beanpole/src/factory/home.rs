@@ -209,6 +209,9 @@ pub(super) struct Claim<'a> {
 impl<'a> Claim<'a> {
     #[inline]
     pub(super) fn new(home: Home<'a>, ticket: Ticket) -> Self {
+        if let Home::Singletons(engine) = &home {
+            engine.creating.fetch_add(1, Ordering::Relaxed);
+        }
         Self {
             home,
             ticket,
@@ -232,25 +235,17 @@ impl<'a> Claim<'a> {
     }
 
     /// Settles a bean that has no steps beyond its factory. Gives it back if it is published.
-    #[inline]
-    pub(super) fn settle_plain(
-        mut self,
-        result: Result<Object, Error>,
-        has_ending: bool,
-    ) -> Option<Object> {
-        let Ok(object) = &result else {
-            return self.settle(result, Vec::new());
-        };
+    pub(super) fn settle_plain(mut self, object: Object, has_ending: bool) -> Option<Object> {
         let mirror = |bean, object: &Object| self.home.mirror(bean, object);
         self.settled =
             self.home
                 .store()
-                .publish_unobserved(self.ticket, object, has_ending, mirror);
+                .publish_unobserved(self.ticket, None, &object, has_ending, mirror);
         if self.settled {
-            return result.ok();
+            return Some(object);
         }
         self.owned = has_ending.then(|| object.clone());
-        self.settle(result, Vec::new())
+        self.settle(Ok(object), Vec::new())
     }
 
     pub(super) fn settle(
@@ -289,6 +284,9 @@ impl Drop for Claim<'_> {
     fn drop(&mut self) {
         if !self.settled {
             self.abandon();
+        }
+        if let Home::Singletons(engine) = &self.home {
+            engine.creating.fetch_sub(1, Ordering::Relaxed);
         }
     }
 }

@@ -2,7 +2,6 @@
 //!
 //! The generic functions here only cast, so that each bean type adds little code.
 
-use std::any::TypeId;
 use std::sync::Arc;
 
 use futures::FutureExt;
@@ -16,6 +15,7 @@ use super::store::Phase;
 use crate::definition::{AnyBean, Arguments, BeanId, Object, Scratch, Target, TypeKey, is_absent};
 use crate::error::{Error, ErrorKind, Fault};
 use crate::plan::ScopeId;
+use crate::sync::Ordering;
 
 type Lookup = Got<BoxFuture<'static, Result<Object, Error>>>;
 
@@ -42,7 +42,7 @@ impl Engine {
     ) -> Lookup {
         if scope.is_none()
             && let Some(object) = self.singleton(bean)
-            && !frame::in_creation()
+            && !self.is_asked_by_a_singleton()
         {
             return Got::Ready(object.clone());
         }
@@ -78,11 +78,11 @@ impl Engine {
                 ..Scratch::default()
             })
         });
-        let must_not_wait = setting.must_not_wait();
-        match create::demand(self, bean, setting, None, given, self.now()) {
+
+        match create::demand(self, bean, &setting, None, given, self.now()) {
             Got::Ready(object) => Got::Ready(object),
             Got::Failed(error) => Got::Failed(self.plan.traced(Some(bean), error)),
-            Got::Later(_) if must_not_wait => Got::Failed(self.would_wait(bean)),
+            Got::Later(_) if setting.must_not_wait() => Got::Failed(self.would_wait(bean)),
             Got::Later(rest) => {
                 let engine = Arc::clone(self);
                 let traced = move |error| engine.plan.traced(Some(bean), error);
@@ -144,20 +144,37 @@ impl Engine {
         self.cast(target, object)
     }
 
-    /// A lookup by type alone, which is the one to keep quick.
+    /// A published singleton, for a caller that is making no bean: no lock, and no allocation.
+    #[inline(always)]
+    pub(crate) fn cached<T: ?Sized + 'static>(&self, target: Option<&Target>) -> Option<Arc<T>> {
+        let target = target?;
+        let object = self
+            .singleton(target.bean)
+            .filter(|_| !self.is_asked_by_a_singleton())?;
+        target.cast.apply(object.clone())
+    }
+
+    /// Whether the caller may be making a singleton, whose lookups order its destruction.
+    #[inline(always)]
+    fn is_asked_by_a_singleton(&self) -> bool {
+        self.creating.load(Ordering::Relaxed) != 0 && frame::in_creation()
+    }
+
+    /// A lookup by type alone, whose winner in this context is `target`.
     #[inline]
     pub(crate) async fn get_bean<T: ?Sized + 'static>(
         self: &Arc<Self>,
+        target: Option<&Target>,
         scope: Option<&ScopeRef>,
     ) -> Result<Arc<T>, Error> {
-        let Some(target) = self.plan.winner(TypeId::of::<T>()) else {
+        let Some(target) = target else {
             return Box::pin(self.get(Ask {
                 scope,
                 ..Ask::default()
             }))
             .await;
         };
-        let object = match self.begin(target.bean, scope, None) {
+        let object = match self.begin_walk(target.bean, scope, None) {
             Got::Ready(object) => object,
             Got::Failed(error) => return Err(error),
             Got::Later(rest) => rest.await?,

@@ -44,7 +44,7 @@ impl Engine {
     }
 
     async fn await_singleton(self: &Arc<Self>, bean: BeanId, since: u64) -> Result<(), Error> {
-        match create::demand(self, bean, Setting::current(), None, None, since) {
+        match create::demand(self, bean, &Setting::current(), None, None, since) {
             Got::Ready(_) => Ok(()),
             Got::Failed(error) => Err(error),
             Got::Later(rest) => rest.await.map(drop),
@@ -61,7 +61,7 @@ impl Engine {
                 .filter(|&bean| self.is_eager(bean))
         };
         let orders: Vec<_> = eager()
-            .filter_map(|bean| create::claim(self, bean, since))
+            .filter_map(|bean| create::Order::for_singleton(self, bean, since))
             .collect();
         self.workers.submit(
             self,

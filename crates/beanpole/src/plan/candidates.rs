@@ -15,8 +15,8 @@ use crate::definition::{BeanId, Cast, Definition, Target, TypeKey, View};
 struct Providers {
     /// In collection order.
     all: SmallVec<[Target; 1]>,
-    /// Who wins when nothing is known of the asker, as an index into `all`.
-    winner: Option<u32>,
+    /// Who wins when nothing is known of the asker.
+    winner: Option<Target>,
     /// Whether a primary rules out parameter names.
     has_primary: bool,
 }
@@ -68,14 +68,13 @@ impl Types {
                 .views()
                 .filter(|view| !definition.hidden && !definition.is_proxied_as(view.ty));
             for view in visible.chain(&definition.details().roles) {
+                let target = target(Named { up, bean }, definition, Some(view));
                 let of_type = providers.entry(view.ty.id).or_insert_with(|| Providers {
                     all: SmallVec::new(),
-                    winner: Some(0),
+                    winner: Some(target.clone()),
                     has_primary: false,
                 });
-                of_type
-                    .all
-                    .push(target(Named { up, bean }, definition, Some(view)));
+                of_type.all.push(target);
             }
             if definition.hidden {
                 continue;
@@ -100,10 +99,7 @@ impl Types {
             of_type.has_primary = pool.iter().any(|target| definition(target).primary);
             decide(&mut pool, definition, None);
             of_type.winner = match pool[..] {
-                [winner] => (0..)
-                    .zip(&of_type.all)
-                    .find(|(_, t)| t.bean == winner.bean)
-                    .map(|(i, _)| i),
+                [winner] => Some(winner.clone()),
                 _ => None,
             };
         }
@@ -159,8 +155,7 @@ impl Plan {
     /// The bean of this context that a lookup by type gets, if one wins.
     #[inline]
     pub(crate) fn winner(&self, ty: TypeId) -> Option<&Target> {
-        let of_type = self.types.providers.get(&ty)?;
-        of_type.all.get(of_type.winner? as usize)
+        self.types.providers.get(&ty)?.winner.as_ref()
     }
 
     /// This context's beans of a type, in collection order.

@@ -2,9 +2,9 @@
 
 use super::candidates::{Miss, Query, rank, target};
 use super::names::Named;
-use super::{Plan, Report, ScopeId};
+use super::{Node, Plan, Report, ScopeId};
 use crate::definition::{Arity, BeanId, BeanProcessor, Decoration, DependencyKind, Edge, Need};
-use crate::definition::{Origin, Target, TypeKey};
+use crate::definition::{Origin, Road, Target, TypeKey};
 use crate::error::{ErrorKind, Fault, Hop};
 use crate::graph;
 
@@ -61,17 +61,38 @@ impl Plan {
     }
 
     pub(super) fn resolve_edges(&mut self, report: &mut Report) {
-        for bean in self.ids() {
-            let edges = self.edges_of(bean, report);
-            let node = &mut self.nodes[bean.index()];
-            node.plain = !node.definition.lifecycle().has_steps()
-                && edges.iter().all(|edge| edge.kind != DependencyKind::Setter);
+        for node in self
+            .nodes
+            .iter_mut()
+            .filter(|node| node.scope == ScopeId::PROTOTYPE)
+        {
             let mut params = node.definition.params.0.iter();
             node.wants_injection_point =
                 params.any(|param| matches!(param.need, Need::InjectionPoint));
+        }
+        for bean in self.ids() {
+            let edges = self.edges_of(bean, report);
+            let simple = |edge: &Edge| {
+                edge.kind != DependencyKind::Setter
+                    && !self.node_of(&edge.target).wants_injection_point
+            };
+            let simple = edges.iter().all(simple);
+            let node = &mut self.nodes[bean.index()];
+            node.plain = simple
+                && !node.definition.lifecycle().has_steps()
+                && node.definition.origin != Origin::Seed;
             node.edges = edges.into();
         }
         self.link_processors(report);
+    }
+
+    /// Notes on each edge the short way to its bean, once it is known which beans are plain.
+    pub(super) fn mark_roads(&mut self) {
+        let roads: Vec<_> = self.nodes.iter().map(Node::road).collect();
+        let edges = self.nodes.iter_mut().flat_map(|node| &mut node.edges);
+        for edge in edges.filter(|edge| edge.target.up == 0) {
+            edge.road = roads[edge.target.bean.index()];
+        }
     }
 
     pub(super) fn edges_of(&self, bean: BeanId, report: &mut Report) -> Vec<Edge> {
@@ -93,6 +114,7 @@ impl Plan {
                 target,
                 param: index,
                 kind: wanted.kind,
+                road: Road::Other,
             };
             if wanted.arity == Arity::All {
                 edges.extend(self.choose_all(&query).into_iter().map(edge));
@@ -120,6 +142,7 @@ impl Plan {
                     target: target(found, self.definition_named(found), None),
                     param: Edge::NO_PARAM,
                     kind: DependencyKind::DependsOn,
+                    road: Road::Other,
                 }),
                 None => report.fault_at(bean, || {
                     self.no_such_name(name)
@@ -162,6 +185,7 @@ impl Plan {
                     target: target.clone(),
                     param: Edge::NO_PARAM,
                     kind: DependencyKind::Processor,
+                    road: Road::Other,
                 });
                 node.edges = node.edges.iter().cloned().chain(links).collect();
                 node.plain = false;

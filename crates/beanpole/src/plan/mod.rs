@@ -27,7 +27,9 @@ pub use wiring::{BeanInfo, Dependency, Wiring};
 pub(crate) use scopes::ScopeId;
 pub(crate) use teardown::Schedule;
 
-use crate::definition::{BeanId, Definition, Definitions, DependencyKind, Edge, Excluded, Target};
+use crate::definition::{
+    BeanId, Definition, Definitions, DependencyKind, Edge, Excluded, Road, Target,
+};
 use crate::error::{Error, Fault};
 use report::Report;
 
@@ -45,6 +47,18 @@ pub(crate) struct Node {
     pub(crate) wants_injection_point: bool,
     /// Its scope has hooks to run for it at the end.
     pub(crate) has_ending: bool,
+}
+
+impl Node {
+    #[inline]
+    pub(crate) fn road(&self) -> Road {
+        match self.scope {
+            ScopeId::SINGLETON => Road::Singleton,
+            ScopeId::PROTOTYPE if self.plain => Road::Prototype,
+            ScopeId::REQUEST if self.plain => Road::Request,
+            _ => Road::Other,
+        }
+    }
 }
 
 pub(crate) struct Plan {
@@ -109,6 +123,7 @@ impl Plan {
         plan.bind_values(&mut report).await;
         plan.resolve_edges(&mut report);
         plan.find_cycles(definitions.refuse_cycles, &mut report);
+        plan.mark_roads();
         plan.check_captures(&mut report);
         plan.lint(&mut report);
         plan.warnings = report.finish(&plan)?;

@@ -3,9 +3,10 @@
 //! Invariant: every wait within the cycle is recorded before any member runs, and none is for more
 //! than the plan has shown to be possible.
 
-use super::job::{Inputs, Job};
+use super::job::Inputs;
+use super::order::{Given, Order, injection_point};
 use super::pending::{Got, Pending};
-use super::run::{Given, Order, Run, injection_point};
+use super::run::Run;
 use crate::definition::{BeanId, DependencyKind};
 use crate::factory::home::{Claim, Waiting};
 use crate::factory::store::{Purpose, Stage};
@@ -43,7 +44,7 @@ impl Layout {
             {
                 let target = plan.node(edge.target.bean);
                 let on = if target.scope == ScopeId::PROTOTYPE {
-                    let point = || injection_point(Some((&node.definition, edge.param)), None);
+                    let point = || injection_point(&node.definition, edge.param);
                     members.push((
                         edge.target.bean,
                         target.wants_injection_point.then(point).flatten(),
@@ -139,16 +140,14 @@ impl Run<'_> {
                 None => turns.push((link.blocks, waiting)),
             }
         }
-        for ((claim, (bean, given)), (mut inputs, turns)) in
-            claims.into_iter().zip(members).zip(waits)
+        for ((claim, (bean, given)), (inputs, turns)) in claims.into_iter().zip(members).zip(waits)
         {
-            let owner = Some(claim.creation(Stage::Constructed));
-            match self.gather(engine, bean, owner, true, &mut inputs) {
+            self.act_for(Some(claim.creation(Stage::Constructed)));
+            match self.job(engine, bean, inputs, given, true) {
                 Err(error) => _ = claim.settle(Err(error), Vec::new()),
-                Ok(()) => {
-                    let mut job = Job::new(engine, bean, self.setting, owner, inputs, given);
+                Ok(mut job) => {
                     job.turns = turns;
-                    self.start_for(job, claim);
+                    self.start(job.run_for(claim));
                 }
             }
         }

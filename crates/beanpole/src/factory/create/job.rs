@@ -11,12 +11,13 @@ use futures::stream::FuturesUnordered;
 use smallvec::SmallVec;
 use tracing::{Instrument, Span};
 
+use super::order::Given;
 use super::pending::Got;
 use super::processors::{Early, Processors};
-use super::run::Given;
+use super::run::Task;
 use super::steps;
 use crate::definition::{
-    BeanId, DependencyKind, Injector, Making, Object, Origin, Population, Scratch, is_absent,
+    BeanId, DependencyKind, Injector, Made, Making, Object, Origin, Population, Scratch, is_absent,
 };
 use crate::error::{BoxError, Error, user};
 use crate::factory::engine::{Engine, Life};
@@ -24,6 +25,7 @@ use crate::factory::frame::{self, Creation, Setting};
 use crate::factory::home::{Claim, Waiting};
 use crate::factory::store::{EarlyReference, Phase, Reply, Stage};
 use crate::factory::timing::Lap;
+use crate::sync::oneshot;
 
 #[derive(Default)]
 pub(super) struct Inputs {
@@ -32,6 +34,21 @@ pub(super) struct Inputs {
     /// The edges that have no value yet. Those of setters are all here, so that a `Late` is empty
     /// during construction always, and not by chance.
     pub(super) outstanding: Vec<(usize, Got)>,
+}
+
+impl Inputs {
+    /// Adds the next edge's input.
+    pub(super) fn add(&mut self, got: Got, late: bool) -> Result<(), Error> {
+        match got {
+            Got::Failed(error) => return Err(error),
+            Got::Ready(object) if !late => self.values.push(Some(object)),
+            outstanding => {
+                self.outstanding.push((self.values.len(), outstanding));
+                self.values.push(None);
+            }
+        }
+        Ok(())
+    }
 }
 
 pub(super) struct Job {
@@ -49,7 +66,6 @@ pub(super) struct Job {
 }
 
 impl Job {
-    #[inline(never)]
     pub(super) fn new(
         engine: &Arc<Engine>,
         bean: BeanId,
@@ -77,9 +93,9 @@ impl Job {
     }
 
     /// Makes a shared bean, or a member of a cycle, and settles it.
-    pub(super) fn run_for(mut self: Box<Self>, claim: Claim<'static>) -> impl Future<Output = ()> {
+    pub(super) fn run_for(mut self: Box<Self>, claim: Claim<'static>) -> Task {
         self.claim = Some(claim);
-        self.setting.clone().run(self.owner, async move {
+        Box::pin(self.setting.clone().run(self.owner, async move {
             let result = self.make().await;
             let (claim, keep) = (self.claim.take(), std::mem::take(&mut self.scratch.keep));
             // Whoever hears of the result finds no trace of the attempt.
@@ -87,22 +103,24 @@ impl Job {
             if let Some(claim) = claim {
                 claim.settle(result, keep);
             }
-        })
+        }))
     }
 
     /// Makes a prototype for its owner.
     pub(super) fn run_privately(
         mut self: Box<Self>,
-    ) -> impl Future<Output = Result<Object, Error>> {
-        self.setting.clone().run(self.owner, async move {
+        reply: oneshot::Sender<Result<Object, Error>>,
+    ) -> Task {
+        Box::pin(self.setting.clone().run(self.owner, async move {
             let result = self.make().await;
             self.engine.keep_alive(
                 &self.setting,
                 self.owner,
                 std::mem::take(&mut self.scratch.keep),
             );
-            result
-        })
+            drop(self);
+            _ = reply.send(result);
+        }))
     }
 
     async fn make(&mut self) -> Result<Object, Error> {
@@ -208,26 +226,22 @@ impl Job {
     }
 
     async fn construct(&mut self) -> Result<Object, Error> {
+        let node = self.engine.plan.node(self.bean);
         let made = steps::construct(
             &self.engine,
-            self.bean,
+            node,
             &mut self.inputs.values,
             &mut self.scratch,
         );
-        if !matches!(made, Ok(Err(_)))
-            && let Some(Err(unused)) = self
-                .scratch
-                .arguments
-                .take()
-                .map(|arguments| arguments.ensure_used())
-        {
-            return Err(self.failed(steps::FACTORY, unused.into()));
-        }
-        match made {
-            Ok(result) => result,
-            Err(making) => user::run(making)
-                .await
-                .map_err(|cause| self.failed(steps::FACTORY, cause)),
+        let arguments = self.scratch.arguments.take().unwrap_or_default();
+        match made.and_then(|made| Ok(arguments.ensure_used().map(|()| made)?)) {
+            Ok(Made::Ready(object)) => Ok(object),
+            unfinished => {
+                let making = steps::rest(&self.engine, self.bean, unfinished, &mut self.scratch)?;
+                user::run(making)
+                    .await
+                    .map_err(|cause| self.failed(steps::FACTORY, cause))
+            }
         }
     }
 
@@ -353,7 +367,7 @@ impl Job {
     ) -> Result<(), Error> {
         let done = steps::inject(
             &self.engine,
-            self.bean,
+            self.engine.plan.node(self.bean),
             &mut self.inputs.values,
             &mut self.scratch,
             code,

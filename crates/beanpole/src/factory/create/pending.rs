@@ -8,8 +8,9 @@ use futures::StreamExt;
 use futures::future::BoxFuture;
 use futures::stream::FuturesUnordered;
 
+use super::order::Given;
 use super::processors::Early;
-use super::run::{Given, Run, Task};
+use super::run::{Run, Task};
 use crate::definition::{BeanId, Object};
 use crate::error::Error;
 use crate::factory::engine::Engine;
@@ -61,12 +62,16 @@ impl Pending {
         match result.try_recv() {
             Ok(result) => result.into(),
             Err(oneshot::error::TryRecvError::Closed) => Got::Failed(home::cut_short(engine, bean)),
-            Err(_) => Got::Later(Self(Box::new(Source::Private(
-                Arc::clone(engine),
-                bean,
-                result,
-            )))),
+            Err(_) => Got::Later(Self::unsent(engine, bean, result)),
         }
+    }
+
+    pub(super) fn unsent(
+        engine: &Arc<Engine>,
+        bean: BeanId,
+        result: oneshot::Receiver<Result<Object, Error>>,
+    ) -> Self {
+        Self(Box::new(Source::Private(Arc::clone(engine), bean, result)))
     }
 
     async fn arrival(self, setting: &Setting) -> Result<Arrival, Error> {
@@ -106,7 +111,7 @@ impl Pending {
                 match demand(
                     home.engine(),
                     bean,
-                    setting.clone(),
+                    setting,
                     owner,
                     None,
                     home.engine().now(),
@@ -141,22 +146,29 @@ impl Got {
 pub(crate) fn demand(
     engine: &Arc<Engine>,
     bean: BeanId,
-    setting: Setting,
+    setting: &Setting,
     owner: Option<Creation>,
     given: Given,
     since: u64,
 ) -> Got<BoxFuture<'static, Result<Arrival, Error>>> {
-    let walked = Run::walk(&setting, since, |run| {
-        let got = run.obtain(engine, bean, owner, None, given);
+    let mut run = Run::new(setting, since);
+    (run.owner, run.frame_is_stale, run.given) = (owner, owner.is_some(), given);
+    let got = run.walk(|run| {
+        let got = run.get(engine, bean);
         if let Got::Failed(_) = got {
-            run.give_up();
+            run.put_off.clear();
         }
         got
     });
-    match walked {
-        (Got::Ready(object), tasks) if tasks.is_empty() => Got::Ready(object),
-        (Got::Failed(error), _) => Got::Failed(error),
-        (got, tasks) => Got::Later(drive(Arc::clone(engine), got, tasks, setting)),
+    match got {
+        Got::Ready(object) if run.tasks.is_empty() => Got::Ready(object),
+        Got::Failed(error) => Got::Failed(error),
+        got => Got::Later(drive(
+            Arc::clone(engine),
+            got,
+            std::mem::take(&mut run.tasks),
+            setting.clone(),
+        )),
     }
 }
 
@@ -179,7 +191,7 @@ fn drive(
         if !tasks.is_empty() {
             let home = setting
                 .scopes
-                .last()
+                .innermost()
                 .map_or_else(|| Home::singletons(&engine), Home::scoped);
             home.spawn(tasks.collect());
         }

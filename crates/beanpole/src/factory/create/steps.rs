@@ -12,6 +12,7 @@ use crate::definition::{
 use crate::error::{BoxError, Error, user};
 use crate::factory::engine::Engine;
 use crate::factory::frame::Setting;
+use crate::plan::Node;
 use crate::sync::spawn_blocking;
 
 struct Place<'a> {
@@ -43,15 +44,14 @@ pub(super) fn span(definition: &Definition) -> Span {
 }
 
 /// Runs `code` with an injector over the bean's values.
-#[inline]
+#[inline(always)]
 pub(super) fn inject<T>(
     engine: &Arc<Engine>,
-    bean: BeanId,
+    node: &Node,
     values: &mut [Option<Object>],
     scratch: &mut Scratch,
     code: impl FnOnce(&mut Injector<'_>) -> Result<T, BoxError>,
 ) -> Result<T, BoxError> {
-    let node = engine.plan.node(bean);
     let place = Place {
         engine,
         definition: &node.definition,
@@ -61,41 +61,48 @@ pub(super) fn inject<T>(
 
 pub(super) const FACTORY: &str = "its factory";
 
-/// Calls the factory and polls it once. If that is not enough, gives what is left to await.
-#[inline]
+/// Calls the factory, and polls it once. What is not ready then goes to [`rest`].
+#[inline(always)]
 pub(super) fn construct(
     engine: &Arc<Engine>,
-    bean: BeanId,
+    node: &Node,
     values: &mut [Option<Object>],
     scratch: &mut Scratch,
-) -> Result<Result<Object, Error>, Making> {
-    let construct = &engine.plan.definition(bean).construct;
-    let made = inject(engine, bean, values, scratch, |from| {
-        let mut making = match construct(from)? {
-            Made::Ready(object) => return Ok(Ok(object)),
-            Made::Async(making) => making,
-            Made::Blocking(work) => return Ok(Err(on_blocking_pool(work))),
-        };
+) -> Result<Made, BoxError> {
+    inject(engine, node, values, scratch, |from| {
+        let mut made = (node.definition.construct)(from);
         // Whoever goes on with it polls it again, with a waker that works.
-        match making
-            .as_mut()
-            .poll(&mut Context::from_waker(Waker::noop()))
+        if let Ok(Made::Async(making)) = &mut made
+            && let Poll::Ready(result) = making
+                .as_mut()
+                .poll(&mut Context::from_waker(Waker::noop()))
         {
-            Poll::Ready(made) => made.map(Ok),
-            Poll::Pending => Ok(Err(making)),
+            return result.map(Made::Ready);
         }
+        made
+    })
+}
+
+/// What is left to await of a construction.
+pub(super) fn rest(
+    engine: &Engine,
+    bean: BeanId,
+    made: Result<Made, BoxError>,
+    scratch: &mut Scratch,
+) -> Result<Making, Error> {
+    let making = made.and_then(|made| match made {
+        Made::Ready(object) => Ok(Box::pin(std::future::ready(Ok(object))) as Making),
+        Made::Async(making) => Ok(making),
+        Made::Blocking(work) => user::call(|| Ok(on_blocking_pool(work))),
     });
-    match made {
-        Ok(made) => made.map(Ok),
-        Err(cause) => {
-            let step = if std::mem::take(&mut scratch.lacked_input) {
-                "getting its parameters"
-            } else {
-                FACTORY
-            };
-            Ok(Err(engine.plan.failure(bean, step, cause)))
-        }
-    }
+    making.map_err(|cause| {
+        let step = if std::mem::take(&mut scratch.lacked_input) {
+            "getting its parameters"
+        } else {
+            FACTORY
+        };
+        engine.plan.failure(bean, step, cause)
+    })
 }
 
 #[cold]

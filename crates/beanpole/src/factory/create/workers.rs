@@ -9,7 +9,8 @@
 use std::collections::VecDeque;
 use std::sync::{Arc, Weak};
 
-use super::run::{Order, Run};
+use super::order::Order;
+use super::run::Run;
 use crate::factory::engine::Engine;
 use crate::factory::frame::Setting;
 use crate::factory::home::Home;
@@ -89,12 +90,13 @@ impl StandBy {
             let Some((order, setting, since)) = engine.workers.next(&engine, turn == 0) else {
                 return;
             };
-            let ((), tasks) = Run::walk(&setting, since, |run| run.carry_out(order));
+            let mut run = Run::new(&setting, since);
+            run.walk(|run| run.carry_out(order));
             let home = setting
                 .scopes
-                .last()
+                .innermost()
                 .map_or_else(|| Home::singletons(&engine), Home::scoped);
-            tasks.into_iter().for_each(|task| home.spawn(task));
+            run.tasks.into_iter().for_each(|task| home.spawn(task));
         }
     }
 }

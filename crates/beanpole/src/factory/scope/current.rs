@@ -21,7 +21,7 @@ pub(crate) fn current<'a>(
     bean: BeanId,
     setting: &'a Setting,
 ) -> Result<Cow<'a, ScopeRef>, Error> {
-    match setting.scopes.last() {
+    match setting.scopes.innermost() {
         Some(scope) if scope.is(engine, kind) => Ok(Cow::Borrowed(scope)),
         _ => match find(engine, kind, setting) {
             Ok(Some(scope)) => Ok(Cow::Owned(scope)),
@@ -40,7 +40,7 @@ fn find(
     kind: ScopeId,
     setting: &Setting,
 ) -> Result<Option<ScopeRef>, BoxError> {
-    let entered = || setting.scopes.iter().rev();
+    let entered = || setting.scopes.iter();
     let borrower = entered().find(|scope| {
         scope.descends_from(engine) && scope.engine().plan.scopes.outlives(kind, scope.kind())
     });

@@ -96,7 +96,7 @@ pub struct ScopeLookup<'a> {
 impl ScopeLookup<'_> {
     /// The value of this type that a current scope was [seeded](Scope::seed) with.
     pub fn seed<T: ?Sized + 'static>(&self) -> Option<Arc<T>> {
-        self.setting.scopes.iter().rev().find_map(|scope| {
+        self.setting.scopes.iter().find_map(|scope| {
             let engine = scope.engine();
             let seeded = |(engine, target): (&Arc<Engine>, &crate::definition::Target)| {
                 let holder = scope.counterpart(engine)?;

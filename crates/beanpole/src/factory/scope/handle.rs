@@ -38,7 +38,7 @@ pub struct Scope(pub(super) ScopeRef);
 impl Scope {
     /// The innermost scope that the caller is running in, to carry into a task.
     pub fn current() -> Option<Self> {
-        Setting::current().scopes.last().map(ScopeRef::handle)
+        Setting::current().scopes.innermost().map(ScopeRef::handle)
     }
 
     /// Which kind of scope this is.
@@ -67,7 +67,13 @@ impl Scope {
     /// The same, and if this scope is closed.
     #[inline]
     pub async fn get_bean<T: ?Sized + Send + Sync + 'static>(&self) -> Result<Arc<T>, Error> {
-        self.0.engine().get_bean(Some(&self.0)).await
+        let engine = self.0.engine();
+        engine
+            .get_bean(
+                engine.plan.winner(std::any::TypeId::of::<T>()),
+                Some(&self.0),
+            )
+            .await
     }
 
     /// Like the context's [`get_named`](crate::ApplicationContext::get_named), also when dropped,
@@ -136,7 +142,7 @@ impl Scope {
     /// hand-written `poll` can save itself the future.
     #[inline]
     pub fn needs_completion(&self) -> bool {
-        !(self.0.store().is_open_and_plain() && self.0.holds_nothing())
+        !self.0.store().is_open_and_plain()
     }
 
     /// Lets running factories finish, destroys the scope's beans, dependents first, and drops them.

@@ -123,11 +123,6 @@ impl ScopeRef {
             .any(|engine| engine.id() == ancestor.id())
     }
 
-    #[inline]
-    pub(super) fn holds_nothing(&self) -> bool {
-        self.0.held.lock().is_empty()
-    }
-
     pub(super) fn lease(&self, engine: &Arc<Engine>, kind: ScopeId) -> Option<Lease> {
         self.0
             .held
@@ -256,7 +251,7 @@ impl ScopeRef {
 
     #[inline]
     fn shut(&self) -> Shutting {
-        let shutting = self.store().shut(|| self.holds_nothing());
+        let shutting = self.store().shut();
         if let Shutting::Closed = shutting {
             self.leave();
         }

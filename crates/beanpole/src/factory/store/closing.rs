@@ -74,16 +74,16 @@ impl Store {
             .store(self.phase().max(to) as u8, Ordering::Release);
     }
 
-    /// The first step of closing a scope. `simple` says that the caller has nothing to add.
+    /// The first step of closing a scope.
     #[inline]
-    pub(crate) fn shut(&self, simple: impl FnOnce() -> bool) -> Shutting {
+    pub(crate) fn shut(&self) -> Shutting {
         let mut state = self.state.lock();
         if self.phase() != Phase::Open {
             return Shutting::Already(state.rare.as_ref().and_then(|rare| rare.finale.clone()));
         }
-        if state.rare.is_none() && state.in_creation.is_empty() && simple() {
+        if state.rare.is_none() && state.slots.is_idle() {
             self.advance(&mut state, Phase::Closed);
-            let beans = std::mem::take(&mut state.ready);
+            let beans = state.slots.take_ready();
             drop(state);
             drop(beans);
             return Shutting::Closed;
@@ -98,9 +98,11 @@ impl Store {
         self.advance(&mut self.state.lock(), Phase::Closing);
     }
 
-    /// Runs `change` under the lock, unless the scope has begun to close.
+    /// Runs `change` under the lock, unless the scope has begun to close. Its close is then no
+    /// longer one that has nothing to do.
     pub(crate) fn while_open<R>(&self, change: impl FnOnce() -> R) -> Option<R> {
-        let _state = self.state.lock();
+        let mut state = self.state.lock();
+        state.rare();
         (self.phase() == Phase::Open).then(change)
     }
 
@@ -126,7 +128,7 @@ impl Store {
         loop {
             let signal = {
                 let mut state = self.state.lock();
-                if state.in_creation.is_empty() {
+                if state.slots.is_idle() {
                     return;
                 }
                 let (watcher, signal) = oneshot::channel();
@@ -221,7 +223,7 @@ impl Store {
                 std::mem::take(&mut rare.failures),
             )
         });
-        let beans = std::mem::take(&mut state.ready);
+        let beans = state.slots.take_ready();
         drop(state);
         drop(extra);
         drop(beans);

@@ -3,9 +3,9 @@
 //! Invariants: a bean is ready, in creation by exactly one attempt, or neither. No user code runs
 //! under the lock, not even a `Drop`. The phase changes only under the lock, and only forwards.
 
-mod bean_map;
 mod board;
 mod closing;
+mod slots;
 mod terms;
 mod untangle;
 
@@ -18,8 +18,9 @@ pub(super) use terms::{Settlement, Stage, Ticket, WaitId, Waiter};
 use crate::definition::{BeanId, Keep, Object};
 use crate::error::Error;
 use crate::sync::{AtomicU8, Mutex, Ordering, oneshot, watch};
-use bean_map::BeanMap;
+
 use board::{Board, Refusal, Verdict};
+use slots::{Slot, Slots};
 use terms::Outbox;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -40,9 +41,7 @@ pub(super) struct Store {
 
 #[derive(Default)]
 struct State {
-    /// In the order of publication.
-    ready: BeanMap<Object>,
-    in_creation: BeanMap<Attempt>,
+    slots: Slots,
     attempts: Attempt,
     rare: Option<Box<Rare>>,
 }
@@ -86,6 +85,14 @@ pub(super) enum Entry {
     Closed,
 }
 
+/// An [`Entry`] for a bean that is on no cycle, where that takes no second thought.
+pub(super) enum Glance {
+    Ready(Object),
+    /// With the bean's position in the store.
+    Claimed(Attempt, usize),
+    Complicated,
+}
+
 pub(super) enum Settled {
     Published,
     Held,
@@ -101,21 +108,24 @@ impl State {
         &mut self.rare().board
     }
 
-    fn is_running(&self, ticket: Ticket) -> bool {
-        self.in_creation.get(ticket.bean) == Some(&ticket.attempt)
+    #[inline]
+    fn next_attempt(&mut self) -> Attempt {
+        self.attempts += 1;
+        self.attempts - 1
     }
 
-    #[inline]
-    fn publish(&mut self, ticket: Ticket, object: Object, owned: Option<Object>) {
-        self.in_creation.remove(ticket.bean);
-        self.ready.insert(ticket.bean, object);
-        if let Some(object) = owned {
-            self.rare().owned.push(Owned {
-                bean: ticket.bean,
-                object,
-                completed: false,
-            });
-        }
+    /// The position of the ticket's bean, if that attempt is the one that is making it.
+    fn running(&self, ticket: Ticket) -> Option<usize> {
+        let is_current = self.slots.attempt(ticket.bean) == Some(ticket.attempt);
+        self.slots.position(ticket.bean).filter(|_| is_current)
+    }
+
+    fn own(&mut self, bean: BeanId, object: Object) {
+        self.rare().owned.push(Owned {
+            bean,
+            object,
+            completed: false,
+        });
     }
 }
 
@@ -143,6 +153,20 @@ impl Store {
         change(&mut state, &mut outbox)
     }
 
+    #[inline(always)]
+    pub(super) fn glance(&self, bean: BeanId) -> Glance {
+        let mut state = self.state.lock();
+        match state.slots.get(bean) {
+            _ if self.phase() != Phase::Open => Glance::Complicated,
+            Some(Slot::Ready(object)) => Glance::Ready(object.clone()),
+            Some(_) => Glance::Complicated,
+            None => {
+                let attempt = state.next_attempt();
+                Glance::Claimed(attempt, state.slots.add(bean, attempt))
+            }
+        }
+    }
+
     /// Gets the bean, claims it, or begins to wait for it, in one step.
     #[inline]
     pub(super) fn enter(&self, demand: Demand<'_, impl Fn() -> Option<Waiter>>) -> Entry {
@@ -168,7 +192,7 @@ impl Store {
     #[inline]
     fn enter_without_waiting<W>(&self, state: &mut State, demand: &Demand<'_, W>) -> Option<Entry> {
         let (bean, phase) = (demand.bean, self.phase());
-        if let Some(object) = state.ready.get(bean) {
+        if let Some(object) = state.slots.ready(bean) {
             let destroyed = || {
                 state
                     .rare
@@ -182,7 +206,7 @@ impl Store {
                 Entry::Ready(object.clone())
             });
         }
-        if state.in_creation.get(bean).is_some() {
+        if state.slots.attempt(bean).is_some() {
             return (phase >= Phase::Sealed).then_some(Entry::Closed);
         }
         if let Some((at, error)) = state
@@ -198,8 +222,8 @@ impl Store {
         }
         let first = state.attempts;
         for &member in demand.claims {
-            state.in_creation.insert(member, state.attempts);
-            state.attempts += 1;
+            let attempt = state.next_attempt();
+            state.slots.claim(member, attempt);
         }
         Some(Entry::Claimed(first))
     }
@@ -208,12 +232,12 @@ impl Store {
     fn wait(&self, bean: BeanId, waiter: Option<Waiter>) -> Option<Entry> {
         self.update(|state, outbox| {
             let on = Ticket {
-                attempt: *state.in_creation.get(bean)?,
+                attempt: state.slots.attempt(bean)?,
                 bean,
             };
             // User code can outlive the attempt that it began in.
             let waiter = waiter.filter(|from| {
-                state.is_running(from.ticket) || state.board().knows(from.ticket.attempt)
+                state.running(from.ticket).is_some() || state.board().knows(from.ticket.attempt)
             });
             Some(match state.board().wait(waiter, on, outbox) {
                 Ok(receipt) => Entry::Waiting(receipt),
@@ -286,25 +310,29 @@ impl Store {
     }
 
     /// [`settle`](Self::settle) for a success that nobody waits for, which is the usual case.
-    /// Returns whether it was one.
-    #[inline]
+    /// Returns whether it was one. `position` saves a search.
+    #[inline(always)]
     pub(super) fn publish_unobserved(
         &self,
         ticket: Ticket,
+        position: Option<usize>,
         object: &Object,
         has_ending: bool,
         mirror: impl Fn(BeanId, &Object),
     ) -> bool {
         let mut state = self.state.lock();
-        let observed = |rare: &Rare| {
-            rare.board.knows(ticket.attempt)
-                || !rare.watchers.is_empty() && self.phase() != Phase::Open
-        };
-        if self.phase() >= Phase::Sealed || state.rare.as_deref().is_some_and(observed) {
+        let observed = |rare: &Rare| rare.board.knows(ticket.attempt);
+        if self.phase() != Phase::Open || state.rare.as_deref().is_some_and(observed) {
             return false;
         }
+        let Some(position) = position.or_else(|| state.slots.position(ticket.bean)) else {
+            return false;
+        };
         mirror(ticket.bean, object);
-        state.publish(ticket, object.clone(), has_ending.then(|| object.clone()));
+        state.slots.publish(position, object.clone());
+        if has_ending {
+            state.own(ticket.bean, object.clone());
+        }
         true
     }
 
@@ -339,9 +367,12 @@ impl Store {
                 state
                     .board()
                     .release(ticket.attempt, &Reply::Published(object.clone()), outbox);
-                if state.is_running(ticket) {
+                if let Some(position) = state.running(ticket) {
                     mirror(ticket.bean, &object);
-                    state.publish(ticket, object, owned);
+                    state.slots.publish(position, object);
+                    if let Some(owned) = owned {
+                        state.own(ticket.bean, owned);
+                    }
                 } else {
                     // A prototype on the cycle, which belongs to the member that holds it.
                     outbox.trash.extend(
@@ -352,7 +383,7 @@ impl Store {
                     );
                 }
             }
-            if state.in_creation.is_empty() {
+            if state.slots.is_idle() {
                 outbox.watchers = std::mem::take(&mut state.rare().watchers);
             }
             Settled::Published
@@ -369,8 +400,8 @@ impl Store {
                 state
                     .board()
                     .release(ticket.attempt, &Reply::Failed(failure.clone()), outbox);
-                if state.is_running(ticket) {
-                    state.in_creation.remove(ticket.bean);
+                if let Some(position) = state.running(ticket) {
+                    state.slots.vacate(position);
                     if let Failure::Error(error) = failure {
                         outdated.extend(
                             state
@@ -393,10 +424,10 @@ impl Store {
         matters: impl Fn(BeanId) -> bool,
     ) -> Result<oneshot::Receiver<()>, Error> {
         let mut state = self.state.lock();
-        let State { ready, rare, .. } = &mut *state;
+        let State { slots, rare, .. } = &mut *state;
         let rare = rare.get_or_insert_default();
         let recent = rare.failures.iter().filter(|(bean, (at, _))| {
-            *at > since && matters(**bean) && ready.get(**bean).is_none()
+            *at > since && matters(**bean) && slots.ready(**bean).is_none()
         });
         if let Some((_, (_, error))) = recent.min_by_key(|(bean, (at, _))| (*at, **bean)) {
             return Err(error.clone());
@@ -408,16 +439,18 @@ impl Store {
 
     /// A bean that is ready. Seeds are read this way, as they are never created.
     pub(super) fn peek(&self, bean: BeanId) -> Option<Object> {
-        self.state.lock().ready.get(bean).cloned()
+        self.state.lock().slots.ready(bean).cloned()
     }
 
     /// Stores a seed, or gives the phase in which it was refused: if `Open`, there is one already.
     pub(super) fn seed(&self, bean: BeanId, object: &Object) -> Result<(), Phase> {
         let mut state = self.state.lock();
-        if self.phase() != Phase::Open || state.ready.get(bean).is_some() {
+        if self.phase() != Phase::Open || state.slots.ready(bean).is_some() {
             return Err(self.phase());
         }
-        state.ready.insert(bean, object.clone());
+        let attempt = state.next_attempt();
+        let position = state.slots.claim(bean, attempt);
+        state.slots.publish(position, object.clone());
         Ok(())
     }
 
@@ -446,9 +479,9 @@ impl Store {
             beans
         };
         let mut all: Vec<_> = state
-            .in_creation
-            .iter()
-            .map(|&(bean, attempt)| (bean, awaited(attempt)))
+            .slots
+            .in_creation()
+            .map(|(bean, attempt)| (bean, awaited(attempt)))
             .collect();
         all.sort_unstable();
         all
