@@ -7,5 +7,7 @@ mod files;
 mod formats;
 mod inheritance;
 mod limits;
+#[cfg(feature = "macros")]
+mod mistakes;
 mod names;
 mod support;

@@ -48,6 +48,13 @@ pub(crate) fn expand(input: &DeriveInput) -> syn::Result<TokenStream> {
             }
         }
     }
+    if let Data::Enum(data) = &input.data {
+        let mut fields = data.variants.iter().flat_map(|variant| &variant.fields);
+        if let Some(attribute) = fields.find_map(|field| find(&field.attrs, "property")) {
+            let message = "a variant's field may not be there: mark a setter in `#[class_methods]`";
+            return Err(syn::Error::new_spanned(attribute, message));
+        }
+    }
     let new = quote_spanned!(ident.span()=> ::beanpole_definitions::Class::<Self>::new(#name));
     let (generics, arguments, bounds) = input.generics.split_for_impl();
     Ok(quote! {
