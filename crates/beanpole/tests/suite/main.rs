@@ -1,5 +1,6 @@
 //! The core crate as its users see it: one module for each guarantee or feature.
 
+mod auto_traits;
 mod conditions;
 #[cfg(feature = "config")]
 mod config;
