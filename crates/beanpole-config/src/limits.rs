@@ -14,6 +14,8 @@ pub(crate) const KEY_BYTES: usize = 1024;
 pub(crate) const EXPANSIONS: usize = 10_000;
 /// Bytes that the placeholders of one value may read.
 pub(crate) const EXPANDED_BYTES: usize = 8 << 20;
+/// Keys that one binding may read again to find spellings: enough to try each of 300.
+pub(crate) const RESPELLING: usize = 300 * 300;
 /// Faults reported for one file or one binding.
 pub(crate) const FAULTS: usize = 100;
 

@@ -58,7 +58,7 @@ impl<'de> de::MapAccess<'de> for Table<'_> {
         };
         let node = self.value.insert(node);
         let text = Text {
-            value: name,
+            value: node.run.spellings.of(&node.key).unwrap_or(name),
             quoted: true,
             ..Text::default()
         };

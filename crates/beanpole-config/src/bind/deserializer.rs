@@ -133,6 +133,11 @@ impl<'de> Deserializer<'de> for &Node<'_> {
     }
 
     fn deserialize_any<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Failure> {
+        let buffered = self.map.is_some() && type_name::<V>().contains("ContentVisitor");
+        if buffered && self.run.spellings.spoils(&self.key) {
+            // Not UTF-8, so not even a `String` takes it.
+            return visitor.visit_bytes(&[0xFF]);
+        }
         let keys = self.cursor.keys_only();
         if self.cursor.is_null() {
             self.cursor.mark_read(&self.key);

@@ -14,6 +14,7 @@ mod deserializer;
 mod failure;
 mod node;
 mod run;
+mod spelling;
 mod stand_in;
 mod untyped;
 
@@ -89,7 +90,9 @@ impl<'a> Run<'a> {
             let outcome = node.feed(PhantomData::<T>);
             // Asked first, since a type's own `Deserialize` may swallow or reword our errors.
             if !self.has_learned() {
+                let binds = || node.feed(PhantomData::<T>).is_ok();
                 match outcome {
+                    Ok(_) if self.spellings.revise(binds) => continue,
                     Ok(value) => break Some(value),
                     Err(failure) => faults.extend(self.diagnose(failure)),
                 }

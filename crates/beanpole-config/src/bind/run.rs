@@ -8,6 +8,7 @@ use std::collections::BTreeMap;
 
 use super::converters::Converters;
 use super::failure::{Cause, Failure, Place};
+use super::spelling::Spellings;
 use super::untyped::Guesses;
 use super::{missing, stand_in};
 use crate::error::{ErrorKind, Fault};
@@ -35,6 +36,7 @@ pub(crate) struct Run<'a> {
     /// The key being bound.
     pub(super) key: &'a str,
     pub(super) guesses: RefCell<Guesses>,
+    pub(super) spellings: Spellings,
     patches: RefCell<BTreeMap<String, Patch>>,
     /// The fields that serde reported missing, by their table.
     required: RefCell<BTreeMap<String, Vec<&'static str>>>,
@@ -51,6 +53,7 @@ impl<'a> Run<'a> {
             converters,
             key,
             guesses: RefCell::default(),
+            spellings: Spellings::default(),
             patches: RefCell::default(),
             required: RefCell::default(),
             spreads: RefCell::default(),
@@ -68,6 +71,7 @@ impl<'a> Run<'a> {
         self.learned.set(false);
         self.secrets.borrow_mut().clear();
         self.guesses.borrow_mut().begin();
+        self.spellings.begin();
     }
 
     pub(super) fn has_learned(&self) -> bool {

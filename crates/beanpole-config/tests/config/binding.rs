@@ -287,3 +287,54 @@ fn a_variable_that_nearly_names_a_field_is_a_warning_even_if_it_starts_like_anot
         Some("pool.max_size")
     );
 }
+
+#[test]
+fn an_optional_field_is_found_in_another_case_under_flatten_and_in_a_tagged_enum() {
+    #[derive(Debug, Deserialize, PartialEq)]
+    #[serde(rename_all = "camelCase")]
+    struct Retry {
+        #[serde(default)]
+        max_tries: u8,
+    }
+    #[derive(Debug, Deserialize, PartialEq)]
+    #[serde(tag = "kind")]
+    enum Link {
+        Tcp {
+            max_size: Option<u32>,
+            user_name: Option<String>,
+            on_failure: Option<Retry>,
+        },
+    }
+    #[derive(Debug, Deserialize, PartialEq)]
+    struct Outer {
+        link: Link,
+        #[serde(flatten)]
+        retry: Retry,
+    }
+    let sources = properties(
+        "o.link.kind=Tcp\no.link.max-size=8\no.link.userName=12\no.link.on-failure.max_tries=2\n\
+         o.link.no-such-key=1",
+    );
+    let environment = load(sources.clone().variables([("O_MAX_TRIES", "3")]));
+    let link = Link::Tcp {
+        max_size: Some(8),
+        user_name: Some("12".into()),
+        on_failure: Some(Retry { max_tries: 2 }),
+    };
+    let retry = Retry { max_tries: 3 };
+    assert_eq!(environment.bind("o"), Ok(Outer { link, retry }));
+
+    let error = load(sources.set("o.max-tries", "many")).bind::<Outer>("o");
+    assert_eq!(error.unwrap_err().faults()[0].key(), Some("o.max-tries"));
+}
+
+#[test]
+fn the_keys_of_a_flattened_map_keep_their_spelling() {
+    #[derive(Deserialize)]
+    struct Headers {
+        #[serde(flatten)]
+        all: BTreeMap<String, String>,
+    }
+    let headers: Headers = load(toml("h.X-Trace-Id = 'a'")).bind("h").unwrap();
+    assert_eq!(Vec::from_iter(headers.all.keys()), ["X-Trace-Id"]);
+}
