@@ -137,7 +137,13 @@ impl Environment {
         self.run(sole.unwrap_or_default()).text(text)
     }
 
-    /// As [`convert`](crate::convert), with this environment's converters.
+    /// Converts a text to a `T` by the rules that values follow. Placeholders are left alone.
+    ///
+    /// ```
+    /// # let environment = beanpole_config::Environment::default();
+    /// assert_eq!(environment.convert::<Vec<bool>>("yes, OFF")?, [true, false]);
+    /// # Ok::<(), beanpole_config::Error>(())
+    /// ```
     ///
     /// # Errors
     ///

@@ -132,6 +132,11 @@ impl Fault {
         self.0.kind
     }
 
+    /// What is wrong, in words that may change between releases.
+    pub fn message(&self) -> &str {
+        &self.0.message
+    }
+
     /// The key at fault, if there is one.
     pub fn key(&self) -> Option<&str> {
         self.0.key.as_deref()
@@ -159,7 +164,7 @@ impl Display for Fault {
         if let Some(key) = self.key() {
             write!(f, "`{key}`: ")?;
         }
-        f.write_str(&self.0.message)?;
+        f.write_str(self.message())?;
         if let Some(value) = self.value() {
             let end = value.floor_char_boundary(SHOWN);
             let more = if end < value.len() { "..." } else { "" };

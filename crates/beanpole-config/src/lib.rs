@@ -51,7 +51,9 @@ mod sources;
 
 mod load;
 
-pub use bind::convert;
+/// The attribute that an implementation of [`Source`] takes.
+pub use async_trait::async_trait;
+
 pub use config::{Config, Validation};
 pub use environment::Environment;
 pub use error::{Error, ErrorKind, Fault, Origin};

@@ -7,8 +7,8 @@ use serde::de::{self, Deserialize, Deserializer, Unexpected, Visitor};
 /// A number of bytes, written as `512`, `10MB` (10,000,000) or `10MiB` (10,485,760).
 ///
 /// ```
-/// # use beanpole_config::{Size, convert};
-/// assert_eq!(convert::<Size>("1.5 KiB")?.bytes(), 1536);
+/// # use beanpole_config::{Environment, Size};
+/// assert_eq!(Environment::default().convert::<Size>("1.5 KiB")?.bytes(), 1536);
 /// # Ok::<(), beanpole_config::Error>(())
 /// ```
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]

@@ -6,10 +6,10 @@ use crate::environment::Environment;
 /// A layer of your own, such as a secret store or a table in a database.
 ///
 /// ```
-/// # use beanpole_config::{BoxError, Environment, Source};
+/// # use beanpole_config::{BoxError, Environment, Source, async_trait};
 /// struct Vault;
 ///
-/// #[async_trait::async_trait]
+/// #[async_trait]
 /// impl Source for Vault {
 ///     fn name(&self) -> &str {
 ///         "vault"

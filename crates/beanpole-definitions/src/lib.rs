@@ -50,7 +50,7 @@ pub use beanpole_macros::{Class, Settable, class_methods};
 
 pub use class::{Call, Class, HasClass, Parameters, Settable, Shape};
 pub use editor::{DefinitionEditor, Properties, PropertyEditor};
-pub use fault::{Fault, FaultKind, Faults};
+pub use fault::{Error, ErrorKind, Fault};
 pub use files::DefinitionFiles;
 pub use location::Location;
 pub use model::{

@@ -1,7 +1,7 @@
 //! The limits on what definition files may ask for.
 //!
-//! Input beyond a limit is refused with [`FaultKind::Limit`](crate::FaultKind::Limit) before the
-//! work is done. Every recursion in this crate is bounded by one of them.
+//! Input beyond a limit is refused with [`ErrorKind::Limit`](crate::ErrorKind::Limit) before the
+//! work is done. Every recursion in this crate is bounded by one of them. A later release may raise any.
 
 /// Bytes in all the files of one load, imports included. Also bounds what the entities of one XML
 /// file may expand to, and the text that placeholders may add to one load.

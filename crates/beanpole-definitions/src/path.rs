@@ -3,7 +3,7 @@
 //! Invariant: a parsed path begins with a property and has at most `PATH_STEPS` steps.
 
 use crate::fault::Problem;
-use crate::{FaultKind, limits};
+use crate::{ErrorKind, limits};
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Step {
@@ -15,7 +15,7 @@ pub(crate) enum Step {
 pub(crate) fn parse(path: &str) -> Result<Vec<Step>, Problem> {
     let malformed = |why: &str| {
         let message = format!("`{path}` is not a property path: {why}");
-        Problem::new(FaultKind::NoSuchProperty, message)
+        Problem::new(ErrorKind::NoSuchProperty, message)
     };
     let mut steps = Vec::new();
     let mut rest = path;
@@ -102,7 +102,7 @@ fn split_key(text: &str) -> Option<(&str, &str)> {
 pub(crate) fn index(key: &str, len: usize) -> Result<usize, Problem> {
     if key.is_empty() || !key.bytes().all(|b| b.is_ascii_digit()) {
         let message = format!("`{key}` is not an index: expected a whole number from 0");
-        return Err(Problem::new(FaultKind::NoSuchProperty, message));
+        return Err(Problem::new(ErrorKind::NoSuchProperty, message));
     }
     let index = key
         .parse()
@@ -141,7 +141,7 @@ mod tests {
         ] {
             assert_eq!(
                 parse(path).unwrap_err().kind,
-                FaultKind::NoSuchProperty,
+                ErrorKind::NoSuchProperty,
                 "{path}"
             );
         }
@@ -152,8 +152,8 @@ mod tests {
         assert_eq!(index("1023", 0), Ok(1023));
         assert_eq!(index("4999", 5000), Ok(4999));
         for key in ["1024", "99999999999999999999999"] {
-            assert_eq!(index(key, 3).unwrap_err().kind, FaultKind::Limit);
+            assert_eq!(index(key, 3).unwrap_err().kind, ErrorKind::Limit);
         }
-        assert_eq!(index("-1", 3).unwrap_err().kind, FaultKind::NoSuchProperty);
+        assert_eq!(index("-1", 3).unwrap_err().kind, ErrorKind::NoSuchProperty);
     }
 }

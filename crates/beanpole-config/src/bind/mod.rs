@@ -29,27 +29,7 @@ pub(crate) use run::Run;
 
 use crate::error::{Error, ErrorKind, Fault};
 use crate::placeholder::Text;
-use crate::store::Cursor;
 use crate::{key, limits};
-
-/// Converts a text to a `T` by the rules that configuration values follow.
-///
-/// Placeholders are left alone, and no converter applies: for those, see
-/// [`Environment::resolve_as`](crate::Environment::resolve_as) and
-/// [`Environment::convert`](crate::Environment::convert).
-///
-/// ```
-/// # use beanpole_config::convert;
-/// assert_eq!(convert::<Vec<bool>>("yes, OFF")?, [true, false]);
-/// # Ok::<(), beanpole_config::Error>(())
-/// ```
-///
-/// # Errors
-///
-/// If the text does not fit the type.
-pub fn convert<T: DeserializeOwned>(text: &str) -> Result<T, Error> {
-    Run::new(Cursor::default(), &Converters::default(), "").text(Text::plain(text))
-}
 
 impl<'a> Run<'a> {
     /// Binds the key, which may be absent.

@@ -225,7 +225,7 @@ fn a_type_that_holds_itself_for_ever_is_one_fault() {
     #[derive(Debug, Deserialize)]
     struct Nest(Vec<Nest>);
     assert_eq!(
-        beanpole_config::convert::<Nest>("x").unwrap_err().kind(),
+        crate::convert::<Nest>("x").unwrap_err().kind(),
         ErrorKind::Limit
     );
 }

@@ -38,6 +38,10 @@ fn text(environment: &Environment, key: &str) -> String {
     environment.bind(key).unwrap()
 }
 
+fn convert<T: serde::de::DeserializeOwned>(text: &str) -> Result<T, Error> {
+    Environment::default().convert(text)
+}
+
 fn lines(items: Vec<impl ToString>) -> String {
     items
         .iter()

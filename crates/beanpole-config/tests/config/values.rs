@@ -1,9 +1,9 @@
 use std::time::Duration;
 
-use beanpole_config::{Size, convert};
+use beanpole_config::Size;
 use insta::assert_snapshot;
 
-use crate::{load, properties, text, toml, yaml};
+use crate::{convert, load, properties, text, toml, yaml};
 
 #[test]
 fn a_string_keeps_exactly_what_was_written() {

@@ -10,7 +10,7 @@ use beanpole::{BoxError, TypeKey};
 use super::shape::{Dyn, Ty};
 use crate::fault::{self, Problem};
 use crate::path::snake_case;
-use crate::{Fault, FaultKind, Location};
+use crate::{ErrorKind, Fault, Location};
 
 pub(crate) type Set = Arc<dyn Fn(&mut dyn Any, Dyn) -> Result<(), BoxError> + Send + Sync>;
 pub(crate) type Reach = Arc<dyn Fn(&mut dyn Any) -> &mut (dyn Any) + Send + Sync>;
@@ -51,12 +51,12 @@ pub(crate) struct Members {
 impl Members {
     pub(crate) fn to_write(&self, name: &str, at: &Location) -> Result<&Writable, Fault> {
         let message = || format!("`{}` has no property `{name}` to set", self.owner);
-        (self.writable).require(name, FaultKind::NoSuchProperty, message, at)
+        (self.writable).require(name, ErrorKind::NoSuchProperty, message, at)
     }
 
     pub(crate) fn to_read(&self, name: &str, at: &Location) -> Result<&Readable, Fault> {
         let message = || format!("`{}` has no property `{name}` to read", self.owner);
-        (self.readable).require(name, FaultKind::NoSuchProperty, message, at)
+        (self.readable).require(name, ErrorKind::NoSuchProperty, message, at)
     }
 }
 
@@ -102,7 +102,7 @@ impl<T> Named<T> {
     pub(crate) fn require(
         &self,
         name: &str,
-        kind: FaultKind,
+        kind: ErrorKind,
         message: impl FnOnce() -> String,
         at: &Location,
     ) -> Result<&T, Fault> {

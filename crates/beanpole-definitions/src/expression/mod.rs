@@ -9,7 +9,7 @@ mod parse;
 mod tests;
 mod token;
 
-use crate::FaultKind;
+use crate::ErrorKind;
 use crate::fault::Problem;
 use crate::path::Step;
 
@@ -119,5 +119,5 @@ impl Template {
 }
 
 fn problem(message: impl Into<String>) -> Problem {
-    Problem::new(FaultKind::Expression, message)
+    Problem::new(ErrorKind::Expression, message)
 }

@@ -10,7 +10,7 @@ fn evaluate(text: &str) -> Result<Outcome<String>, Problem> {
             ("pool", 0) => Ok(Outcome::Object(bean.clone())),
             ("pool", _) => Ok(Outcome::Scalar(Scalar::Int(4))),
             ("none", _) => Ok(Outcome::Scalar(Scalar::Null)),
-            _ => Err(Problem::new(FaultKind::NoSuchBean, bean)),
+            _ => Err(Problem::new(ErrorKind::NoSuchBean, bean)),
         }
     })
 }
@@ -100,7 +100,7 @@ fn a_mistake_is_named() {
         ("a#{pool}", "one of its properties"),
     ] {
         let problem = evaluate(expression).unwrap_err();
-        assert_eq!(problem.kind, FaultKind::Expression);
+        assert_eq!(problem.kind, ErrorKind::Expression);
         assert!(
             problem.message.contains(cause),
             "{expression}: {}",
@@ -122,7 +122,7 @@ fn every_way_of_going_deep_is_limited() {
         assert!(evaluate(&nested(127)).is_ok(), "{before}");
         assert_eq!(
             evaluate(&nested(100_000)).unwrap_err().kind,
-            FaultKind::Limit
+            ErrorKind::Limit
         );
     }
 }

@@ -6,7 +6,7 @@ mod report;
 
 use std::fmt;
 
-use beanpole::{BoxError, ErrorKind};
+use beanpole::BoxError;
 
 pub(crate) use self::report::{Report, mask, offering};
 use crate::{Location, limits};
@@ -14,7 +14,7 @@ use crate::{Location, limits};
 /// The cause of a [`Fault`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
-pub enum FaultKind {
+pub enum ErrorKind {
     /// A file cannot be opened or read.
     Unreadable,
     /// Malformed input, clashing names, aliases or properties, or an impossible merge.
@@ -51,18 +51,18 @@ pub enum FaultKind {
     UnsatisfiedDependency,
 }
 
-impl FaultKind {
+impl ErrorKind {
     /// The coarser kind that a context reports.
-    fn for_context(self) -> ErrorKind {
+    fn for_context(self) -> beanpole::ErrorKind {
         match self {
-            Self::NoSuchBean | Self::Abstract => ErrorKind::NoSuchBean,
-            Self::UnresolvedPlaceholder => ErrorKind::Config,
-            Self::NoConstructor => ErrorKind::Arguments,
-            Self::WrongType => ErrorKind::WrongType,
-            Self::NotAFactory => ErrorKind::NotAFactory,
-            Self::Ambiguous => ErrorKind::Ambiguous,
-            Self::Circular => ErrorKind::Circular,
-            _ => ErrorKind::InvalidDefinition,
+            Self::NoSuchBean | Self::Abstract => beanpole::ErrorKind::NoSuchBean,
+            Self::UnresolvedPlaceholder => beanpole::ErrorKind::Config,
+            Self::NoConstructor => beanpole::ErrorKind::Arguments,
+            Self::WrongType => beanpole::ErrorKind::WrongType,
+            Self::NotAFactory => beanpole::ErrorKind::NotAFactory,
+            Self::Ambiguous => beanpole::ErrorKind::Ambiguous,
+            Self::Circular => beanpole::ErrorKind::Circular,
+            _ => beanpole::ErrorKind::InvalidDefinition,
         }
     }
 }
@@ -83,12 +83,12 @@ struct Details {
 /// A fault that does not know its place yet.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) struct Problem {
-    pub(crate) kind: FaultKind,
+    pub(crate) kind: ErrorKind,
     pub(crate) message: String,
 }
 
 impl Problem {
-    pub(crate) fn new(kind: FaultKind, message: impl Into<String>) -> Self {
+    pub(crate) fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
         const KEPT: usize = 400;
         let mut message = message.into();
         // Messages quote the input, which may be of any length.
@@ -103,7 +103,7 @@ impl Problem {
     /// There are more of `what` than `limit` allows.
     pub(crate) fn limit(limit: usize, what: &str) -> Self {
         Self::new(
-            FaultKind::Limit,
+            ErrorKind::Limit,
             format!("over the limit of {limit} {what}"),
         )
     }
@@ -125,7 +125,7 @@ impl Problem {
 
 impl Fault {
     pub(crate) fn invalid(location: &Location, message: impl Into<String>) -> Self {
-        Problem::new(FaultKind::InvalidDefinition, message).at(location)
+        Problem::new(ErrorKind::InvalidDefinition, message).at(location)
     }
 
     pub(crate) fn with_suggestion(mut self, suggestion: Option<String>) -> Self {
@@ -148,7 +148,7 @@ impl Fault {
     }
 
     /// The cause.
-    pub fn kind(&self) -> FaultKind {
+    pub fn kind(&self) -> ErrorKind {
         self.0.problem.kind
     }
 
@@ -193,40 +193,36 @@ impl std::error::Error for Fault {}
 
 /// Every fault that was found, in the order found. Never empty.
 #[derive(Clone)]
-pub struct Faults {
+pub struct Error {
     kept: Vec<Fault>,
     omitted: usize,
 }
 
-impl Faults {
-    /// The faults, up to [`limits::FAULTS`] of them.
-    pub fn iter(&self) -> std::slice::Iter<'_, Fault> {
-        self.kept.iter()
+impl Error {
+    /// The kind of the first fault.
+    pub fn kind(&self) -> ErrorKind {
+        self.kept[0].kind()
     }
 
-    /// How many more were found than [`iter`](Self::iter) yields.
+    /// The faults, up to [`limits::FAULTS`] of them.
+    pub fn faults(&self) -> &[Fault] {
+        &self.kept
+    }
+
+    /// How many more were found than [`faults`](Self::faults) holds.
     pub fn omitted(&self) -> usize {
         self.omitted
     }
 
     pub(crate) fn for_context(self) -> impl Iterator<Item = beanpole::Fault> {
         let more = format!("and {} more faults in definition files", self.omitted);
-        let more = beanpole::Fault::new(ErrorKind::InvalidDefinition, more);
+        let more = beanpole::Fault::new(beanpole::ErrorKind::InvalidDefinition, more);
         let kept = self.kept.into_iter().map(Fault::for_context);
         kept.chain((self.omitted > 0).then_some(more))
     }
 }
 
-impl<'a> IntoIterator for &'a Faults {
-    type Item = &'a Fault;
-    type IntoIter = std::slice::Iter<'a, Fault>;
-
-    fn into_iter(self) -> Self::IntoIter {
-        self.iter()
-    }
-}
-
-impl fmt::Display for Faults {
+impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         if let [only] = &self.kept[..] {
             return only.fmt(f);
@@ -236,7 +232,7 @@ impl fmt::Display for Faults {
             "{} faults in the definitions",
             self.kept.len() + self.omitted
         )?;
-        for (number, fault) in (1..).zip(self) {
+        for (number, fault) in (1..).zip(&self.kept) {
             write!(f, "\n\n{number}) {fault}")?;
         }
         if self.omitted > 0 {
@@ -247,10 +243,10 @@ impl fmt::Display for Faults {
 }
 
 // `main` prints a returned error with `Debug`.
-impl fmt::Debug for Faults {
+impl fmt::Debug for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         fmt::Display::fmt(self, f)
     }
 }
 
-impl std::error::Error for Faults {}
+impl std::error::Error for Error {}

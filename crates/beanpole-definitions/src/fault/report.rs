@@ -4,7 +4,7 @@
 
 use std::collections::HashMap;
 
-use super::{Fault, Faults};
+use super::{Error, Fault};
 use crate::{Location, limits};
 
 const MASK: &str = "******";
@@ -165,12 +165,12 @@ impl Report {
         found.map(|(_, meaning)| *meaning)
     }
 
-    pub(crate) fn finish<T>(self, value: T) -> Result<T, Faults> {
+    pub(crate) fn finish<T>(self, value: T) -> Result<T, Error> {
         let Self { kept, omitted, .. } = self;
         if kept.is_empty() {
             Ok(value)
         } else {
-            Err(Faults { kept, omitted })
+            Err(Error { kept, omitted })
         }
     }
 }

@@ -19,7 +19,7 @@ use crate::class::members::spellings;
 use crate::class::shape::{Dyn, Form, Type};
 use crate::fault::Problem;
 use crate::path::snake_case;
-use crate::{Argument, Autowire, Definition, Fault, FaultKind, Location};
+use crate::{Argument, Autowire, Definition, ErrorKind, Fault, Location};
 
 /// More than any number of arguments that fit as they are can add up to.
 const CONVERTED: u32 = 1000;
@@ -150,7 +150,7 @@ impl Lowering<'_> {
             (_, 1) => format!("no {title} takes this argument"),
             _ => format!("no {title} takes these {count} arguments"),
         };
-        Err(Problem::new(FaultKind::NoConstructor, message + &reasons.concat()).at(attempt.at))
+        Err(Problem::new(ErrorKind::NoConstructor, message + &reasons.concat()).at(attempt.at))
     }
 
     fn attempt(
@@ -215,7 +215,7 @@ impl Lowering<'_> {
             (None, _) => {
                 let wanted = ty.handle().map_or(ty.key, |handle| handle.target);
                 let message = format!("no bean provides `{wanted}` for the parameter `{name}`");
-                let fault = Problem::new(FaultKind::NoSuchBean, message).at(attempt.at);
+                let fault = Problem::new(ErrorKind::NoSuchBean, message).at(attempt.at);
                 Err(Refusal::Autowiring(fault))
             }
         }
@@ -242,7 +242,7 @@ fn with_explicit<'s>(
             list(given.iter().map(ToString::to_string).collect())
         );
         let known = list(signatures.iter().map(ToString::to_string).collect());
-        let fault = Problem::new(FaultKind::NoConstructor, message).at(at);
+        let fault = Problem::new(ErrorKind::NoConstructor, message).at(at);
         fault.with_help(format!("expected: {known}")).boxed()
     })?;
     for ((_, ty), given) in signature.params[skipped..].iter().zip(&given) {

@@ -18,7 +18,7 @@ use crate::class::shape::{Form, Sort, Text, Ty, Type};
 use crate::expression::Scalar;
 use crate::fault::Problem;
 use crate::path::{self, Step};
-use crate::{Fault, FaultKind, Location};
+use crate::{ErrorKind, Fault, Location};
 
 pub(super) fn bind(given: &Given, ty: &Ty, environment: &Environment) -> Result<Recipe, Fault> {
     let at = &given.at;
@@ -57,7 +57,7 @@ pub(super) fn bind(given: &Given, ty: &Ty, environment: &Environment) -> Result<
         (What::Typed(written, name), Form::Text(text)) => {
             if !type_names::ends_alike(name, ty.key) {
                 let message = format!("`{name}` is neither a built-in type nor `{}`", ty.key);
-                return Err(Problem::new(FaultKind::NoSuchClass, message).at(at));
+                return Err(Problem::new(ErrorKind::NoSuchClass, message).at(at));
             }
             parse(&Scalar::Text(written.clone()), text, ty, environment, at)?
         }
@@ -152,7 +152,7 @@ fn assign_each(
         let at = &key.at;
         let name = as_text(&key.what).ok_or_else(|| {
             let message = format!("{} cannot name a field", key.what.noun());
-            Problem::new(FaultKind::NoSuchProperty, message).at(at)
+            Problem::new(ErrorKind::NoSuchProperty, message).at(at)
         })?;
         let mut steps = prefix.to_vec();
         for step in path::parse(name).map_err(|problem| problem.at(at))? {
@@ -184,7 +184,7 @@ fn parse(
     };
     let parsed = (text.parse)(environment, &written).map_err(|why| {
         let message = format!("the value does not convert to `{}`: {why}", ty.key);
-        Problem::new(FaultKind::Conversion, message).at(at)
+        Problem::new(ErrorKind::Conversion, message).at(at)
     });
     parsed.map(Recipe::Constant)
 }
@@ -197,15 +197,15 @@ fn misfit(given: &Given, ty: &Type) -> Fault {
     let noun = given.what.noun();
     let (kind, message) = match (&given.what, &ty.form) {
         (What::Bean(bean), _) => (
-            FaultKind::WrongType,
+            ErrorKind::WrongType,
             format!("`{}` is a `{}`, not a `{wanted}`", bean.name, bean.types[0]),
         ),
         (What::Opaque, _) | (What::Held(..), Form::Bean(_)) => (
-            FaultKind::WrongType,
+            ErrorKind::WrongType,
             format!("the result of the expression is no `{wanted}`"),
         ),
         _ => (
-            FaultKind::Conversion,
+            ErrorKind::Conversion,
             format!("{noun} does not convert to `{wanted}`"),
         ),
     };

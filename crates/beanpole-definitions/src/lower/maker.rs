@@ -11,7 +11,7 @@ use crate::class::call::Signature;
 use crate::class::erased::{Erased, Overloads};
 use crate::class::members::Named;
 use crate::fault::Problem;
-use crate::{Definition, Fault, FaultKind, Name};
+use crate::{Definition, ErrorKind, Fault, Name};
 
 pub(super) struct Maker {
     pub(super) class: Arc<Erased>,
@@ -83,7 +83,7 @@ impl Lowering<'_> {
                 let ty = receiver.types[0];
                 let class = self.classes.of_type(ty).cloned().ok_or_else(|| {
                     let message = format!("`{ty}` has no class, so it has no factory method");
-                    Problem::new(FaultKind::NoConstructor, message).at(&method.location)
+                    Problem::new(ErrorKind::NoConstructor, message).at(&method.location)
                 });
                 let class = self.check(class)?;
                 self.method(
@@ -115,7 +115,7 @@ impl Lowering<'_> {
             return found;
         }
         let message = format!("no class is named `{text}`");
-        let fault = Problem::new(FaultKind::NoSuchClass, message).at(location);
+        let fault = Problem::new(ErrorKind::NoSuchClass, message).at(location);
         let fault = match self.report.suggest(text, self.classes.names()) {
             None => fault.with_help("the program must register it with `DefinitionFiles`"),
             suggestion => fault.with_suggestion(suggestion),
@@ -137,7 +137,7 @@ impl Lowering<'_> {
         let title = format!("{sort} method `{text}` of `{}`", owner.outline.name);
         let missing = || format!("there is no {title}");
         let found =
-            self.check(methods.require(text, FaultKind::NoConstructor, missing, location))?;
+            self.check(methods.require(text, ErrorKind::NoConstructor, missing, location))?;
         let class = match self.classes.of_type(found.product) {
             Some(class) => class,
             None => (self.bare.entry(found.product)).or_insert_with(|| Arc::new((found.bare)())),

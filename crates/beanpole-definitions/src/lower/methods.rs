@@ -4,7 +4,7 @@ use super::values::every;
 use super::{Lowering, Site};
 use crate::class::erased::{Addition, Outline};
 use crate::fault::Problem;
-use crate::{Callback, Definition, Fault, FaultKind, MethodOverride, Name};
+use crate::{Callback, Definition, ErrorKind, Fault, MethodOverride, Name};
 
 impl Lowering<'_> {
     /// The numbers of the class's own methods and then of the file's, each once.
@@ -26,7 +26,7 @@ impl Lowering<'_> {
             return None;
         } else if *required {
             let missing = || format!("`{}` has no method `{text}`", class.name);
-            let found = (class.methods).require(text, FaultKind::NoSuchMethod, missing, location);
+            let found = (class.methods).require(text, ErrorKind::NoSuchMethod, missing, location);
             Some(*self.check(found)?)
         } else {
             number(text)
@@ -69,7 +69,7 @@ impl Lowering<'_> {
             if reasons.is_empty() {
                 reasons.push("the class must offer a trait with `overridable`".to_owned());
             }
-            let fault = Problem::new(FaultKind::NoSuchMethod, message).at(at);
+            let fault = Problem::new(ErrorKind::NoSuchMethod, message).at(at);
             self.check(Err(fault.with_help(reasons.join("; "))))
         }))
     }

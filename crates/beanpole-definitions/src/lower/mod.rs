@@ -30,7 +30,7 @@ use self::maker::Maker;
 use crate::class::erased::{Addition, Blueprint, Classes, Erased};
 use crate::editor::is_editor;
 use crate::fault::{Problem, Report};
-use crate::{Definition, Fault, FaultKind, Location, Registry};
+use crate::{Definition, ErrorKind, Fault, Location, Registry};
 
 /// What the property editors and their own making left to be known, by bean.
 #[derive(Default)]
@@ -250,7 +250,7 @@ impl<'a> Lowering<'a> {
 
 fn is_abstract(name: &str, at: &Location) -> Fault {
     let message = format!("`{name}` is abstract, and only a `parent` for others");
-    Problem::new(FaultKind::Abstract, message).at(at)
+    Problem::new(ErrorKind::Abstract, message).at(at)
 }
 
 fn left_out(name: &str, definition: &Definition) -> Excluded {

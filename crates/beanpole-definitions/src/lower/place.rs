@@ -13,7 +13,7 @@ use crate::class::members::{Members, Reach, Set};
 use crate::class::shape::{Constant, Dyn, Form, Indexing, Map, Optional, Ty, Type};
 use crate::fault::Problem;
 use crate::path::{self, Step};
-use crate::{Fault, FaultKind, Location};
+use crate::{ErrorKind, Fault, Location};
 
 /// Each knows the type that it arrives at.
 enum Move {
@@ -44,7 +44,7 @@ impl Place {
         for step in steps {
             if let Some(Move::Setter(_)) = moves.last() {
                 let message = "a path cannot go into a property that has only a setter";
-                return Err(Problem::new(FaultKind::NoSuchProperty, message).at(at));
+                return Err(Problem::new(ErrorKind::NoSuchProperty, message).at(at));
             }
             while let Some(ty) = reached
                 && let Form::Optional(inner, optional) = &ty.form
@@ -93,7 +93,7 @@ impl Place {
         let blank = |ty: &Type| {
             ty.blank.map(|blank| blank()).ok_or_else(|| {
                 let message = format!("the path skips a `{}`, which has no default", ty.key);
-                Problem::new(FaultKind::NoSuchProperty, message).at(&self.at)
+                Problem::new(ErrorKind::NoSuchProperty, message).at(&self.at)
             })
         };
         for (number, step) in (1..).zip(&self.moves) {
@@ -150,7 +150,7 @@ pub(super) fn map_key(
     };
     parsed.map_err(|why| {
         let message = format!("the key `{key}` does not convert to `{}`: {why}", ty.key);
-        Problem::new(FaultKind::Conversion, message).at(at)
+        Problem::new(ErrorKind::Conversion, message).at(at)
     })
 }
 
@@ -161,7 +161,7 @@ pub(super) fn dead_end(step: &Step, ty: Option<&Type>, at: &Location) -> Fault {
         Step::Property(name) => format!("{owner} has no property `{name}`"),
         Step::Key(key) => format!("{owner} cannot be indexed by `{key}`"),
     };
-    let fault = Problem::new(FaultKind::NoSuchProperty, message).at(at);
+    let fault = Problem::new(ErrorKind::NoSuchProperty, message).at(at);
     match ty.map(|ty| &ty.form) {
         Some(Form::Bean(_)) => {
             fault.with_help("it is another bean: set that in its own definition")

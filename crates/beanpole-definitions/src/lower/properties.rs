@@ -18,7 +18,7 @@ use crate::class::members::spellings;
 use crate::class::shape::{Dyn, Form, Ty, Type};
 use crate::fault::Problem;
 use crate::path::{self, Step, snake_case};
-use crate::{Autowire, Definition, DependencyCheck, Fault, FaultKind, Location};
+use crate::{Autowire, Definition, DependencyCheck, ErrorKind, Fault, Location};
 
 pub(super) struct Population {
     pub(super) populate: Option<(Params, Populate)>,
@@ -131,7 +131,7 @@ impl Lowering<'_> {
                 return Some(());
             }
             let message = format!("the property `{name}` has no value");
-            let fault = Problem::new(FaultKind::UnsatisfiedDependency, message).at(at);
+            let fault = Problem::new(ErrorKind::UnsatisfiedDependency, message).at(at);
             self.check(Err(
                 fault.with_help("set it, or relax the `dependency-check`")
             ))
@@ -212,6 +212,6 @@ fn ambiguous(ty: TypeKey, names: &[String], at: &Location) -> Fault {
         "several beans provide `{ty}`, among them {}",
         names.join(", ")
     );
-    let fault = Problem::new(FaultKind::Ambiguous, message).at(at);
+    let fault = Problem::new(ErrorKind::Ambiguous, message).at(at);
     fault.with_help("refer to one by name, or make one `primary`")
 }

@@ -21,7 +21,7 @@ use crate::expression::evaluate::Outcome;
 use crate::expression::{Scalar, Template};
 use crate::fault::Problem;
 use crate::path::{self, Step};
-use crate::{Fault, FaultKind, Location};
+use crate::{ErrorKind, Fault, Location};
 
 pub(super) struct Computed {
     pub(super) template: Template,
@@ -63,7 +63,7 @@ impl Reading {
         let class_of = |ty| -> Result<&Arc<Erased>, Fault> {
             classes.of_type(ty).ok_or_else(|| {
                 let message = format!("`{ty}` has no class, so no property of it can be read");
-                Problem::new(FaultKind::NoSuchProperty, message).at(at)
+                Problem::new(ErrorKind::NoSuchProperty, message).at(at)
             })
         };
         let root = class_of(bean.types[0])?;
@@ -264,5 +264,5 @@ fn out_of_reach() -> Problem {
 }
 
 fn failure(message: &str) -> Problem {
-    Problem::new(FaultKind::Expression, message)
+    Problem::new(ErrorKind::Expression, message)
 }

@@ -14,7 +14,7 @@ use crate::class::shape::Form;
 use crate::expression::evaluate::Outcome;
 use crate::expression::{Scalar, Template};
 use crate::fault::Problem;
-use crate::{FaultKind, Location, Value, ValueKind};
+use crate::{ErrorKind, Location, Value, ValueKind};
 
 /// Like collecting into an `Option`, but goes on to the end, so that every fault is found.
 pub(super) fn every<T>(items: impl Iterator<Item = Option<T>>) -> Option<Vec<T>> {
@@ -117,24 +117,24 @@ impl Lowering<'_> {
             Miss::Broken => return None,
             Miss::Unknown if self.report.was_unfilled(name, at) => return None,
             Miss::Unknown if self.early => fault(
-                FaultKind::InvalidDefinition,
+                ErrorKind::InvalidDefinition,
                 format!("an editor is made before all other beans, so it cannot use `{name}`"),
             )
             .with_help("give it text, placeholders and inner beans only"),
             Miss::Unknown if in_parent => fault(
-                FaultKind::NoSuchBean,
+                ErrorKind::NoSuchBean,
                 format!("no parent context has a bean named `{name}`"),
             ),
-            Miss::Unknown => fault(FaultKind::NoSuchBean, format!("no bean is named `{name}`"))
+            Miss::Unknown => fault(ErrorKind::NoSuchBean, format!("no bean is named `{name}`"))
                 .with_suggestion(self.report.suggest(name, self.catalog.names())),
             Miss::Abstract => super::is_abstract(name, at),
             Miss::NotAFactory => fault(
-                FaultKind::NotAFactory,
+                ErrorKind::NotAFactory,
                 format!("`{}` is not a factory bean", name.trim_start_matches('&')),
             )
             .with_help("leave out the `&`"),
             Miss::Waiting(_) => fault(
-                FaultKind::Circular,
+                ErrorKind::Circular,
                 format!("`{name}` is made by a chain of factory beans that leads back to it"),
             ),
         };

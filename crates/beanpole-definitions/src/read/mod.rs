@@ -19,7 +19,7 @@ use crate::fault::{Problem, Report};
 use crate::location::Locator;
 use crate::registry::names::Registrar;
 use crate::registry::placeholders;
-use crate::{Fault, FaultKind, Faults, Location, Name, Registry, limits};
+use crate::{Error, ErrorKind, Fault, Location, Name, Registry, limits};
 
 /// A list of definition files, to be read in order into one [`Registry`].
 #[derive(Clone, Debug, Default)]
@@ -81,7 +81,7 @@ impl Reader {
     /// # Errors
     ///
     /// Returns every fault in every file that could be reached.
-    pub fn read(&self, environment: &Environment) -> Result<Registry, Faults> {
+    pub fn read(&self, environment: &Environment) -> Result<Registry, Error> {
         let mut report = Report::default();
         let registry = self.read_past_faults(environment, false, &mut report);
         report.finish(registry)
@@ -140,7 +140,7 @@ impl Load<'_> {
         }
         let unreadable = |error: io::Error| {
             let message = format!("cannot read `{}`: {error}", path.display());
-            Problem::new(FaultKind::Unreadable, message).at(at)
+            Problem::new(ErrorKind::Unreadable, message).at(at)
         };
         let real = fs::canonicalize(path).map_err(unreadable)?;
         if let Some(first) = self.open.iter().position(|(open, _)| *open == real) {

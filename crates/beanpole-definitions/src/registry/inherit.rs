@@ -9,7 +9,7 @@ use std::mem::{replace, size_of, size_of_val};
 use super::{Registry, merge};
 use crate::fault::{Problem, Report};
 use crate::{
-    Argument, Definition, Fault, FaultKind, MethodOverride, Name, Value, ValueKind, limits,
+    Argument, Definition, ErrorKind, Fault, MethodOverride, Name, Value, ValueKind, limits,
 };
 
 #[derive(Clone, Copy)]
@@ -125,7 +125,7 @@ impl<'a> Heritage<'a> {
             .names()
             .chain(self.ancestors.iter().flat_map(|a| a.names()));
         let suggestion = self.report.suggest(name, known);
-        let fault = Problem::new(FaultKind::NoSuchBean, message).at(&parent.location);
+        let fault = Problem::new(ErrorKind::NoSuchBean, message).at(&parent.location);
         self.report.push(fault.with_suggestion(suggestion));
         None
     }

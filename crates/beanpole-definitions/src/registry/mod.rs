@@ -15,7 +15,7 @@ use beanpole_config::Environment;
 use indexmap::IndexMap;
 
 use crate::fault::Report;
-use crate::{Definition, Faults, Name};
+use crate::{Definition, Error, Name};
 
 /// The definitions of a set of files, in the order of their first registration.
 #[derive(Clone, Debug, Default)]
@@ -79,7 +79,7 @@ impl Registry {
         mut self,
         environment: &Environment,
         ancestors: &[&Registry],
-    ) -> Result<Self, Faults> {
+    ) -> Result<Self, Error> {
         let mut report = Report::default();
         placeholders::fill(&mut self, environment, &mut report);
         syntax::check(&self, &mut report);

@@ -9,7 +9,7 @@ use beanpole_config::Environment;
 use super::Registry;
 use super::names::Registrar;
 use crate::fault::{Problem, Report};
-use crate::{Definition, FaultKind, Location, MethodOverride, Value, ValueKind, limits};
+use crate::{Definition, ErrorKind, Location, MethodOverride, Value, ValueKind, limits};
 
 pub(crate) fn fill(registry: &mut Registry, environment: &Environment, report: &mut Report) {
     let mut filler = Filler {
@@ -45,7 +45,7 @@ pub(crate) fn fill(registry: &mut Registry, environment: &Environment, report: &
 /// `text` with its placeholders filled.
 pub(crate) fn resolve(environment: &Environment, text: &str) -> Result<String, Problem> {
     let filled = environment.resolve(text);
-    filled.map_err(|error| Problem::new(FaultKind::UnresolvedPlaceholder, error.to_string()))
+    filled.map_err(|error| Problem::new(ErrorKind::UnresolvedPlaceholder, error.to_string()))
 }
 
 struct Filler<'a> {

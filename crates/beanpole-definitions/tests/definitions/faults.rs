@@ -1,4 +1,4 @@
-use beanpole_definitions::{FaultKind, Reader};
+use beanpole_definitions::{ErrorKind, Reader};
 
 use crate::support::*;
 
@@ -32,8 +32,14 @@ fn resolving_reports_each_fault_with_its_kind() {
     let faults = resolve(toml(
         "beans.a = { parent = 'nobody', properties = { x = '#{${gone}}', y = '#{1 +}', 'z[' = 1 } }",
     ));
-    let kinds = Vec::from_iter(faults.unwrap_err().iter().map(|fault| fault.kind()));
-    use FaultKind::*;
+    let kinds = Vec::from_iter(
+        faults
+            .unwrap_err()
+            .faults()
+            .iter()
+            .map(|fault| fault.kind()),
+    );
+    use ErrorKind::*;
     assert_eq!(
         kinds,
         [
@@ -49,7 +55,7 @@ fn resolving_reports_each_fault_with_its_kind() {
 fn a_parent_whose_placeholder_is_missing_is_not_also_a_missing_bean() {
     assert_eq!(
         fault(toml("beans.a.parent = '${gone}'")).kind(),
-        FaultKind::UnresolvedPlaceholder
+        ErrorKind::UnresolvedPlaceholder
     );
 }
 
@@ -87,7 +93,7 @@ fn each_mistake_in_xml_is_one_fault_that_names_it() {
         (value("<map><entry value='1'/></map>"), "`key-ref`"),
     ] {
         let fault = fault(xml(&body));
-        assert_eq!(fault.kind(), FaultKind::InvalidDefinition);
+        assert_eq!(fault.kind(), ErrorKind::InvalidDefinition);
         assert!(fault.message().contains(cause), "{body}: {fault}");
     }
     assert!(
@@ -121,7 +127,7 @@ fn each_mistake_in_toml_is_one_fault_that_names_it() {
         ("[profile.'a & (b']", "a & (b"),
     ] {
         let fault = fault(toml(text));
-        assert_eq!(fault.kind(), FaultKind::InvalidDefinition);
+        assert_eq!(fault.kind(), ErrorKind::InvalidDefinition);
         assert!(fault.message().contains(cause), "{text}: {fault}");
     }
 }

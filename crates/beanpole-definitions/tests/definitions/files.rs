@@ -1,6 +1,6 @@
 use std::fs;
 
-use beanpole_definitions::{FaultKind, Reader};
+use beanpole_definitions::{ErrorKind, Reader};
 use tempfile::TempDir;
 
 use crate::support::*;
@@ -70,7 +70,7 @@ fn an_import_that_cannot_be_read_is_reported_where_it_is_written() {
         let fault = fault(reader);
         assert_eq!(
             (fault.kind(), fault.location().line()),
-            (FaultKind::Unreadable, 2)
+            (ErrorKind::Unreadable, 2)
         );
     }
 }

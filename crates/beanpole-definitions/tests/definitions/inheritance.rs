@@ -1,4 +1,4 @@
-use beanpole_definitions::{Autowire, FaultKind};
+use beanpole_definitions::{Autowire, ErrorKind};
 
 use crate::support::*;
 
@@ -97,7 +97,7 @@ fn a_missing_parent_is_reported_once_with_a_suggestion() {
     ));
     assert_eq!(
         (fault.kind(), fault.bean(), fault.suggestion()),
-        (FaultKind::NoSuchBean, Some("a"), Some("template"))
+        (ErrorKind::NoSuchBean, Some("a"), Some("template"))
     );
 }
 

@@ -1,4 +1,4 @@
-use beanpole_definitions::{FaultKind, Reader, limits};
+use beanpole_definitions::{ErrorKind, Reader, limits};
 
 use crate::files::folder;
 use crate::support::*;
@@ -6,7 +6,7 @@ use crate::support::*;
 #[track_caller]
 fn assert_over_limit(reader: Reader, what: &str) {
     let fault = fault(reader);
-    assert_eq!(fault.kind(), FaultKind::Limit, "{fault}");
+    assert_eq!(fault.kind(), ErrorKind::Limit, "{fault}");
     assert!(fault.message().contains(what), "{fault}");
 }
 
@@ -150,7 +150,10 @@ fn attributes_and_prefixes_are_limited() {
 #[test]
 fn faults_beyond_the_limit_are_counted() {
     let faults = read(xml(&"<been/>".repeat(limits::FAULTS + 5))).unwrap_err();
-    assert_eq!((faults.iter().len(), faults.omitted()), (limits::FAULTS, 5));
+    assert_eq!(
+        (faults.faults().len(), faults.omitted()),
+        (limits::FAULTS, 5)
+    );
 }
 
 #[test]

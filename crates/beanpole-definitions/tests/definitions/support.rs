@@ -1,5 +1,5 @@
 use beanpole_config::{Environment, Sources};
-use beanpole_definitions::{Fault, Faults, Name, Reader, Registry, Value, ValueKind};
+use beanpole_definitions::{Error, Fault, Name, Reader, Registry, Value, ValueKind};
 use futures::FutureExt;
 
 /// A reader of `body` inside `<beans>`, starting at line 2 of `app.xml`.
@@ -25,11 +25,11 @@ pub(crate) fn environment(profiles: &[&str], properties: &[(&str, &str)]) -> Env
         .unwrap()
 }
 
-pub(crate) fn read(reader: Reader) -> Result<Registry, Faults> {
+pub(crate) fn read(reader: Reader) -> Result<Registry, Error> {
     reader.read(&Environment::default())
 }
 
-pub(crate) fn resolve(reader: Reader) -> Result<Registry, Faults> {
+pub(crate) fn resolve(reader: Reader) -> Result<Registry, Error> {
     read(reader)?.resolve(&Environment::default(), &[])
 }
 
@@ -37,8 +37,8 @@ pub(crate) fn resolve(reader: Reader) -> Result<Registry, Faults> {
 #[track_caller]
 pub(crate) fn fault(reader: Reader) -> Fault {
     let faults = resolve(reader).map(drop).unwrap_err();
-    assert_eq!(faults.iter().len(), 1, "{faults}");
-    faults.iter().next().unwrap().clone()
+    assert_eq!(faults.faults().len(), 1, "{faults}");
+    faults.faults()[0].clone()
 }
 
 pub(crate) fn names(registry: &Registry) -> Vec<&str> {

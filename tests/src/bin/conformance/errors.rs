@@ -3,7 +3,7 @@
 use std::error::Error as StdError;
 
 use beanpole::{Error, ErrorKind, Hop};
-use beanpole_definitions::{Fault, FaultKind};
+use beanpole_definitions::{ErrorKind as FaultKind, Fault};
 
 pub(crate) fn kind(error: &Error) -> &'static str {
     let fault = &error.faults()[0];

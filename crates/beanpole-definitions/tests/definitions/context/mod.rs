@@ -15,7 +15,7 @@ use std::time::Duration;
 use beanpole::{ApplicationContext, ContextBuilder, Error};
 use beanpole_config::Sources;
 use beanpole_definitions::{
-    Class, DefinitionFiles, Fault, FaultKind, Reader, Settable, class_methods,
+    Class, DefinitionFiles, ErrorKind as FaultKind, Fault, Reader, Settable, class_methods,
 };
 
 trait Store: Send + Sync {
