@@ -23,7 +23,10 @@ impl Plan {
             let invalid =
                 |message: String| Fault::new(ErrorKind::InvalidDefinition, message).via([hop()]);
             if let Some(mistake) = &decorator.mistake {
-                report.fault(|| invalid(format!("a decorator is invalid: {mistake}")));
+                report.fault(|| {
+                    invalid(format!("a decorator is invalid: {mistake}"))
+                        .help("its parameters count from 0, after the bean that it wraps")
+                });
             }
             let all = if decorator.bean.is_none() {
                 self.providers(decorator.ty)
@@ -169,7 +172,9 @@ impl Plan {
                     definition.name
                 );
                 report.fault(|| {
-                    Fault::new(ErrorKind::InvalidDefinition, message).via([definition.hop()])
+                    Fault::new(ErrorKind::InvalidDefinition, message)
+                        .via([definition.hop()])
+                        .help("leave its scope out")
                 });
                 return;
             }
