@@ -6,6 +6,8 @@
 #![recursion_limit = "1024"]
 
 pub mod growth;
+#[cfg(feature = "http")]
+mod http;
 mod lookup;
 mod prototype;
 pub mod request;
@@ -63,6 +65,8 @@ pub fn workloads(filters: &[String]) -> Vec<Workload> {
         prototype::workloads(),
         start_cpu::workloads(),
         growth::workloads(),
+        #[cfg(feature = "http")]
+        http::workloads(),
     ];
     let wanted = |workload: &Workload| {
         filters.is_empty() || filters.iter().any(|filter| workload.name.contains(filter))
