@@ -5,21 +5,40 @@
 //! either close returns.
 
 use std::sync::Arc;
+use std::sync::atomic::Ordering::SeqCst;
 
 use beanpole_races::{ApplicationContext, Bean, ErrorKind, ScopeName};
 use shuttle::future::yield_now;
 
-use crate::{Counter, check, kind, spawn};
+use crate::{Counter, check, head_start, kind, spawn};
 
-pub(crate) struct Pool;
-pub(crate) struct Repo(#[expect(dead_code)] Arc<Pool>);
+/// Counts who uses it.
+pub(crate) struct Pool(Counter);
+pub(crate) struct Repo(Arc<Pool>);
 
-/// A context, and how many of its beans were initialised and destroyed.
+/// A context, and how many of its beans were initialised and destroyed. The close fails if `pool`
+/// is destroyed while `repo` uses it.
 pub(crate) async fn counted(scope: ScopeName) -> (ApplicationContext, Counter, Counter) {
     let (inits, destroys) = (Counter::default(), Counter::default());
     let pool = Bean::new(|| async {
         yield_now().await;
-        Pool
+        Pool(Counter::default())
+    });
+    let pool = pool.destroy(|pool| async move {
+        if pool.0.get() == 0 {
+            Ok(())
+        } else {
+            Err("the pool is still in use".into())
+        }
+    });
+    let repo = Bean::new(|pool: Arc<Pool>| async {
+        pool.0.bump();
+        yield_now().await;
+        Repo(pool)
+    });
+    let repo = repo.destroy(|repo| async move {
+        repo.0.0.0.store(0, SeqCst);
+        Ok(())
     });
     let builder = ApplicationContext::builder()
         .bean(
@@ -29,8 +48,7 @@ pub(crate) async fn counted(scope: ScopeName) -> (ApplicationContext, Counter, C
                 .destroy(destroys.hook()),
         )
         .bean(
-            Bean::from_fn(Repo)
-                .lazy()
+            repo.lazy()
                 .scope(scope)
                 .init(inits.hook())
                 .destroy(destroys.hook()),
@@ -50,6 +68,7 @@ async fn model(scope: ScopeName) {
             asking.get_bean::<Repo>().await
         }
     });
+    head_start().await;
     let closers = [(); 2]
         .map(|()| (ctx.clone(), destroys.clone()))
         .map(|(ctx, destroys)| {

@@ -14,6 +14,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
 
 use beanpole_races::{BoxError, Error};
+use shuttle::rand::Rng;
 use shuttle::scheduler::{PctScheduler, RandomScheduler};
 use shuttle::{Config, Runner};
 
@@ -43,6 +44,13 @@ fn spawn<T: Send + 'static>(
 ) -> impl Future<Output = T> {
     let task = shuttle::future::spawn(work);
     async { task.await.unwrap() }
+}
+
+/// Lets other tasks get some way ahead, so that what follows can find them at any of their steps.
+async fn head_start() {
+    for _ in 0..shuttle::rand::thread_rng().gen_range(0..200) {
+        shuttle::future::yield_now().await;
+    }
 }
 
 fn kind<T>(result: &Result<T, Error>) -> Option<beanpole_races::ErrorKind> {

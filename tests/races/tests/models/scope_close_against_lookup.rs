@@ -9,7 +9,7 @@ use std::sync::Arc;
 use beanpole_races::{ApplicationContext, Bean, ErrorKind, Outcome, ScopeName};
 
 use crate::close_against_creation::{Repo, counted};
-use crate::{Counter, check, kind, spawn};
+use crate::{Counter, check, head_start, kind, spawn};
 
 #[test]
 fn destroys_all_that_the_lookup_made() {
@@ -19,6 +19,7 @@ fn destroys_all_that_the_lookup_made() {
         let asking = request.clone();
         let caller = spawn(async move { asking.get_bean::<Repo>().await });
 
+        head_start().await;
         request.close().await.unwrap();
         let destroyed_at_close = destroys.get();
 
