@@ -34,12 +34,12 @@ pub fn graph(beans: usize, shape: Shape) -> ContextBuilder {
         let bean = if n < 2 {
             Bean::from_fn(|| Link(None))
         } else {
-            let [a, b] = shape(n).map(|needed| format!("bean{needed}"));
+            let [a, b] = shape(n).map(|needed| format!("bean{needed:06}"));
             Bean::from_fn(|a, b| Link(Some([a, b])))
                 .qualify(0, a)
                 .qualify(1, b)
         };
-        builder.bean(bean.name(format!("bean{n}")))
+        builder.bean(bean.name(format!("bean{n:06}")))
     })
 }
 
@@ -54,6 +54,20 @@ pub(crate) fn workloads() -> Vec<Workload> {
             }
         })
     };
+    // A small context that is dropped leaves its memory to the next, and a large one does not.
+    let kept = |shape: Shape| {
+        Contender::new("10,000 beans, fresh memory", move || {
+            let runtime = one_thread();
+            let ten = async move || {
+                let mut contexts = Vec::new();
+                for _ in 0..10 {
+                    contexts.push(graph(10_000, shape).start().await.unwrap());
+                }
+                contexts
+            };
+            move |count| starts(&runtime, count, ten)
+        })
+    };
     let growth = |name, about, shape| Workload {
         name,
         about,
@@ -62,6 +76,7 @@ pub(crate) fn workloads() -> Vec<Workload> {
         contenders: vec![
             scaled("100,000 beans", 100_000, shape),
             scaled("10,000 beans", 10_000, shape),
+            kept(shape),
         ],
     };
     vec![

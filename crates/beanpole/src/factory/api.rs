@@ -62,11 +62,13 @@ macro_rules! lookups {
         #[inline]
         pub async fn get_bean<T: ?Sized + Send + Sync + 'static>(&$this) -> Result<std::sync::Arc<T>, $crate::Error> {
             let engine = $factory.engine();
-            let target = engine.plan.winner(std::any::TypeId::of::<T>());
-            match engine.cached(target) {
-                Some(bean) => Ok(bean),
-                None => engine.get_bean(target, None).await,
+            let (target, cached) = engine.cached(std::any::TypeId::of::<T>());
+            if let (Some(target), Some(object)) = (target, cached)
+                && let Some(bean) = target.cast.apply(object.clone())
+            {
+                return Ok(bean);
             }
+            engine.get_bean(target, None).await
         }
 
         /// The bean with this name or alias, as a `T`. Dropping the future is as for

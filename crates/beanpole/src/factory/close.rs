@@ -99,16 +99,17 @@ impl AsyncBeanFactory {
 pub(crate) struct Closing(Option<Finale>);
 
 impl Closing {
-    fn new(engine: &Engine, finale: Finale) -> Self {
+    fn new(engine: &Arc<Engine>, finale: Finale) -> Self {
         // The close waits for requests, factories and hooks, so they cannot wait for it.
         let setting = Setting::current();
-        let is_open_request = |scope: &ScopeRef| {
-            scope.kind() == ScopeId::REQUEST
-                && scope.engine().id() == engine.id()
-                && scope.store().phase() == Phase::Open
+        let is_open_request = |scope: ScopeRef| {
+            scope.kind() == ScopeId::REQUEST && scope.store().phase() == Phase::Open
         };
-        let from_within = setting.creations_in(engine).next().is_some()
-            || setting.scopes.iter().any(is_open_request);
+        let from_within = setting
+            .creations()
+            .iter()
+            .any(|&creation| setting.home_of(creation, engine).is_some())
+            || setting.scopes_of(engine).any(is_open_request);
         Self((!from_within).then_some(finale))
     }
 

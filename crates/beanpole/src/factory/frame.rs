@@ -3,13 +3,16 @@
 //! Invariant: a frame is set around user code and never inherited by a task that it spawns. So a
 //! lookup belongs to a creation only if that creation is really polling it.
 
+use std::borrow::Cow;
 use std::cell::Cell;
 use std::sync::Arc;
 
 use super::engine::Engine;
+use super::home::Home;
 use super::scope::ScopeRef;
 use super::store::{Purpose, Stage, Store, Ticket, Waiter};
 use crate::definition::BeanId;
+use crate::plan::ScopeId;
 use crate::sync::task_local;
 
 task_local!(static FRAME: Frame);
@@ -210,19 +213,33 @@ impl Setting {
             .map_or(&[], |callers| &callers.creations)
     }
 
-    /// The stores of `engine` in which the caller is making or ending a bean.
-    pub(super) fn creations_in<'a>(
+    /// The scopes of `engine` that are current, with its part of a child context's request.
+    pub(super) fn scopes_of<'a>(
         &'a self,
-        engine: &'a Engine,
-    ) -> impl Iterator<Item = (&'a Store, Creation)> {
-        self.creations().iter().filter_map(move |&creation| {
-            let scopes = self
-                .scopes
-                .iter()
-                .filter(|scope| scope.engine().id() == engine.id());
-            let mut stores = scopes.map(ScopeRef::store).chain([&*engine.singletons]);
-            Some((stores.find(|store| store.id() == creation.store)?, creation))
+        engine: &'a Arc<Engine>,
+    ) -> impl Iterator<Item = ScopeRef> + 'a {
+        self.scopes.iter().filter_map(|scope| {
+            if Arc::ptr_eq(scope.engine(), engine) {
+                Some(scope.clone())
+            } else {
+                scope.held(engine, ScopeId::REQUEST)
+            }
         })
+    }
+
+    /// Where `creation` takes place, if that is in `engine`.
+    pub(super) fn home_of<'a>(
+        &self,
+        creation: Creation,
+        engine: &'a Arc<Engine>,
+    ) -> Option<Home<'a>> {
+        if creation.store == engine.singletons.id() {
+            return Some(Home::singletons(engine));
+        }
+        let scope = self
+            .scopes_of(engine)
+            .find(|scope| scope.store().id() == creation.store)?;
+        Some(Home::Scoped(Cow::Owned(scope)))
     }
 
     /// Who, as far as `store` knows, has to wait when `owner` does.

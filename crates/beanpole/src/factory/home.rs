@@ -171,7 +171,7 @@ impl<'a> Home<'a> {
 pub(super) fn cut_short(engine: &Engine, bean: BeanId) -> Error {
     let definition = engine.plan.definition(bean);
     let message = format!("the creation of `{}` was cut short", definition.name());
-    let why = "its scope closed, its runtime shut down, or the caller that was making its cycle was cancelled";
+    let why = "its scope closed, its runtime shut down, or a lookup that was making part of its cycle was cancelled";
     Fault::new(ErrorKind::Closed, message)
         .via([definition.hop()])
         .note(why)
@@ -193,7 +193,13 @@ impl Drop for Release {
                 .fetch_add(1, Ordering::SeqCst)
                 + 1
         };
-        self.home.store().release(&self.tickets, &self.failure, now);
+        let ends_start = self
+            .tickets
+            .iter()
+            .any(|ticket| self.home.engine().is_eager(ticket.bean));
+        self.home
+            .store()
+            .release(&self.tickets, &self.failure, ends_start, now);
     }
 }
 

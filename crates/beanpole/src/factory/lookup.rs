@@ -2,6 +2,7 @@
 //!
 //! The generic functions here only cast, so that each bean type adds little code.
 
+use std::any::TypeId;
 use std::sync::Arc;
 
 use futures::FutureExt;
@@ -62,9 +63,9 @@ impl Engine {
             }
             setting = setting.with_scope(scope);
         }
-        if !setting.creations().is_empty() {
-            for (store, creation) in setting.creations_in(self) {
-                store.note_lookup(creation.ticket.bean, bean);
+        for &creation in setting.creations() {
+            if let Some(home) = setting.home_of(creation, self) {
+                home.store().note_lookup(creation.ticket.bean, bean);
             }
         }
         if self.plan.node(bean).scope == ScopeId::PROTOTYPE
@@ -144,14 +145,13 @@ impl Engine {
         self.cast(target, object)
     }
 
-    /// A published singleton, for a caller that is making no bean: no lock, and no allocation.
-    #[inline(always)]
-    pub(crate) fn cached<T: ?Sized + 'static>(&self, target: Option<&Target>) -> Option<Arc<T>> {
-        let target = target?;
-        let object = self
-            .singleton(target.bean)
-            .filter(|_| !self.is_asked_by_a_singleton())?;
-        target.cast.apply(object.clone())
+    /// The winner for a type, and if it is a published singleton and the caller is making none,
+    /// the bean. No lock and no allocation, and out of line, so that all types share the code.
+    #[inline(never)]
+    pub(crate) fn cached(&self, ty: TypeId) -> (Option<&Target>, Option<&Object>) {
+        let target = self.plan.winner(ty);
+        let object = target.and_then(|target| self.singleton(target.bean));
+        (target, object.filter(|_| !self.is_asked_by_a_singleton()))
     }
 
     /// Whether the caller may be making a singleton, whose lookups order its destruction.
@@ -161,7 +161,6 @@ impl Engine {
     }
 
     /// A lookup by type alone, whose winner in this context is `target`.
-    #[inline]
     pub(crate) async fn get_bean<T: ?Sized + 'static>(
         self: &Arc<Self>,
         target: Option<&Target>,

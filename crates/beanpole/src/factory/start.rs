@@ -38,7 +38,7 @@ impl Engine {
         .map_err(|error| self.plan.traced(None, error))
     }
 
-    fn is_eager(&self, bean: BeanId) -> bool {
+    pub(super) fn is_eager(&self, bean: BeanId) -> bool {
         let node = self.plan.node(bean);
         node.scope == ScopeId::SINGLETON && !node.definition.is_lazy()
     }

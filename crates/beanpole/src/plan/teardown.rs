@@ -6,7 +6,7 @@
 use rustc_hash::FxHashMap;
 
 use super::{Plan, ScopeId, is_needed};
-use crate::definition::BeanId;
+use crate::definition::{BeanId, Edge};
 use crate::graph;
 
 /// Hands out units of work as their dependents finish.
@@ -72,7 +72,7 @@ impl Plan {
             };
         }
         let in_scope = |bean: BeanId| [scope, ScopeId::PROTOTYPE].contains(&self.node(bean).scope);
-        // Each edge, and whether it must hold. Beans without work still pass order on.
+        // Beans without work still pass order on.
         let mut edges = Vec::new();
         let mut from = 0;
         while let Some(&leader) = numbering.leaders.get(from) {
@@ -87,13 +87,13 @@ impl Plan {
                     .get(&bean)
                     .into_iter()
                     .flatten()
-                    .map(|&to| (to, false));
-                for (to, hard) in declared
-                    .map(|edge| (edge.target.bean, is_needed(edge)))
+                    .map(|&to| (to, Bond::LookedUp));
+                for (to, bond) in declared
+                    .map(|edge| (edge.target.bean, Bond::of(edge)))
                     .chain(learned)
                 {
                     if in_scope(to) {
-                        edges.push((from, numbering.unit(to), hard));
+                        edges.push((from, numbering.unit(to), bond));
                     }
                 }
             }
@@ -109,9 +109,26 @@ impl Plan {
     }
 }
 
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Bond {
+    Needed,
+    LookedUp,
+    Provider,
+}
+
+impl Bond {
+    fn of(edge: &Edge) -> Self {
+        if is_needed(edge) {
+            Self::Needed
+        } else {
+            Self::Provider
+        }
+    }
+}
+
 /// The units with their order. Where edges that need not hold close a cycle, they are left out,
 /// and two empty units stand before and after its members, so that order still passes through it.
-fn link<T>(count: usize, edges: &[(usize, usize, bool)]) -> Vec<Unit<T>> {
+fn link<T>(count: usize, edges: &[(usize, usize, Bond)]) -> Vec<Unit<T>> {
     let mut order = Vec::with_capacity(edges.len());
     // For each unit, what its dependents come before, and what its dependencies come after.
     let mut gates: Vec<_> = (0..count).map(|unit| (unit, unit)).collect();
@@ -125,10 +142,24 @@ fn link<T>(count: usize, edges: &[(usize, usize, bool)]) -> Vec<Unit<T>> {
             order.extend([(before, unit), (unit, after)]);
         }
     }
-    for &(from, to, hard) in edges {
+    // A lookup has really happened, so it yields only to a cycle that no `Provider` is part of.
+    let firm = edges
+        .iter()
+        .filter(|edge| edge.2 != Bond::Provider)
+        .map(|edge| (edge.0, edge.1));
+    let mut knot: Vec<_> = (0..count).collect();
+    for members in if total > count {
+        graph::components(count, firm)
+    } else {
+        Vec::new()
+    } {
+        members.iter().for_each(|&unit| knot[unit] = members[0]);
+    }
+    for &(from, to, bond) in edges {
+        let holds = bond == Bond::Needed || bond == Bond::LookedUp && knot[from] != knot[to];
         if gates[from] != gates[to] {
             order.push((gates[from].1, gates[to].0));
-        } else if hard && from != to {
+        } else if holds && from != to {
             order.push((from, to));
         }
     }

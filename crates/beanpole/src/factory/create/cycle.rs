@@ -5,7 +5,7 @@
 
 use super::job::Inputs;
 use super::order::{Given, Order, injection_point};
-use super::pending::{Got, Pending};
+use super::pending::{Got, IfAbandoned, Pending};
 use super::run::Run;
 use crate::definition::{BeanId, DependencyKind};
 use crate::factory::home::{Claim, Waiting};
@@ -133,9 +133,10 @@ impl Run<'_> {
             match link.edge {
                 Some(edge) => {
                     let owner = claims[link.from].creation(link.blocks);
-                    inputs
-                        .outstanding
-                        .push((edge, Got::Later(Pending::shared(waiting, Some(owner)))));
+                    inputs.outstanding.push((
+                        edge,
+                        Got::Later(Pending::shared(waiting, Some(owner), IfAbandoned::Fail)),
+                    ));
                 }
                 None => turns.push((link.blocks, waiting)),
             }

@@ -10,7 +10,7 @@ use tracing::Span;
 
 use super::job::{Inputs, Job};
 use super::order::{Given, Order, injection_point, unit};
-use super::pending::{Got, Pending};
+use super::pending::{Got, IfAbandoned, Pending};
 use super::run::{DEPTH, Run, Task};
 use super::steps;
 use crate::definition::{BeanId, DependencyKind, Made, Object, Origin, absent};
@@ -113,7 +113,7 @@ impl Run<'_> {
             ScopeId::SINGLETON => engine
                 .singleton(bean)
                 .cloned()
-                .or_else(|| self.shared(&Home::singletons(engine), bean)),
+                .or_else(|| self.shared(&Home::singletons(engine), bean, false)),
             ScopeId::PROTOTYPE => self.private(engine, bean),
             kind => match scope::current(engine, kind, bean, self.setting) {
                 Ok(scope) if node.definition.origin == Origin::Seed => {
@@ -124,7 +124,7 @@ impl Run<'_> {
                         seed => Some(seed.unwrap_or_else(absent)),
                     }
                 }
-                Ok(scope) => self.shared(&Home::Scoped(scope), bean),
+                Ok(scope) => self.shared(&Home::Scoped(scope), bean, false),
                 Err(error) => self.failed(error),
             },
         }
@@ -143,13 +143,21 @@ impl Run<'_> {
         }
     }
 
-    fn shared(&mut self, home: &Home<'_>, bean: BeanId) -> Option<Object> {
+    /// `claimed` says that this walk has begun on the bean already.
+    pub(super) fn shared(
+        &mut self,
+        home: &Home<'_>,
+        bean: BeanId,
+        mut claimed: bool,
+    ) -> Option<Object> {
         let (engine, store, setting, owner) =
             (home.engine(), home.store(), self.setting, self.owner);
         let claims = unit(&engine.plan, &bean);
         // After a claim that does not end at once, we come round again and wait like anyone else.
         loop {
-            let (may_create, waiter) = (self.may_create(engine), || setting.waiter(owner, store));
+            let (may_create, waiter) = (!claimed && self.may_create(engine), || {
+                setting.waiter(owner, store)
+            });
             let attempt = match store.enter(Demand {
                 bean,
                 claims,
@@ -160,15 +168,22 @@ impl Run<'_> {
                 Entry::Claimed(first) => first,
                 Entry::Ready(object) => return Some(object),
                 Entry::Waiting(receipt) => {
-                    return self.stalled(Stall::Later(Pending::shared(
-                        Waiting::new(home, bean, receipt),
-                        owner,
-                    )));
+                    let then = if claimed {
+                        IfAbandoned::Fail
+                    } else {
+                        IfAbandoned::TakeOver(self.given.take())
+                    };
+                    let pending = Pending::shared(Waiting::new(home, bean, receipt), owner, then);
+                    return self.stalled(Stall::Later(pending));
                 }
                 Entry::Failed(failure) => return self.failed(home.error_of(failure, bean)),
                 Entry::Circular(beans) => return self.failed(circular(&engine.plan, &beans)),
+                Entry::Closed if claimed && store.phase() == Phase::Open => {
+                    return self.failed(home.cut_short(bean));
+                }
                 Entry::Closed => return self.failed(engine.closed(home.kind(), bean)),
             };
+            claimed = true;
             if !home.is_inline() {
                 if let Some(scope) = home.scope() {
                     scope::pin_outer_scopes(scope, setting);

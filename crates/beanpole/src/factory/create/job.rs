@@ -17,12 +17,13 @@ use super::processors::{Early, Processors};
 use super::run::Task;
 use super::steps;
 use crate::definition::{
-    BeanId, DependencyKind, Injector, Made, Making, Object, Origin, Population, Scratch, is_absent,
+    BeanId, DependencyKind, Injector, Keep, Made, Making, Object, Origin, Population, Scratch,
+    is_absent,
 };
 use crate::error::{BoxError, Error, user};
 use crate::factory::engine::{Engine, Life};
 use crate::factory::frame::{self, Creation, Setting};
-use crate::factory::home::{Claim, Waiting};
+use crate::factory::home::{Claim, Home, Waiting};
 use crate::factory::store::{EarlyReference, Phase, Reply, Stage};
 use crate::factory::timing::Lap;
 use crate::sync::oneshot;
@@ -383,24 +384,21 @@ impl Job {
 impl Engine {
     /// A prototype that a lookup drew into a cycle has weak cells too, and has no claim through
     /// which a scope could own their targets.
-    fn keep_alive(
-        &self,
-        setting: &Setting,
-        owner: Option<Creation>,
-        keep: Vec<crate::definition::Keep>,
-    ) {
+    fn keep_alive(self: &Arc<Self>, setting: &Setting, owner: Option<Creation>, keep: Vec<Keep>) {
         if keep.is_empty() {
             return;
         }
-        let innermost = owner
-            .or(setting.creations().last().copied())
-            .map(|creation| creation.store);
-        let scope = setting
-            .scopes
-            .iter()
-            .find(|scope| Some(scope.store().id()) == innermost);
-        scope
-            .map_or(&*self.singletons, |scope| scope.store())
+        let creations = owner
+            .into_iter()
+            .chain(setting.creations().iter().rev().copied());
+        let mut homes = creations.flat_map(|creation| {
+            self.lineage()
+                .filter_map(move |engine| setting.home_of(creation, engine))
+        });
+        homes
+            .next()
+            .unwrap_or_else(|| Home::singletons(self))
+            .store()
             .keep(keep);
     }
 }

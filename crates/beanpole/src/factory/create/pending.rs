@@ -38,10 +38,17 @@ pub(crate) struct Arrival {
     pub(super) on_cycle: bool,
 }
 
+/// What a waiter does if the bean's creator is cancelled.
+pub(super) enum IfAbandoned {
+    TakeOver(Given),
+    /// It was the creator itself. The cause lies in the bean's own cycle, and would come again.
+    Fail,
+}
+
 pub(crate) struct Pending(Box<Source>);
 
 enum Source {
-    Shared(Waiting, Option<Creation>),
+    Shared(Waiting, Option<Creation>, IfAbandoned),
     Private(
         Arc<Engine>,
         BeanId,
@@ -50,8 +57,8 @@ enum Source {
 }
 
 impl Pending {
-    pub(super) fn shared(waiting: Waiting, owner: Option<Creation>) -> Self {
-        Self(Box::new(Source::Shared(waiting, owner)))
+    pub(super) fn shared(waiting: Waiting, owner: Option<Creation>, then: IfAbandoned) -> Self {
+        Self(Box::new(Source::Shared(waiting, owner, then)))
     }
 
     pub(super) fn private(
@@ -75,8 +82,8 @@ impl Pending {
     }
 
     async fn arrival(self, setting: &Setting) -> Result<Arrival, Error> {
-        let (mut waiting, owner) = match *self.0 {
-            Source::Shared(waiting, owner) => (waiting, owner),
+        let (mut waiting, owner, then) = match *self.0 {
+            Source::Shared(waiting, owner, then) => (waiting, owner, then),
             Source::Private(engine, bean, result) => {
                 let object = result.await.map_err(|_| home::cut_short(&engine, bean))??;
                 return Ok(Arrival {
@@ -101,6 +108,9 @@ impl Pending {
             Reply::Failed(Failure::Error(error)) => Err(error),
             Reply::Failed(Failure::Abandoned) => {
                 let (home, bean) = (&waiting.home, waiting.bean);
+                let IfAbandoned::TakeOver(given) = then else {
+                    return Err(home.cut_short(bean));
+                };
                 // If it was the waiter's own knot that was abandoned, the waiter is over too.
                 if setting
                     .waiter(owner, home.store())
@@ -113,7 +123,7 @@ impl Pending {
                     bean,
                     setting,
                     owner,
-                    None,
+                    given,
                     home.engine().now(),
                 ) {
                     Got::Ready(object) => Ok(Arrival {

@@ -161,7 +161,7 @@ impl<'a> Run<'a> {
             return made;
         }
         self.conclude(claim, made)
-            .or_else(|| self.obtain_otherwise(scope.engine(), bean))
+            .or_else(|| self.shared(&Home::scoped(scope), bean, true))
     }
 
     /// Makes a plain bean for the current owner.

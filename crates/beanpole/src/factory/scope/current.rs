@@ -41,52 +41,68 @@ fn find(
     setting: &Setting,
 ) -> Result<Option<ScopeRef>, BoxError> {
     let entered = || setting.scopes.iter();
-    let borrower = entered().find(|scope| {
-        scope.descends_from(engine) && scope.engine().plan.scopes.outlives(kind, scope.kind())
-    });
     if kind == ScopeId::REQUEST
         && let Some(request) =
             entered().find(|scope| scope.kind() == kind && scope.descends_from(engine))
     {
         return Ok(request.counterpart(engine));
     }
-    if let Some(scope) = entered().find(|scope| scope.is(engine, kind)) {
-        if let Some(borrower) = borrower {
-            borrower.hold(Lease::new(scope.handle()));
-        }
-        return Ok(Some(scope.clone()));
-    }
-    if let Some(lease) = entered().find_map(|scope| scope.lease(engine, kind)) {
-        let held = lease.scope.0.clone();
-        // The guard goes with it: the instance is in use for as long as any scope holds it.
-        if let Some(borrower) = borrower {
-            borrower.hold(lease);
-        }
-        return Ok(Some(held));
-    }
-    let Some((_, custom)) = engine
-        .custom_scopes
-        .iter()
-        .find(|(custom, _)| *custom == kind)
+    let known = entered()
+        .find(|scope| scope.is(engine, kind))
+        .map(|scope| Lease::new(scope.handle()));
+    let known = known.or_else(|| entered().find_map(|scope| scope.lease(engine, kind)));
+    let is_new = known.is_none();
+    let Some(lease) = known.map_or_else(|| ask(engine, kind, setting), |known| Ok(Some(known)))?
     else {
         return Ok(None);
     };
-    match (
-        user::call(|| {
-            custom.current(&ScopeLookup {
-                engine,
-                kind,
-                setting,
-            })
-        })?,
-        borrower,
-    ) {
-        (None, _) => Ok(None),
-        (Some(lease), _) if !lease.scope.0.is(engine, kind) => {
+    // The guard goes with each hold: the instance is in use for as long as any scope has it.
+    let borrowers = entered().filter(|scope| {
+        scope.descends_from(engine) && scope.engine().plan.scopes.outlives(kind, scope.kind())
+    });
+    let held: Vec<_> = borrowers
+        .map(|borrower| borrower.hold(lease.clone()))
+        .collect();
+    // Of two tasks that asked at once, the first one's answer stands.
+    Ok(match held.into_iter().next() {
+        Some(held) if is_new => held,
+        _ => Some(lease.scope.0.clone()),
+    })
+}
+
+/// Asks a custom scope which instance is current.
+fn ask(engine: &Arc<Engine>, kind: ScopeId, setting: &Setting) -> Result<Option<Lease>, BoxError> {
+    // The factory of a longer-lived bean has only the scopes that it opens itself. Otherwise it
+    // could capture a bean, or wait for one that waits for it where no store would see that.
+    let outlives_it =
+        setting
+            .creations()
+            .last()
+            .is_some_and(|creation| match setting.scopes.innermost() {
+                None => true,
+                Some(own) => {
+                    own.store().id() == creation.store
+                        && own.engine().plan.scopes.outlives(own.kind(), kind)
+                }
+            });
+    let custom = engine
+        .custom_scopes
+        .iter()
+        .find(|(custom, _)| *custom == kind);
+    let Some((_, custom)) = custom.filter(|_| !outlives_it) else {
+        return Ok(None);
+    };
+    match user::call(|| {
+        custom.current(&ScopeLookup {
+            engine,
+            kind,
+            setting,
+        })
+    })? {
+        Some(lease) if !lease.scope.0.is(engine, kind) => {
             Err("it lent an instance of another scope or context".into())
         }
-        (Some(lease), Some(borrower)) => Ok(borrower.hold(lease)),
-        (Some(lease), None) => Ok(Some(lease.scope.0.clone())),
+        lease => Ok(lease),
     }
 }
 

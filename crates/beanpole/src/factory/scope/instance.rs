@@ -132,7 +132,7 @@ impl ScopeRef {
             .cloned()
     }
 
-    pub(super) fn held(&self, engine: &Arc<Engine>, kind: ScopeId) -> Option<Self> {
+    pub(crate) fn held(&self, engine: &Arc<Engine>, kind: ScopeId) -> Option<Self> {
         self.lease(engine, kind).map(|lease| lease.scope.0.clone())
     }
 

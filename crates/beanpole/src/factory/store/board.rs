@@ -17,6 +17,7 @@ use slab::Slab;
 
 use super::terms::*;
 use crate::definition::{BeanId, Object};
+use crate::error::ErrorKind;
 use crate::sync::oneshot;
 
 pub(super) struct Node {
@@ -269,8 +270,13 @@ impl Board {
     /// Fails an attempt with its whole knot, and ends their waits so that they stop.
     pub(super) fn fail(&mut self, ticket: Ticket, failure: &Failure, outbox: &mut Outbox) {
         let node = self.node(ticket);
-        if node.failure.is_some() {
-            return;
+        // The first failure stands, unless it says nothing and user code has more to say.
+        let says_more =
+            matches!(failure, Failure::Error(error) if error.kind() != ErrorKind::Closed);
+        match node.failure {
+            None => {}
+            Some(Failure::Abandoned) if says_more => {}
+            Some(_) => return,
         }
         let members = node.knot.map_or_else(
             || vec![ticket.attempt],

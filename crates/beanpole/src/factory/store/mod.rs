@@ -56,7 +56,7 @@ struct Rare {
     destroyed: FxHashSet<BeanId>,
     keep: Vec<Keep>,
     looked_up: FxHashMap<BeanId, Vec<BeanId>>,
-    /// Woken when a creation fails, or the last one ends.
+    /// Woken when a creation fails that a start needs, or the last one ends.
     watchers: Vec<oneshot::Sender<()>>,
     /// Each task that works for the scope holds a receiver; `true` tells it to stop.
     tasks: Option<watch::Sender<bool>>,
@@ -392,7 +392,13 @@ impl Store {
 
     /// Frees the beans of doomed attempts for a retry, and tells all who wait. `now` reads and
     /// advances the clock of failures.
-    pub(super) fn release(&self, tickets: &[Ticket], failure: &Failure, now: impl Fn() -> u64) {
+    pub(super) fn release(
+        &self,
+        tickets: &[Ticket],
+        failure: &Failure,
+        ends_start: bool,
+        now: impl Fn() -> u64,
+    ) {
         let mut outdated = Vec::new();
         self.update(|state, outbox| {
             let at = now();
@@ -412,7 +418,9 @@ impl Store {
                     }
                 }
             }
-            outbox.watchers = std::mem::take(&mut state.rare().watchers);
+            if ends_start || state.slots.is_idle() {
+                outbox.watchers = std::mem::take(&mut state.rare().watchers);
+            }
         });
     }
 

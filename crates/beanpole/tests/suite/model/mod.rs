@@ -3,6 +3,7 @@
 mod candidates;
 mod custom_scopes;
 mod decorators;
+mod entangled;
 mod factories;
 mod factory_beans;
 mod lookups;
