@@ -21,10 +21,7 @@ use shuttle::{Config, Runner};
 const SEED: u64 = 0x6265_616e;
 
 /// `SHUTTLE_SCHEDULES` sets how many schedules each of the two schedulers tries.
-fn check<Model: Future<Output = ()>>(model: fn() -> Model)
-where
-    Model: 'static,
-{
+fn check<Model: Future<Output = ()> + 'static>(model: fn() -> Model) {
     let schedules = std::env::var("SHUTTLE_SCHEDULES").map_or(500, |count| count.parse().unwrap());
     let mut config = Config::new();
     config.stack_size = 1 << 20;
