@@ -1,6 +1,6 @@
 //! Chooses and wires beans from definition files, in Spring's XML or in TOML.
 //!
-//! A program registers a [`Class`] for each type that files may use, and adds [`DefinitionFiles`]
+//! A program registers a [`struct@Class`] for each type that files may use, and adds [`DefinitionFiles`]
 //! to its context. The files' beans are then checked, started and closed like those from code.
 //!
 //! ```

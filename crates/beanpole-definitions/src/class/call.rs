@@ -13,7 +13,7 @@ use super::shape::{Dyn, Settable, Ty, erase, owned, type_of};
 pub(crate) type Pending<T> = Pin<Box<dyn Future<Output = Result<T, BoxError>> + Send>>;
 
 /// A function that makes a `T`, with the names of its parameters: a constructor or a factory
-/// method of a [`Class`](crate::Class).
+/// method of a [`Class`](struct@crate::Class).
 ///
 /// | Function | Returns `T` | Returns `Result<T, E>` |
 /// | --- | --- | --- |
