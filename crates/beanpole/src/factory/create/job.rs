@@ -175,6 +175,10 @@ impl Job {
             Some(substitute) => substitute,
             None => self.construct().await?,
         };
+        if plan.node(bean).plain {
+            // Its factory is all there is to it, so it is destroyed even if its knot has failed.
+            self.mark_initialised(&raw);
+        }
         let populate = match processors {
             Some(processors) => Box::pin(processors.population(&raw)).await? == Population::Proceed,
             None => genuine,

@@ -198,3 +198,28 @@ async fn a_lookup_orders_a_parents_beans_in_a_childs_request() {
 
     assert_eq!(*log.lock().unwrap(), ["holder", "held"]);
 }
+
+#[tokio::test(start_paused = true)]
+async fn a_bean_that_its_factory_finished_is_destroyed_though_its_cycle_failed() {
+    struct Base;
+    struct Tolerant;
+    struct Doomed;
+    let log = Log::default();
+    let tolerant = Bean::new(|_: Arc<Base>, doomed: Provider<Doomed>| async move {
+        assert!(doomed.get().await.is_err());
+        Tolerant
+    });
+    let doomed = Bean::try_from_fn(|_: beanpole::Late<Tolerant>| Err::<Doomed, _>("no"));
+    let ctx = ApplicationContext::builder()
+        .bean(Bean::from_fn(|| Base).lazy())
+        .bean(logs_its_end(tolerant.lazy(), &log, "tolerant", 0))
+        .bean(doomed.lazy())
+        .start()
+        .await
+        .unwrap();
+
+    _ = ctx.get_bean::<Tolerant>().await;
+    ctx.close().await.unwrap();
+
+    assert_eq!(*log.lock().unwrap(), ["tolerant"]);
+}
