@@ -206,9 +206,7 @@ impl Store {
                 Entry::Ready(object.clone())
             });
         }
-        if state.slots.attempt(bean).is_some() {
-            return (phase >= Phase::Sealed).then_some(Entry::Closed);
-        }
+        // A failure since the lookup began is its answer, even if someone is trying again.
         if let Some((at, error)) = state
             .rare
             .as_ref()
@@ -216,6 +214,9 @@ impl Store {
             && *at > demand.since
         {
             return Some(Entry::Failed(Failure::Error(error.clone())));
+        }
+        if state.slots.attempt(bean).is_some() {
+            return (phase >= Phase::Sealed).then_some(Entry::Closed);
         }
         if phase != Phase::Open || !demand.may_create {
             return Some(Entry::Closed);
