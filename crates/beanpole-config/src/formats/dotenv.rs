@@ -3,7 +3,7 @@
 //! The dotenvy crate is not used: it gives no line numbers, and expands `${...}` itself, from the
 //! process environment. Here placeholders stay for the resolver.
 
-use super::File;
+use super::{File, ends_in_escape};
 use crate::error::Fault;
 use crate::key;
 use crate::store::Shape;
@@ -84,18 +84,10 @@ fn quoted<'a>(
                     Err("text follows the closing quote")
                 };
             }
-            let escaped = match rest.chars().next() {
-                _ if c != '\\' || quote == '\'' => None,
-                Some('n') => Some('\n'),
-                Some('r') => Some('\r'),
-                Some('t') => Some('\t'),
-                // `\${` is for the placeholder resolver.
-                Some(next @ ('"' | '\\' | '$')) if !rest.starts_with("${") => Some(next),
-                _ => None,
-            };
-            value.push(escaped.unwrap_or(c));
-            if escaped.is_some() {
-                chars.next();
+            if c == '\\' && quote == '"' {
+                chars = unescape(rest, &mut value).chars();
+            } else {
+                value.push(c);
             }
         }
         value.push('\n');
@@ -103,12 +95,34 @@ fn quoted<'a>(
     Err("a quote is never closed")
 }
 
+/// Reads a run of backslashes, whose first stands before `text`, and returns what is left.
+fn unescape<'a>(text: &'a str, value: &mut String) -> &'a str {
+    let rest = text.trim_start_matches('\\');
+    let run = 1 + text.len() - rest.len();
+    // These are for the placeholder resolver, which halves them itself.
+    if rest.starts_with("${") {
+        value.push_str(&"\\".repeat(run));
+        return rest;
+    }
+    value.push_str(&"\\".repeat(run / 2));
+    let (meaning, length) = match rest.chars().next() {
+        _ if run.is_multiple_of(2) => return rest,
+        Some('n') => ('\n', 1),
+        Some('r') => ('\r', 1),
+        Some('t') => ('\t', 1),
+        Some(next @ ('"' | '$')) => (next, 1),
+        _ => ('\\', 0),
+    };
+    value.push(meaning);
+    &rest[length..]
+}
+
 /// Rewrites the shell's `${NAME:-default}`, whose `-` would otherwise start the default.
 fn without_shell_defaults(value: &str) -> String {
     let mut pieces = value.split("${");
     let mut rewritten = pieces.next().unwrap_or_default().to_owned();
     for piece in pieces {
-        let escaped = rewritten.ends_with('\\');
+        let escaped = ends_in_escape(&rewritten);
         rewritten.push_str("${");
         match piece.split_once(":-") {
             Some((name, default)) if key::is_shouted(name) && !escaped => {

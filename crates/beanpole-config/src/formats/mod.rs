@@ -111,6 +111,11 @@ fn with_paste_hint(fault: Fault, text: &str) -> Fault {
     }
 }
 
+/// Whether the last character is a backslash that no other escapes.
+fn ends_in_escape(text: &str) -> bool {
+    (text.len() - text.trim_end_matches('\\').len()) % 2 == 1
+}
+
 /// A file being read. An `Err` from a reader ends the file; `faults` are those it got past.
 struct File {
     path: Arc<Path>,

@@ -3,7 +3,7 @@
 //! The java-properties crate is not used: it refuses a `\u` surrogate pair and a comment that holds
 //! `C:\users`, and drops a last line that ends in a backslash.
 
-use super::File;
+use super::{File, ends_in_escape};
 use crate::error::Fault;
 use crate::store::Shape;
 
@@ -23,10 +23,6 @@ pub(super) fn read(text: &str, file: &mut File) -> Result<(), Fault> {
         file.recover(outcome)?;
     }
     Ok(())
-}
-
-fn ends_in_escape(text: &str) -> bool {
-    (text.len() - text.trim_end_matches('\\').len()) % 2 == 1
 }
 
 fn entry(line: &str, number: usize, file: &mut File) -> Result<(), Fault> {

@@ -178,3 +178,17 @@ fn yaml_that_has_two_readings_or_none_names_the_cause() {
       from: application.yaml:2
     "#);
 }
+
+#[test]
+fn dotenv_reads_backslashes_before_a_placeholder_as_a_shell_does() {
+    for (written, meant) in [
+        (r#""C:\\${DIR}""#, r"C:\app"),
+        (r#""C:\\${NOPE:-x}""#, r"C:\x"),
+        (r"C:\\${NOPE:-x}", r"C:\x"),
+        (r#""\\\${NOPE:-x}""#, r"\${NOPE:-x}"),
+        (r#""\\\\host\\new\\\n\\""#, "\\\\host\\new\\\n\\"),
+    ] {
+        let environment = load(Sources::empty().text(".env", format!("DIR=app\nA={written}")));
+        assert_eq!(text(&environment, "A"), meant, "{written}");
+    }
+}
