@@ -2,7 +2,7 @@
 
 use beanpole::BoxError;
 
-use crate::path::snake_case;
+use crate::spelling::canonical;
 use crate::{Definition, Registry, Value};
 
 /// Changes definitions after their placeholders are filled, and before children are merged with
@@ -61,7 +61,7 @@ impl Properties<'_> {
 
     /// Leaves a property unset, even by autowiring. Returns the value that was written for it.
     pub fn remove(&mut self, path: &str) -> Option<Value> {
-        self.withheld.push(snake_case(path));
+        self.withheld.push(canonical(path));
         self.definition.remove_property(path)
     }
 }

@@ -18,7 +18,8 @@ use crate::{Class, DefinitionEditor, HasClass, Properties, PropertyEditor, Reade
 /// Definition files, and the classes that they may use. Give it to
 /// [`ContextBuilder::definition_processor`](beanpole::ContextBuilder::definition_processor).
 ///
-/// The files are read during each check, with blocking calls. Their placeholders and profiles are
+/// The files are read during each check, on one of tokio's threads for blocking work. If the check
+/// is dropped meanwhile, that thread reads on to the end. Their placeholders and profiles are
 /// those of the context's configuration. They can refer to beans from code, to those of
 /// processors that were added earlier, and to those of parent contexts; and any bean can depend on
 /// theirs. Each of the context's faults that is a file's has a [`Fault`](crate::Fault) as its
@@ -106,11 +107,11 @@ impl DefinitionProcessor for DefinitionFiles {
         };
         let overriding = definitions.allows_overriding();
         for reader in self.ancestors.iter().rev() {
-            let mut registry = load.read(reader, overriding);
+            let mut registry = load.read(reader, overriding).await?;
             merge(&mut registry, &load.ancestors, &mut load.report);
             load.ancestors.insert(0, registry);
         }
-        let mut registry = load.read(&self.reader, overriding);
+        let mut registry = load.read(&self.reader, overriding).await?;
         load.edit_definitions(&mut registry).await?;
         merge(&mut registry, &load.ancestors, &mut load.report);
         load.edit_properties(&mut registry).await?;
@@ -161,10 +162,21 @@ struct Load<'a> {
 }
 
 impl Load<'_> {
-    fn read(&mut self, reader: &Reader, overriding: bool) -> Registry {
-        let mut registry = reader.read_past_faults(&self.environment, overriding, &mut self.report);
-        placeholders::fill(&mut registry, &self.environment, &mut self.report);
-        registry
+    async fn read(&mut self, reader: &Reader, overriding: bool) -> Result<Registry, BoxError> {
+        let (reader, environment) = (reader.clone(), self.environment.clone());
+        let mut report = std::mem::take(&mut self.report);
+        let read = move || {
+            let mut registry = reader.read_past_faults(&environment, overriding, &mut report);
+            placeholders::fill(&mut registry, &environment, &mut report);
+            (registry, report)
+        };
+        let registry;
+        // A check alone needs no runtime.
+        (registry, self.report) = match tokio::runtime::Handle::try_current() {
+            Ok(runtime) => runtime.spawn_blocking(read).await?,
+            Err(_) => read(),
+        };
+        Ok(registry)
     }
 
     async fn edit_definitions(&mut self, registry: &mut Registry) -> Result<(), BoxError> {

@@ -36,13 +36,14 @@ mod editor;
 mod expression;
 mod fault;
 mod files;
-pub mod limits;
+mod limits;
 mod location;
 mod lower;
 mod model;
 mod path;
 mod read;
 mod registry;
+mod spelling;
 mod value;
 
 #[cfg(feature = "macros")]

@@ -1,41 +1,41 @@
-//! The limits on what definition files may ask for.
+//! The limits on what definition files may ask for. `docs/definition-files.md` lists the same figures.
 //!
-//! Input beyond a limit is refused with [`ErrorKind::Limit`](crate::ErrorKind::Limit) before the
-//! work is done. Every recursion in this crate is bounded by one of them. A later release may raise any.
+//! Invariant: input beyond a limit is refused before the work is done, and every recursion in this
+//! crate is bounded by one of them.
 
 /// Bytes in all the files of one load, imports included. Also bounds what the entities of one XML
 /// file may expand to, and the text that placeholders may add to one load.
-pub const BYTES: usize = 64 << 20;
+pub(crate) const BYTES: usize = 64 << 20;
 /// Files read in one load, imports included.
-pub const FILES: usize = 4096;
+pub(crate) const FILES: usize = 4096;
 /// Files in one chain of imports.
-pub const IMPORT_DEPTH: usize = 32;
+pub(crate) const IMPORT_DEPTH: usize = 32;
 /// Elements, texts and comments in one XML file.
-pub const XML_NODES: usize = 5_000_000;
+pub(crate) const XML_NODES: usize = 5_000_000;
 /// Attributes of one XML element.
-pub const XML_ATTRIBUTES: usize = 256;
+pub(crate) const XML_ATTRIBUTES: usize = 256;
 /// Different namespace prefixes in one XML file.
-pub const XML_PREFIXES: usize = 64;
+pub(crate) const XML_PREFIXES: usize = 64;
 /// Entities declared in one XML file.
-pub const XML_ENTITIES: usize = 256;
+pub(crate) const XML_ENTITIES: usize = 256;
 /// Bytes in the name of a bean, class, method, type or property, in an import's path, and in a list
 /// of profiles or of candidate patterns.
-pub const NAME: usize = 1024;
+pub(crate) const NAME: usize = 1024;
 /// Levels of sections, collections and inner beans inside each other.
-pub const NESTING: usize = 32;
+pub(crate) const NESTING: usize = 32;
 /// Constructor arguments that can be reached by index.
-pub const ARGUMENTS: usize = 256;
+pub(crate) const ARGUMENTS: usize = 256;
 /// Parents above one definition.
-pub const INHERITANCE_DEPTH: usize = 64;
+pub(crate) const INHERITANCE_DEPTH: usize = 64;
 /// Bytes that all the children of one load may copy from their parents.
-pub const INHERITED_BYTES: usize = 256 << 20;
+pub(crate) const INHERITED_BYTES: usize = 256 << 20;
 /// Steps in one property path.
-pub const PATH_STEPS: usize = 32;
+pub(crate) const PATH_STEPS: usize = 32;
 /// The length to which an index in a property path may grow a list.
-pub const INDEX_GROWTH: usize = 1024;
+pub(crate) const INDEX_GROWTH: usize = 1024;
 /// Levels of operators or of parentheses in one `#{...}`.
-pub const EXPRESSION_DEPTH: usize = 128;
+pub(crate) const EXPRESSION_DEPTH: usize = 128;
 /// Bytes of text that an expression may join, which beans that read each other could double at will.
-pub const JOINED_TEXT: usize = 1 << 20;
+pub(crate) const JOINED_TEXT: usize = 1 << 20;
 /// Faults kept in one report. Further ones are only counted.
-pub const FAULTS: usize = 1000;
+pub(crate) const FAULTS: usize = 1000;

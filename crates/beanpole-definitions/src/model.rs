@@ -3,8 +3,7 @@
 //! Invariant: a definition holds what was written, with the file's defaults applied. It refers to
 //! classes, methods and other beans only by name, and every part knows its place in the file.
 
-use crate::path::same;
-use crate::{Location, Value};
+use crate::{Location, Value, path, spelling};
 
 /// A name that was written in a file: of a class, a method, a scope or a bean.
 #[derive(Clone, Debug, PartialEq)]
@@ -100,18 +99,13 @@ impl Definition {
 
     /// The value of the property whose name or path is `path`.
     pub fn property(&self, path: &str) -> Option<&Value> {
-        let found = self.properties.iter().find(|p| same(&p.path.text, path));
-        found.map(|property| &property.value)
+        Some(&self.properties[self.position_of(path)?].value)
     }
 
     /// Sets a property. One that is already set keeps its place in the order.
     pub fn set_property(&mut self, path: &str, value: Value) {
-        match self
-            .properties
-            .iter_mut()
-            .find(|p| same(&p.path.text, path))
-        {
-            Some(property) => property.value = value,
+        match self.position_of(path) {
+            Some(at) => self.properties[at].value = value,
             None => {
                 let path = Name::new(path, value.location.clone());
                 self.properties.push(Property { path, value });
@@ -121,11 +115,13 @@ impl Definition {
 
     /// Unsets a property, and returns the value it had.
     pub fn remove_property(&mut self, path: &str) -> Option<Value> {
-        let at = self
-            .properties
-            .iter()
-            .position(|p| same(&p.path.text, path))?;
-        Some(self.properties.remove(at).value)
+        Some(self.properties.remove(self.position_of(path)?).value)
+    }
+
+    fn position_of(&self, path: &str) -> Option<usize> {
+        let place = path::place(path);
+        let leads_there = |it: &Property| path::place(&it.path.text) == place;
+        self.properties.iter().position(leads_there)
     }
 
     /// The values of the arguments, then of the properties.
@@ -245,15 +241,17 @@ pub enum MethodOverride {
 }
 
 impl MethodOverride {
+    pub(crate) fn method(&self) -> &Name {
+        let (Self::Lookup { method, .. } | Self::Replace { method, .. }) = self;
+        method
+    }
+
     /// What tells the overridden method from all others.
-    pub(crate) fn signature(&self) -> (&str, &[String]) {
+    pub(crate) fn signature(&self) -> (String, &[String]) {
+        let name = spelling::canonical(&self.method().text);
         match self {
-            Self::Lookup { method, .. } => (&method.text, &[]),
-            Self::Replace {
-                method,
-                argument_types,
-                ..
-            } => (&method.text, argument_types),
+            Self::Lookup { .. } => (name, &[]),
+            Self::Replace { argument_types, .. } => (name, argument_types),
         }
     }
 }

@@ -3,7 +3,7 @@
 //! Invariant: a parsed path begins with a property and has at most `PATH_STEPS` steps.
 
 use crate::fault::Problem;
-use crate::{ErrorKind, limits};
+use crate::{ErrorKind, limits, spelling};
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Step {
@@ -43,33 +43,16 @@ pub(crate) fn parse(path: &str) -> Result<Vec<Step>, Problem> {
     }
 }
 
-/// The one spelling of `maxSize`, `max-size` and `max_size`.
-pub(crate) fn snake_case(name: &str) -> String {
-    let mut snake = String::with_capacity(name.len() + 2);
-    let mut after_small = false;
-    for letter in name.chars() {
-        if letter.is_ascii_uppercase() && after_small {
-            snake.push('_');
+/// What the paths to one place have in common, however their names are spelt. A malformed path
+/// equals only itself.
+pub(crate) fn place(path: &str) -> Vec<Step> {
+    let mut steps = parse(path).unwrap_or_else(|_| vec![Step::Key(path.to_owned())]);
+    for step in &mut steps {
+        if let Step::Property(name) = step {
+            *name = spelling::canonical(name);
         }
-        after_small = letter.is_lowercase() || letter.is_ascii_digit();
-        snake.push(match letter {
-            '-' => '_',
-            _ => letter.to_ascii_lowercase(),
-        });
     }
-    snake
-}
-
-/// Whether two paths lead to the same place, however their names are spelt.
-pub(crate) fn same(a: &str, b: &str) -> bool {
-    let plain = |path| {
-        let steps = parse(path).ok()?.into_iter().map(|step| match step {
-            Step::Property(name) => Step::Property(snake_case(&name)),
-            key => key,
-        });
-        Some(steps.collect::<Vec<_>>())
-    };
-    a == b || plain(a).is_some_and(|a| Some(a) == plain(b))
+    steps
 }
 
 pub(crate) fn push(steps: &mut Vec<Step>, step: Step) -> Result<(), Problem> {

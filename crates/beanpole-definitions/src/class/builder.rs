@@ -1,16 +1,16 @@
-//! The typed builder of one class, and its way to a core definition.
+//! The typed builder of one class.
 
-use std::any::Any;
 use std::fmt;
 use std::sync::Arc;
 
-use beanpole::{Bean, BoxError, Params, Site, StepResult, TypeKey};
+use beanpole::{Bean, Site, StepResult, TypeKey};
 
-use super::call::{Call, Pending, Signature};
+use super::assemble::{Configure, Method, TellName, assemble};
+use super::call::{Call, Signature};
 use super::erased::{Blueprint, Erased, Outline, Overloads};
 use super::handle::Handle;
 use super::members::{Get, Got, Members, Named, Reach, Readable, Set, Writable};
-use super::shape::{Dyn, Settable, borrowed, erase, exclusive, owned, type_of};
+use super::shape::{Settable, borrowed, erase, exclusive, owned, type_of};
 
 /// A type that knows its [`Class`]. `#[derive(Class)]` implements it.
 #[diagnostic::on_unimplemented(
@@ -22,15 +22,10 @@ pub trait HasClass: Sized + Send + Sync + 'static {
     fn class() -> Class<Self>;
 }
 
-type Method<T> = Arc<dyn Fn(Arc<T>) -> Pending<()> + Send + Sync>;
-type Literals = std::vec::IntoIter<Option<Dyn>>;
-type Configure<T> = Box<dyn Fn(Bean<T>, &mut Literals) -> Bean<T> + Send + Sync>;
-type TellName<T> = Arc<dyn Fn(&mut T, &str) + Send + Sync>;
-
 /// What definition files may do with the type `T`, which can be a foreign one.
 ///
-/// A file may write a member's name as `max_size`, `max-size` or `maxSize`. A call that makes no
-/// sense never panics: it is reported with the rest of the check.
+/// Case, `-` and `_` do not matter in a member's name: `max_size`, `max-size` and `maxSize` are
+/// one. A call that makes no sense never panics: it is reported with the rest of the check.
 ///
 /// ```
 /// use beanpole_definitions::{Call, Class};
@@ -190,12 +185,12 @@ impl<T: Send + Sync + 'static> Class<T> {
     #[cfg(feature = "macros")]
     pub fn overridable<V: ?Sized + beanpole::proxy::Proxied>(mut self) -> Self {
         self.outline.overridable.push(|change, other, bean| {
-            let (method, _) = change.signature();
+            let method = &change.method().text;
             let by_name = match change {
                 crate::MethodOverride::Lookup { .. } => beanpole::Decorator::<V>::lookup_method,
                 crate::MethodOverride::Replace { .. } => beanpole::Decorator::<V>::replaced_method,
             };
-            let decorator = by_name(&crate::path::snake_case(method), other)
+            let decorator = by_name(&crate::spelling::snake_case(method), other)
                 .or_else(|_| by_name(method, other))
                 .map_err(|fault| fault.to_string())?
                 .only(bean);
@@ -317,50 +312,6 @@ impl<T: Send + Sync + 'static> Class<T> {
 
 fn extend(signatures: &mut Arc<[Signature]>, more: Signature) {
     *signatures = signatures.iter().cloned().chain([more]).collect();
-}
-
-fn assemble<T: Send + Sync + 'static>(
-    plan: Blueprint,
-    methods: &[Method<T>],
-    configure: &[Configure<T>],
-    tell_name: Option<TellName<T>>,
-) -> beanpole::Definition {
-    let (params, construct): (Params, _) = plan.construct;
-    // Not a `BeanName`, which for a factory bean begins with `&`.
-    let tell_name = tell_name.map(|tell| (tell, Arc::<str>::from(&*plan.name)));
-    let mut bean = Bean::<T>::assemble(params, move |from| {
-        let (making, tell_name) = (construct(from)?, tell_name.clone());
-        Ok(async move {
-            let mut bean: T = owned(making.await?);
-            if let Some((tell, name)) = tell_name {
-                tell(&mut bean, &name);
-            }
-            Ok::<_, BoxError>(bean)
-        })
-    });
-    if let Some((params, populate)) = plan.populate {
-        bean = bean.assemble_property(params, move |bean, from| {
-            populate(bean as &mut dyn Any, from)
-        });
-    }
-    let mut literals = plan.literals.into_iter();
-    for change in configure {
-        bean = change(bean, &mut literals);
-    }
-    let hook = |number: usize| {
-        let method = Arc::clone(&methods[number]);
-        move |bean| method(bean)
-    };
-    bean = plan.init.into_iter().map(hook).fold(bean, Bean::init);
-    bean = plan.destroy.into_iter().map(hook).fold(bean, Bean::destroy);
-    bean = plan.qualifiers.into_iter().fold(bean, Bean::qualifier);
-    if !plan.autowire_candidate {
-        bean = bean.no_autowire();
-    }
-    if plan.hidden {
-        bean = bean.hidden().lazy();
-    }
-    bean.name(plan.name).declared_at(plan.site).into()
 }
 
 impl<T> fmt::Debug for Class<T> {

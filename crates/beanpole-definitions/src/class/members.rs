@@ -9,7 +9,7 @@ use beanpole::{BoxError, TypeKey};
 
 use super::shape::{Dyn, Ty};
 use crate::fault::{self, Problem};
-use crate::path::snake_case;
+use crate::spelling::canonical;
 use crate::{ErrorKind, Fault, Location};
 
 pub(crate) type Set = Arc<dyn Fn(&mut dyn Any, Dyn) -> Result<(), BoxError> + Send + Sync>;
@@ -75,13 +75,13 @@ impl<T> Named<T> {
     pub(crate) fn add(&mut self, name: &str, member: T) -> bool {
         let free = self.get(name).is_none();
         if free {
-            self.0.push((name.to_owned(), snake_case(name), member));
+            self.0.push((name.to_owned(), canonical(name), member));
         }
         free
     }
 
     fn position(&self, name: &str) -> Option<usize> {
-        let name = snake_case(name);
+        let name = canonical(name);
         self.0.iter().position(|(_, known, _)| *known == name)
     }
 
@@ -111,16 +111,4 @@ impl<T> Named<T> {
             fault::offering(Problem::new(kind, message()).at(at), name, &known)
         })
     }
-}
-
-/// The names by which a member may be known as a bean, the registered one first.
-pub(crate) fn spellings(name: &str) -> [String; 4] {
-    let snake = snake_case(name);
-    let mut words = snake.split('_');
-    let mut camel = words.next().unwrap_or_default().to_owned();
-    for word in words {
-        let (first, rest) = word.split_at(word.ceil_char_boundary(1));
-        camel.extend([&first.to_uppercase(), rest]);
-    }
-    [name.to_owned(), snake.replace('_', "-"), snake, camel]
 }

@@ -2,6 +2,7 @@
 //!
 //! Invariant: a file can reach nothing that was not registered here.
 
+mod assemble;
 mod builder;
 pub(crate) mod call;
 pub(crate) mod erased;

@@ -6,6 +6,9 @@ use std::hash::{BuildHasher, Hash};
 use std::ops::IndexMut;
 use std::{net, num};
 
+use beanpole_config::Environment;
+use serde::de::DeserializeOwned;
+
 use super::shape::{Dyn, Form, Indexing, List, Map, Optional, Settable, Shape, Sort};
 use super::shape::{borrowed, convert, erase, exclusive, owned, type_of};
 use crate::expression::Scalar;
@@ -34,46 +37,46 @@ impl Settable for char {
     }
 }
 
-macro_rules! integers {
-    ($($ty:ty)*) => {$(
-        impl Settable for $ty {
-            fn shape() -> Shape<Self> {
-                // Java writes hexadecimal as `#1F` too.
-                let parse = |environment: &_, text: &str| convert(environment, &text.replacen('#', "0x", 1));
-                Shape::scalar(Sort::Int, parse, whole).with_blank()
-            }
-        }
-    )*};
+/// Java writes hexadecimal as `#1F` too.
+fn integer<T: DeserializeOwned>(environment: &Environment, text: &str) -> Result<T, String> {
+    convert(environment, &text.replacen('#', "0x", 1))
 }
-integers!(i8 i16 i32 i64 i128 isize u8 u16 u32 u64 u128 usize);
 
 fn whole<T: Copy + TryInto<i64>>(number: &T) -> Option<Scalar> {
     (*number).try_into().ok().map(Scalar::Int)
 }
 
-fn decimal<T: Copy + Into<f64>>(number: &T) -> Option<Scalar> {
-    Some(Scalar::Float((*number).into()))
+/// By way of its shortest text, since a widened `0.1_f32` is 0.10000000149011612.
+fn decimal<T: ToString>(number: &T) -> Option<Scalar> {
+    number.to_string().parse().ok().map(Scalar::Float)
 }
 
 fn displayed<T: ToString>(value: &T) -> Option<Scalar> {
     Some(Scalar::Text(value.to_string()))
 }
 
-macro_rules! converted {
-    ($sort:ident, $show:expr => $($ty:ty),*) => {$(
+macro_rules! settable {
+    ($($($ty:ty),+ => $shape:expr;)*) => {$($(
         impl Settable for $ty {
             fn shape() -> Shape<Self> {
-                Shape::scalar(Sort::$sort, convert, $show)
+                $shape
             }
         }
-    )*};
+    )+)*};
 }
-converted!(Float, decimal => f32, f64);
-converted!(Int, |number: &Self| whole(&number.get()) =>
-    num::NonZeroU8, num::NonZeroU16, num::NonZeroU32, num::NonZeroU64, num::NonZeroUsize);
-converted!(Other, displayed => net::IpAddr, net::Ipv4Addr, net::Ipv6Addr, net::SocketAddr);
-converted!(Other, |path: &Self| displayed(&path.to_str()?) => std::path::PathBuf);
-converted!(Other, |_| None => std::time::Duration, beanpole_config::Size);
+
+settable! {
+    i8, i16, i32, i64, i128, isize, u8, u16, u32, u64, u128, usize =>
+        Shape::scalar(Sort::Int, integer, whole).with_blank();
+    num::NonZeroU8, num::NonZeroU16, num::NonZeroU32, num::NonZeroU64, num::NonZeroUsize =>
+        Shape::scalar(Sort::Int, integer, |number: &Self| whole(&number.get()));
+    f32, f64 => Shape::scalar(Sort::Float, convert, decimal).with_blank();
+    net::IpAddr, net::Ipv4Addr, net::Ipv6Addr, net::SocketAddr =>
+        Shape::scalar(Sort::Other, convert, displayed);
+    std::path::PathBuf =>
+        Shape::scalar(Sort::Other, convert, |path: &Self| displayed(&path.to_str()?)).with_blank();
+    std::time::Duration, beanpole_config::Size => Shape::deserialize().with_blank();
+}
 
 impl<T: Settable> Settable for Option<T> {
     fn shape() -> Shape<Self> {

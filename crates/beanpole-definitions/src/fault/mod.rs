@@ -19,7 +19,7 @@ pub enum ErrorKind {
     Unreadable,
     /// Malformed input, clashing names, aliases or properties, or an impossible merge.
     InvalidDefinition,
-    /// The input goes beyond one of the [`limits`].
+    /// The input goes beyond a stated limit, such as that on size or nesting.
     Limit,
     /// No bean has the name.
     NoSuchBean,
@@ -106,6 +106,14 @@ impl Problem {
             ErrorKind::Limit,
             format!("over the limit of {limit} {what}"),
         )
+    }
+
+    /// What the configuration refused, as a `kind` unless it was for one of its own limits.
+    pub(crate) fn of_config(error: &beanpole_config::Error, kind: ErrorKind) -> Self {
+        match error.kind() {
+            beanpole_config::ErrorKind::Limit => Self::new(ErrorKind::Limit, error.to_string()),
+            _ => Self::new(kind, error.to_string()),
+        }
     }
 
     pub(crate) fn too_deep() -> Self {
@@ -204,7 +212,7 @@ impl Error {
         self.kept[0].kind()
     }
 
-    /// The faults, up to [`limits::FAULTS`] of them.
+    /// The faults, up to 1,000 of them.
     pub fn faults(&self) -> &[Fault] {
         &self.kept
     }

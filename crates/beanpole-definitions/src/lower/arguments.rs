@@ -15,10 +15,9 @@ use super::values::every;
 use super::{Lowering, Site, type_names};
 use crate::class::call::Signature;
 use crate::class::erased::Construct;
-use crate::class::members::spellings;
 use crate::class::shape::{Dyn, Form, Type};
 use crate::fault::Problem;
-use crate::path::snake_case;
+use crate::spelling::{bean_names, canonical};
 use crate::{Argument, Autowire, Definition, ErrorKind, Fault, Location};
 
 /// More than any number of arguments that fit as they are can add up to.
@@ -171,7 +170,7 @@ impl Lowering<'_> {
                 .enumerate()
                 .filter_map(|(place, (argument, given))| {
                     let named =
-                        (argument.name.as_deref()).map(|it| snake_case(it) == snake_case(name));
+                        (argument.name.as_deref()).map(|it| canonical(it) == canonical(name));
                     let typed = (argument.type_name.as_deref())
                         .map(|it| type_names::names(it, ty, self.classes));
                     let claim = [argument.index.map(|it| it == index), named, typed];
@@ -204,7 +203,7 @@ impl Lowering<'_> {
     }
 
     fn autowire(&self, name: &str, ty: &Type, attempt: &Attempt<'_>) -> Result<Recipe, Refusal> {
-        let found = self.by_type(ty, attempt.bean, &spellings(name), attempt.at);
+        let found = self.by_type(ty, attempt.bean, &bean_names(name), attempt.at);
         match (found.map_err(Refusal::Autowiring)?, &ty.form) {
             (Some(recipe), _) => Ok(recipe),
             (None, &Form::Optional(_, optional)) => {

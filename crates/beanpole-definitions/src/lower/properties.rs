@@ -14,10 +14,10 @@ use super::recipe::{Assignment, Recipe, Supply, Want};
 use super::values::every;
 use super::{Lowering, Site};
 use crate::class::erased::{Outline, Populate};
-use crate::class::members::spellings;
 use crate::class::shape::{Dyn, Form, Ty, Type};
 use crate::fault::Problem;
-use crate::path::{self, Step, snake_case};
+use crate::path::{self, Step};
+use crate::spelling::{bean_names, canonical};
 use crate::{Autowire, Definition, DependencyCheck, ErrorKind, Fault, Location};
 
 pub(super) struct Population {
@@ -34,7 +34,7 @@ struct Written<'d> {
 impl Written<'_> {
     fn head(&self) -> Option<String> {
         match self.steps.first() {
-            Some(Step::Property(name)) => Some(snake_case(name)),
+            Some(Step::Property(name)) => Some(canonical(name)),
             _ => None,
         }
     }
@@ -100,10 +100,10 @@ impl Lowering<'_> {
         out: &mut Vec<Assignment>,
     ) -> Option<()> {
         let (members, at) = (&maker.class.outline.members, &definition.location);
-        let open = (members.writable.iter()).filter(|(name, _)| !given.contains(&snake_case(name)));
+        let open = (members.writable.iter()).filter(|(name, _)| !given.contains(&canonical(name)));
         let outcomes = open.map(|(name, property)| {
             let holds_beans = property.ty.handle().is_some();
-            let withheld = site.withheld.contains(&snake_case(name));
+            let withheld = site.withheld.contains(&canonical(name));
             let found = match maker.autowire(definition) {
                 _ if withheld || !holds_beans => None,
                 Autowire::ByName => self.by_name(name, &property.ty, at)?,
@@ -141,7 +141,7 @@ impl Lowering<'_> {
 
     fn by_name(&mut self, property: &str, ty: &Ty, at: &Location) -> Option<Option<Recipe>> {
         let exists = |name: &String| !matches!(self.catalog.find(name, false), Err(Miss::Unknown));
-        let Some(name) = spellings(property).into_iter().find(exists) else {
+        let Some(name) = bean_names(property).into_iter().find(exists) else {
             return Some(None);
         };
         let bean = What::Bean(self.target(&name, false, at)?).at(at);
@@ -188,7 +188,7 @@ impl Lowering<'_> {
     fn literals(&mut self, class: &Outline, written: &[Written<'_>]) -> Option<Vec<Option<Dyn>>> {
         every(class.literals.iter().map(|(name, ty)| {
             let is_it =
-                |it: &&Written<'_>| it.steps.len() == 1 && it.head() == Some(snake_case(name));
+                |it: &&Written<'_>| it.steps.len() == 1 && it.head() == Some(canonical(name));
             let Some(value) = written.iter().rfind(is_it).and_then(|it| it.value.as_ref()) else {
                 return Some(None);
             };

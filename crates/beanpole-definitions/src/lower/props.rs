@@ -34,10 +34,15 @@ pub(super) fn parse(text: &str) -> Vec<(String, String)> {
 }
 
 fn unescape(escape: char, rest: &mut std::str::Chars<'_>) -> char {
+    let unit = |text: &str| u16::from_str_radix(text.get(..4)?, 16).ok();
+    // A character beyond 16 bits takes two escapes.
     let coded = || {
-        let (digits, after) = rest.as_str().split_at_checked(4)?;
-        let letter = char::from_u32(u32::from_str_radix(digits, 16).ok()?)?;
-        Some((letter, after))
+        let text = rest.as_str();
+        let second = text.get(4..)?.strip_prefix("\\u").and_then(unit);
+        let letter = char::decode_utf16([unit(text)?].into_iter().chain(second))
+            .next()?
+            .ok()?;
+        Some((letter, &text[6 * letter.len_utf16() - 2..]))
     };
     match escape {
         't' => '\t',

@@ -46,6 +46,21 @@ pub(super) fn decode<'b>(file: &str, bytes: &'b [u8]) -> Result<Cow<'b, str>, Fa
         })
 }
 
+/// The text without a byte-order mark, and with `\n` at the end of every line.
+pub(super) fn tidy(text: &str) -> Cow<'_, str> {
+    let text = text.strip_prefix('\u{feff}').unwrap_or(text);
+    match text.contains('\r') {
+        true => text.replace("\r\n", "\n").replace('\r', "\n").into(),
+        false => text.into(),
+    }
+}
+
+/// The offset of the fence that copying from a page left at the top, if it did.
+pub(super) fn code_fence(text: &str) -> Option<usize> {
+    let rest = text.trim_start();
+    rest.starts_with("```").then_some(text.len() - rest.len())
+}
+
 /// The `encoding` of an XML declaration.
 fn declared(bytes: &[u8]) -> Option<String> {
     let head = String::from_utf8_lossy(&bytes[..bytes.len().min(512)]);

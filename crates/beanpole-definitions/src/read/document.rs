@@ -7,7 +7,10 @@ use beanpole_config::{Environment, ProfileExpression};
 
 use crate::fault::{Problem, Report};
 use crate::location::Locator;
-use crate::{Autowire, Callback, Definition, DependencyCheck, Fault, Location, Name, limits};
+use crate::{
+    Autowire, Callback, Definition, DependencyCheck, ErrorKind, Fault, Location, Name, limits,
+    path, spelling,
+};
 
 /// One thing that a document says.
 pub(super) enum Item {
@@ -93,7 +96,10 @@ impl<'a> Context<'a> {
         for expression in expressions.map(str::trim).filter(|e| !e.is_empty()) {
             match expression.parse::<ProfileExpression>() {
                 Ok(parsed) => active |= parsed.matches(self.environment.profiles()),
-                Err(error) => self.invalid(&list.location, error.to_string()),
+                Err(error) => {
+                    let problem = Problem::of_config(&error, ErrorKind::InvalidDefinition);
+                    self.report.push(problem.at(&list.location));
+                }
             }
         }
         active
@@ -116,19 +122,29 @@ impl<'a> Context<'a> {
     pub(super) fn check(&mut self, definition: &Definition) {
         let mut paths = HashSet::new();
         for Name { text, location } in definition.properties.iter().map(|p| &p.path) {
-            if !paths.insert(text) {
+            if !paths.insert(path::place(text)) {
                 self.invalid(location, format!("the property `{text}` is set twice"));
             }
         }
         let (mut indexes, mut names) = (HashSet::new(), HashSet::new());
         for argument in &definition.arguments {
             let index = argument.index.filter(|&index| !indexes.insert(index));
-            let name = argument.name.as_ref().filter(|&name| !names.insert(name));
+            let name = argument
+                .name
+                .as_ref()
+                .filter(|&name| !names.insert(spelling::canonical(name)));
             if let Some(which) = index.map(|index| index.to_string()).or(name.cloned()) {
                 self.invalid(
                     &argument.location,
                     format!("the argument `{which}` is given twice"),
                 );
+            }
+        }
+        let mut methods = HashSet::new();
+        for change in &definition.overrides {
+            let Name { text, location } = change.method();
+            if !methods.insert(change.signature()) {
+                self.invalid(location, format!("the method `{text}` is overridden twice"));
             }
         }
         if let (Some(factory), [_, ..]) = (&definition.factory_method, &definition.overrides[..]) {

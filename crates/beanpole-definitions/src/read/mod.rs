@@ -8,9 +8,11 @@ mod document;
 mod toml;
 mod xml;
 
+use std::fmt;
 use std::fs::{self, File};
 use std::io::{self, Read};
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use beanpole_config::Environment;
 
@@ -29,13 +31,21 @@ pub struct Reader {
     allow_overriding: bool,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone)]
 enum Source {
     File(PathBuf),
-    Text(PathBuf, Format, String),
+    Text(PathBuf, Format, Arc<str>),
 }
 
-#[derive(Clone, Copy, Debug, PartialEq)]
+/// Without the text, which may hold a secret.
+impl fmt::Debug for Source {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let (Self::File(path) | Self::Text(path, ..)) = self;
+        path.fmt(f)
+    }
+}
+
+#[derive(Clone, Copy, PartialEq)]
 enum Format {
     Xml,
     Toml,
@@ -56,14 +66,14 @@ impl Reader {
     /// Adds XML text, as if it were the file `name`: faults name it, and imports are relative to it.
     pub fn xml(mut self, name: impl Into<PathBuf>, text: impl Into<String>) -> Self {
         self.sources
-            .push(Source::Text(name.into(), Format::Xml, text.into()));
+            .push(Source::Text(name.into(), Format::Xml, text.into().into()));
         self
     }
 
     /// Adds TOML text, as if it were the file `name`: faults name it, and imports are relative to it.
     pub fn toml(mut self, name: impl Into<PathBuf>, text: impl Into<String>) -> Self {
         self.sources
-            .push(Source::Text(name.into(), Format::Toml, text.into()));
+            .push(Source::Text(name.into(), Format::Toml, text.into().into()));
         self
     }
 
@@ -204,10 +214,17 @@ impl Load<'_> {
     }
 
     fn text(&mut self, path: &Path, format: Format, text: &str) {
-        let text = text.strip_prefix('\u{feff}').unwrap_or(text);
+        let text = &*decode::tidy(text);
         let locator = Locator::new(&path.display().to_string(), text);
         let mut context = Context::new(locator, self.environment, self.report);
         match format {
+            _ if let Some(fence) = decode::code_fence(text) => {
+                let fault =
+                    Fault::invalid(&context.at(fence), "the file begins with three backticks");
+                context
+                    .report
+                    .push(fault.with_help("remove the Markdown code fence"));
+            }
             Format::Xml => xml::read(text, &mut context),
             Format::Toml => toml::read(text, &mut context),
         }
@@ -237,7 +254,9 @@ impl Load<'_> {
             Some(("file", path)) if path.starts_with("///") => &path[2..],
             Some(("file", path)) if !path.starts_with("//") => path,
             Some((scheme, _)) if is_scheme(scheme) => {
-                let message = format!("cannot import `{written}`: only local files are read");
+                // As it was written, since a placeholder may have put a credential in it.
+                let url = &resource.text;
+                let message = format!("cannot import `{url}`: only local files are read");
                 return Err(
                     Fault::invalid(at, message).with_help("give a path relative to this file")
                 );

@@ -8,7 +8,7 @@ use std::hash::Hash;
 use std::mem::take;
 
 use crate::fault::Report;
-use crate::{Argument, Collection, Definition, Fault, Value, ValueKind};
+use crate::{Argument, Collection, Definition, Fault, Property, Value, ValueKind, path, spelling};
 
 /// `parent` must already hold what it inherits itself.
 pub(super) fn inherit(child: &mut Definition, parent: &Definition, report: &mut Report) {
@@ -27,7 +27,7 @@ pub(super) fn inherit(child: &mut Definition, parent: &Definition, report: &mut 
 
     let parameter = |argument: &Argument| match argument.index {
         Some(index) => Some(Ok(index)),
-        None => argument.name.clone().map(Err),
+        None => argument.name.as_deref().map(spelling::canonical).map(Err),
     };
     overlay(
         &mut child.arguments,
@@ -37,26 +37,23 @@ pub(super) fn inherit(child: &mut Definition, parent: &Definition, report: &mut 
             report.check(combine(&mut own.value, &inherited.value));
         },
     );
+    let place = |property: &Property| Some(path::place(&property.path.text));
     overlay(
         &mut child.properties,
         &parent.properties,
-        |p| Some(p.path.text.clone()),
+        place,
         |own, inherited| {
             report.check(combine(&mut own.value, &inherited.value));
         },
     );
-    overlay(
-        &mut child.qualifiers,
-        &parent.qualifiers,
-        |q| Some(q.type_name.clone()),
-        |_, _| {},
-    );
+
+    let own: HashSet<_> = child.qualifiers.iter().map(|q| &q.type_name).collect();
+    let inherited = (parent.qualifiers.iter()).filter(|q| !own.contains(&q.type_name));
+    let inherited: Vec<_> = inherited.cloned().collect();
+    child.qualifiers.splice(0..0, inherited);
 
     let own: HashSet<_> = child.overrides.iter().map(|o| o.signature()).collect();
-    let inherited = parent
-        .overrides
-        .iter()
-        .filter(|o| !own.contains(&o.signature()));
+    let inherited = (parent.overrides.iter()).filter(|o| !own.contains(&o.signature()));
     let inherited: Vec<_> = inherited.cloned().collect();
     child.overrides.splice(0..0, inherited);
 }

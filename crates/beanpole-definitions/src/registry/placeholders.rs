@@ -45,7 +45,7 @@ pub(crate) fn fill(registry: &mut Registry, environment: &Environment, report: &
 /// `text` with its placeholders filled.
 pub(crate) fn resolve(environment: &Environment, text: &str) -> Result<String, Problem> {
     let filled = environment.resolve(text);
-    filled.map_err(|error| Problem::new(ErrorKind::UnresolvedPlaceholder, error.to_string()))
+    filled.map_err(|error| Problem::of_config(&error, ErrorKind::UnresolvedPlaceholder))
 }
 
 struct Filler<'a> {

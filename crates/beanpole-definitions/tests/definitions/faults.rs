@@ -140,3 +140,15 @@ fn an_invisible_character_that_breaks_toml_is_named() {
             .contains("U+00A0")
     );
 }
+
+#[test]
+fn two_spellings_of_one_member_are_one_too_many() {
+    for twice in [
+        "properties = { max_size = 1, maxSize = 2 }",
+        "args = { max_size = 1, max-size = 2 }",
+        "lookup-methods = { next_job = 'a', nextJob = 'b' }",
+    ] {
+        let fault = fault(toml(&format!("[beans.a]\n{twice}")));
+        assert!(fault.message().ends_with("twice"), "{fault}");
+    }
+}

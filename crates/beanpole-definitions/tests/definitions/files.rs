@@ -148,3 +148,46 @@ fn bytes_outside_the_encoding_are_refused_with_their_place() {
         (2, 12)
     );
 }
+
+#[test]
+fn a_refused_import_shows_nothing_that_a_placeholder_put_in_it() {
+    let environment = environment(&[], &[("token", "hunter2")]);
+    let reader = toml("import = 'sftp:${token}@files/a.toml'");
+    let error = reader.read(&environment).unwrap_err().to_string();
+    assert!(error.contains("`sftp:${token}@files/a.toml`"), "{error}");
+}
+
+#[test]
+fn a_reader_shows_the_names_of_its_texts_and_not_what_they_hold() {
+    let shown = format!("{:?}", toml("beans.a.properties.password = 'hunter2'"));
+    assert!(
+        shown.contains("app.toml") && !shown.contains("hunter2"),
+        "{shown}"
+    );
+}
+
+#[test]
+fn lines_may_end_in_any_of_the_three_ways() {
+    for end in ["\n", "\r\n", "\r"] {
+        for reader in [
+            toml(&"# a\n[beans.a]\nclas = 'A'".replace('\n', end)),
+            Reader::new().xml(
+                "a.xml",
+                "<beans>\n\n<bean id=a/></beans>".replace('\n', end),
+            ),
+        ] {
+            assert_eq!(fault(reader).location().line(), 3, "{end:?}");
+        }
+    }
+}
+
+#[test]
+fn a_code_fence_that_was_pasted_along_is_named() {
+    for reader in [
+        toml("```toml\n[beans.a]\n```"),
+        Reader::new().xml("a.xml", "\n```xml\n<beans/>\n```"),
+    ] {
+        let fault = fault(reader).to_string();
+        assert!(fault.ends_with("remove the Markdown code fence"), "{fault}");
+    }
+}

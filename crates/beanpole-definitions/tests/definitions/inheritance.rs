@@ -108,3 +108,37 @@ fn a_loop_of_parents_is_reported_once() {
     ));
     assert_eq!(fault.message(), "parents form a loop: a -> b -> a");
 }
+
+#[test]
+fn a_child_may_spell_a_member_otherwise_than_its_parent() {
+    let registry = resolve(toml(
+        "[beans.p]
+         args = { max_size = 1 }
+         properties = { all_ports = [1], 'a.max_size' = 1, 'm[a_b]' = 1 }
+         lookup-methods = { next_job = 'old' }
+         [beans.k]
+         parent = 'p'
+         args = { maxSize = 2 }
+         properties = { allPorts = { list = [2], merge = true }, 'a.max-size' = 2, 'm[aB]' = 2 }
+         lookup-methods = { nextJob = 'new' }",
+    ))
+    .unwrap();
+    assert_eq!(
+        properties(&registry, "k"),
+        "allPorts=[1 2] a.max-size=2 m[a_b]=1 m[aB]=2"
+    );
+    let child = registry.get("k").unwrap();
+    assert_eq!((child.arguments.len(), child.overrides.len()), (1, 1));
+}
+
+#[test]
+fn a_childs_qualifiers_replace_all_of_their_type_and_no_others() {
+    let registry = resolve(toml(
+        "beans.p.qualifiers = ['a', 'b', { type = 'Region', value = 'eu' }]
+         beans.k = { parent = 'p', qualifiers = ['c'] }",
+    ))
+    .unwrap();
+    let qualifiers = registry.get("k").unwrap().qualifiers.iter();
+    let labels = Vec::from_iter(qualifiers.filter_map(|it| it.value.as_deref()));
+    assert_eq!(labels, ["eu", "c"]);
+}

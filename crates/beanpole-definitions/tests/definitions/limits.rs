@@ -1,7 +1,17 @@
-use beanpole_definitions::{ErrorKind, Reader, limits};
+use beanpole_definitions::{ErrorKind, Reader};
 
 use crate::files::folder;
 use crate::support::*;
+
+// As the manual states them.
+const NESTING: usize = 32;
+const INHERITANCE_DEPTH: usize = 64;
+const IMPORT_DEPTH: usize = 32;
+const BYTES: usize = 64 << 20;
+const PATH_STEPS: usize = 32;
+const NAME: usize = 1024;
+const XML_ATTRIBUTES: usize = 256;
+const FAULTS: usize = 1000;
 
 #[track_caller]
 fn assert_over_limit(reader: Reader, what: &str) {
@@ -34,8 +44,8 @@ fn nesting_is_limited() {
             nested("[", "1", "]", n)
         ))
     };
-    assert!(resolve(beans(limits::NESTING)).is_ok() && resolve(arrays(limits::NESTING)).is_ok());
-    for levels in [limits::NESTING + 1, 50_000] {
+    assert!(resolve(beans(NESTING)).is_ok() && resolve(arrays(NESTING)).is_ok());
+    for levels in [NESTING + 1, 50_000] {
         assert_over_limit(beans(levels), "nesting");
         assert_over_limit(arrays(levels), "nesting");
         assert_over_limit(xml(&nested("<beans>", "", "</beans>", levels)), "nesting");
@@ -58,8 +68,8 @@ fn a_chain_of_parents_is_limited() {
                 + &format!("<bean id='b{n}'/>")),
         )
     };
-    assert!(resolve(chain(limits::INHERITANCE_DEPTH)).is_ok());
-    assert_over_limit(chain(limits::INHERITANCE_DEPTH + 1), "parents");
+    assert!(resolve(chain(INHERITANCE_DEPTH)).is_ok());
+    assert_over_limit(chain(INHERITANCE_DEPTH + 1), "parents");
     assert_over_limit(chain(20_000), "parents");
 }
 
@@ -81,7 +91,7 @@ fn imports_are_limited_in_depth_and_in_number() {
             (format!("{i}.toml"), format!("import = [{}]", imports(i)))
         })))
     };
-    let (_folder, reader) = files(limits::IMPORT_DEPTH, 1);
+    let (_folder, reader) = files(IMPORT_DEPTH, 1);
     assert_over_limit(reader, "chain of imports");
     let (_folder, reader) = files(20, 10);
     assert_over_limit(reader.allow_overriding(true), "4096 files");
@@ -91,7 +101,7 @@ fn imports_are_limited_in_depth_and_in_number() {
 fn an_oversized_file_is_refused() {
     let (folder, reader) = folder(&[("a.xml", "")]);
     let file = std::fs::File::create(folder.path().join("a.xml")).unwrap();
-    file.set_len(limits::BYTES as u64 + 1).unwrap();
+    file.set_len(BYTES as u64 + 1).unwrap();
     assert_over_limit(reader, "bytes of definition files");
 }
 
@@ -113,7 +123,7 @@ fn argument_indexes_and_paths_are_limited() {
     assert_over_limit(
         toml(&format!(
             "beans.a.properties.'x{}' = 1",
-            "[0]".repeat(limits::PATH_STEPS)
+            "[0]".repeat(PATH_STEPS)
         )),
         "property path",
     );
@@ -121,10 +131,10 @@ fn argument_indexes_and_paths_are_limited() {
 
 #[test]
 fn a_name_that_would_be_copied_into_every_bean_is_limited() {
-    let long = "x".repeat(limits::NAME + 1);
+    let long = "x".repeat(NAME + 1);
     assert_over_limit(xml(&format!("<bean id='{long}' name='a b'/>")), "in a name");
     assert_over_limit(toml(&format!("defaults.init = '{long}'")), "in a name");
-    let patterns = "'*',".repeat(limits::NAME);
+    let patterns = "'*',".repeat(NAME);
     assert_over_limit(
         toml(&format!("defaults.autowire-candidates = [{patterns}]")),
         "in a name",
@@ -139,8 +149,8 @@ fn attributes_and_prefixes_are_limited() {
             repeated(n - 1, |i| format!(" p:a{i}='\">'")) + " id='a'"
         ))
     };
-    assert!(read(bean(limits::XML_ATTRIBUTES)).is_ok());
-    assert_over_limit(bean(limits::XML_ATTRIBUTES + 1), "attributes");
+    assert!(read(bean(XML_ATTRIBUTES)).is_ok());
+    assert_over_limit(bean(XML_ATTRIBUTES + 1), "attributes");
     assert_over_limit(
         xml(&repeated(100, |i| format!("<beans xmlns:n{i}='urn:n'/>"))),
         "prefixes",
@@ -149,11 +159,8 @@ fn attributes_and_prefixes_are_limited() {
 
 #[test]
 fn faults_beyond_the_limit_are_counted() {
-    let faults = read(xml(&"<been/>".repeat(limits::FAULTS + 5))).unwrap_err();
-    assert_eq!(
-        (faults.faults().len(), faults.omitted()),
-        (limits::FAULTS, 5)
-    );
+    let faults = read(xml(&"<been/>".repeat(FAULTS + 5))).unwrap_err();
+    assert_eq!((faults.faults().len(), faults.omitted()), (FAULTS, 5));
 }
 
 #[test]
@@ -166,5 +173,15 @@ fn a_hundred_thousand_unnamed_beans_and_chained_aliases_load_from_one_line() {
     assert_eq!(
         registry.get("a0").unwrap().location.column() as usize,
         line.len() + 1
+    );
+}
+
+#[test]
+fn the_limits_of_placeholders_and_profiles_are_limits_here_too() {
+    let nested = format!("{}{}", "${a:".repeat(40), "}".repeat(40));
+    assert_over_limit(toml(&format!("beans.a.class = '{nested}'")), "nest deeper");
+    assert_over_limit(
+        toml(&format!("[profile.'{}a']", "!".repeat(40))),
+        "nests deeper",
     );
 }

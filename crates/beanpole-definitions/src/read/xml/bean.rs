@@ -3,6 +3,7 @@
 use super::element::{ARGUMENTS, Element, PROPERTIES};
 use super::value::{self, reference};
 use crate::read::document::{CHECKS, Context, Defaults};
+use crate::spelling::camel_case;
 use crate::{
     Argument, Autowire, Callback, Definition, MethodOverride, Name, Property, Qualifier, Value,
     ValueKind,
@@ -163,11 +164,5 @@ fn shortcut(attribute: &str, written: Name, cx: &mut Context<'_>) -> Option<(Str
         Some(name) => (name, reference(written, ValueKind::Ref, cx)?),
         None => (attribute, Value::text(written.text, written.location)),
     };
-    let mut words = name.split('-');
-    let mut camel = words.next().unwrap_or_default().to_owned();
-    for mut letters in words.map(str::chars) {
-        camel.extend(letters.next().into_iter().flat_map(char::to_uppercase));
-        camel.extend(letters);
-    }
-    Some((camel, value))
+    Some((camel_case(name), value))
 }

@@ -5,6 +5,7 @@ mod classes;
 mod code;
 mod editors;
 mod faults;
+mod reading;
 mod values;
 
 use std::collections::BTreeMap;

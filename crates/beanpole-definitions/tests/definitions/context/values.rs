@@ -100,3 +100,69 @@ async fn text_that_doubles_from_bean_to_bean_stops_at_the_limit() {
         "{error}"
     );
 }
+
+#[derive(Class, Default)]
+#[class(default)]
+struct Tuning {
+    #[property]
+    retry_on_5xx: bool,
+    #[property]
+    use_x_forwarded: bool,
+    #[property]
+    ratio: f32,
+    #[property]
+    weights: Vec<f64>,
+    #[property]
+    delays: Vec<Duration>,
+    #[property]
+    mask: Option<std::num::NonZeroU8>,
+    #[property]
+    labels: BTreeMap<String, String>,
+}
+
+async fn tuned(reader: Reader) -> (ApplicationContext, Arc<Tuning>) {
+    let files = DefinitionFiles::new(reader).register::<Tuning>();
+    let ctx = builder(files.register::<Orders>()).start().await.unwrap();
+    let tuning = ctx.get_bean().await.unwrap();
+    (ctx, tuning)
+}
+
+async fn tuning(properties: &str) -> Arc<Tuning> {
+    let text = format!("beans.t = {{ class = 'Tuning', properties = {{ {properties} }} }}");
+    tuned(crate::support::toml(&text)).await.1
+}
+
+#[tokio::test]
+async fn a_name_with_digits_or_single_letters_is_found_in_camel_case() {
+    let bean = "<bean class='Tuning' p:retry-on-5xx='true' p:useXForwarded='true'/>";
+    let (_ctx, tuning) = tuned(crate::support::xml(bean)).await;
+    assert!(tuning.retry_on_5xx && tuning.use_x_forwarded);
+}
+
+#[tokio::test]
+async fn a_path_fills_a_gap_in_any_list_whose_elements_have_a_default() {
+    let tuning = tuning("'weights[1]' = 0.5, 'delays[1]' = '1s'").await;
+    assert_eq!(tuning.weights, [0.0, 0.5]);
+    assert_eq!(tuning.delays, [Duration::ZERO, Duration::from_secs(1)]);
+}
+
+#[tokio::test]
+async fn every_whole_number_takes_javas_hexadecimal() {
+    assert_eq!(tuning("mask = '#1F'").await.mask.unwrap().get(), 31);
+}
+
+#[tokio::test]
+async fn lines_of_properties_take_a_character_that_is_escaped_as_a_pair() {
+    let tuning = tuning(r"labels = 'a=\uD83D\uDE00\u00e9'").await;
+    assert_eq!(tuning.labels["a"], "\u{1F600}é");
+}
+
+#[tokio::test]
+async fn an_expression_reads_an_f32_as_it_was_written() {
+    let (ctx, _) = tuned(crate::support::toml(
+        "beans.t = { class = 'Tuning', properties.ratio = 0.1 }
+         beans.o = { class = 'Orders', properties.note = '#{t.ratio} #{t.ratio == 0.1}' }",
+    ))
+    .await;
+    assert_eq!(ctx.get_bean::<Orders>().await.unwrap().note, "0.1 true");
+}
