@@ -128,7 +128,7 @@ impl Fault {
         for cause in std::iter::successors(self.source(), |&cause| cause.source()) {
             // Many errors quote their source, and that need not be read twice.
             let text = cause.to_string();
-            if !said.contains(&text) {
+            if !quotes(&said, &text) {
                 write!(f, "\n  cause: {}", text.replace('\n', "\n    "))?;
                 said = text;
             }
@@ -138,6 +138,14 @@ impl Fault {
         }
         Ok(())
     }
+}
+
+/// A word or two can occur in a message by chance, and so count only where a cause would stand.
+fn quotes(message: &str, cause: &str) -> bool {
+    let is_sentence = cause.split_whitespace().nth(2).is_some();
+    let before = message.strip_suffix(cause);
+    is_sentence && message.contains(cause)
+        || before.is_some_and(|before| before.is_empty() || before.ends_with(": "))
 }
 
 impl fmt::Display for Fault {

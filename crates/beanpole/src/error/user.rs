@@ -40,8 +40,8 @@ pub(crate) async fn run<T>(code: impl Future<Output = Result<T, BoxError>>) -> R
 /// A fault for an error from user code. One of ours that it passed on keeps its kind, so that
 /// the kind is always that of the root cause.
 pub(crate) fn fault(message: String, cause: BoxError) -> Fault {
-    let kind = cause
-        .downcast_ref()
-        .map_or(ErrorKind::UserCode, Error::kind);
+    let kind = (cause.downcast_ref().map(Error::kind))
+        .or_else(|| cause.downcast_ref().map(Fault::kind))
+        .unwrap_or(ErrorKind::UserCode);
     Fault::new(kind, message).caused_by(cause)
 }

@@ -182,3 +182,18 @@ async fn a_lookup_after_close() {
     ctx.close().await.unwrap();
     reads!(report(ctx.get_bean::<Pool>().await));
 }
+
+#[tokio::test]
+async fn a_cause_is_shown_even_if_its_words_occur_in_the_message() {
+    let timeout = Bean::<u8>::try_from_fn(|| Err("timeout")).name("timeout");
+    let text = app![timeout].start().await.unwrap_err().to_string();
+    assert!(text.ends_with("\n  cause: timeout"), "{text}");
+}
+
+#[tokio::test]
+async fn a_fault_that_user_code_passes_on_keeps_its_kind() {
+    let fault = || beanpole::Fault::new(beanpole::ErrorKind::Arguments, "no year");
+    let report = Bean::<u8>::try_from_fn(move || Err(fault()));
+    let error = app![report].start().await.unwrap_err();
+    assert_eq!(error.kind(), fault().kind());
+}
