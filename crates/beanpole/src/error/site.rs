@@ -5,10 +5,10 @@ use std::panic::Location;
 use std::sync::Arc;
 
 /// A place in source code or in a definition file.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Site(Place);
 
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 enum Place {
     Code(&'static Location<'static>),
     File(Arc<str>, u32, u32),

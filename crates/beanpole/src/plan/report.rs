@@ -2,7 +2,7 @@
 
 use super::Plan;
 use crate::definition::BeanId;
-use crate::error::{Error, ErrorKind, Fault};
+use crate::error::{Error, ErrorKind, Fault, Hop};
 
 /// Wording a fault can take a pass over all beans, so there is a limit to keep the check linear.
 const MOST_FAULTS: usize = 200;
@@ -34,8 +34,8 @@ impl Report {
     }
 
     /// Drops the faults and warnings whose path begins at a bean that `is_gone`.
-    pub(super) fn forget(&mut self, is_gone: impl Fn(&str) -> bool) {
-        let stays = |fault: &Fault| !fault.path().first().is_some_and(|hop| is_gone(hop.bean()));
+    pub(super) fn forget(&mut self, is_gone: impl Fn(&Hop) -> bool) {
+        let stays = |fault: &Fault| !fault.path().first().is_some_and(&is_gone);
         self.faults.retain(|(_, fault)| stays(fault));
         self.warnings.retain(stays);
     }

@@ -48,16 +48,18 @@ impl Plan {
                 let excluded = node.definition.excluded("no root of this context needs it");
                 self.excluded
                     .push(excluded.help("make it a root too, with `only`"));
-                dropped.insert(node.definition.name);
+                dropped.insert((node.definition.name, node.definition.site));
             }
         }
         self.names.renumber(&places);
         self.types = Types::new(&self.nodes);
+        let staying: FxHashSet<_> = self.ids().map(|it| self.definition(it).name()).collect();
         // Of two beans with one name, one may have stayed, and the clash then still matters.
-        for node in &self.nodes {
-            dropped.remove(&node.definition.name);
-        }
-        report.forget(|bean| dropped.contains(bean));
+        // The site tells a bean from a scan, a root or a scope that is called the same.
+        report.forget(|hop| {
+            dropped.contains(&(hop.bean().to_owned(), hop.site().clone()))
+                && !staying.contains(hop.bean())
+        });
     }
 
     fn beans_of(&self, ty: TypeKey) -> Vec<BeanId> {

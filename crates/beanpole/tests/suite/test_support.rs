@@ -251,3 +251,18 @@ async fn many_contexts_run_side_by_side() {
         assert_eq!(context.await.unwrap(), n.to_string());
     }
 }
+
+#[tokio::test]
+async fn a_fault_stays_when_a_bean_that_no_root_needs_is_named_like_its_origin() {
+    let base = || app().bean(fake("a")).only::<Receipts>();
+    let decorator = Decorator::<u8>::new(|bean, ()| bean).only("nobody");
+    for (name, builder) in [
+        ("root", base().only::<u8>()),
+        ("scan", base().scan("nowhere")),
+        ("replacement", base().replace_instance(Arc::new(1_u8))),
+        ("decorator", base().decorator(decorator)),
+    ] {
+        let namesake = Bean::instance(()).name(name);
+        assert!(builder.bean(namesake).validate().await.is_err(), "{name}");
+    }
+}
