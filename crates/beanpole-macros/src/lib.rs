@@ -6,40 +6,41 @@
 mod beans;
 mod class;
 mod proxy;
+mod syntax;
+
+use proc_macro::TokenStream;
+
+fn derive(
+    item: TokenStream,
+    expand: fn(&syn::DeriveInput) -> syn::Result<proc_macro2::TokenStream>,
+) -> TokenStream {
+    let expanded = syn::parse(item).and_then(|item| expand(&item));
+    expanded
+        .unwrap_or_else(syn::Error::into_compile_error)
+        .into()
+}
 
 /// Its code names `::beanpole`, so use it through that crate.
 #[proc_macro_attribute]
-pub fn bean(
-    options: proc_macro::TokenStream,
-    item: proc_macro::TokenStream,
-) -> proc_macro::TokenStream {
+pub fn bean(options: TokenStream, item: TokenStream) -> TokenStream {
     beans::bean(options.into(), item.into()).into()
 }
 
 /// Its code names `::beanpole`, so use it through that crate.
 #[proc_macro_derive(Component, attributes(component, inject, value))]
-pub fn derive_component(item: proc_macro::TokenStream) -> proc_macro::TokenStream {
-    let expanded = beans::component(&syn::parse_macro_input!(item));
-    expanded
-        .unwrap_or_else(syn::Error::into_compile_error)
-        .into()
+pub fn derive_component(item: TokenStream) -> TokenStream {
+    derive(item, beans::component)
 }
 
 /// Its code names `::beanpole`, so use it through that crate.
 #[proc_macro_derive(Config, attributes(config))]
-pub fn derive_config(item: proc_macro::TokenStream) -> proc_macro::TokenStream {
-    let expanded = beans::config(&syn::parse_macro_input!(item));
-    expanded
-        .unwrap_or_else(syn::Error::into_compile_error)
-        .into()
+pub fn derive_config(item: TokenStream) -> TokenStream {
+    derive(item, beans::config)
 }
 
 /// Its code names `::beanpole`, so use it through that crate.
 #[proc_macro_attribute]
-pub fn proxy(
-    arguments: proc_macro::TokenStream,
-    item: proc_macro::TokenStream,
-) -> proc_macro::TokenStream {
+pub fn proxy(arguments: TokenStream, item: TokenStream) -> TokenStream {
     proxy::expand(arguments.into(), item.into()).into()
 }
 
@@ -55,11 +56,8 @@ pub fn proxy(
 /// | `#[class(with = function)]` | Passes the `Class` through a function, for any other builder call. |
 /// | `#[property]`, `#[property(name = "size")]` | On a field: files can set it and read it. |
 #[proc_macro_derive(Class, attributes(class, property))]
-pub fn derive_class(input: proc_macro::TokenStream) -> proc_macro::TokenStream {
-    let expanded = class::derive::expand(&syn::parse_macro_input!(input));
-    expanded
-        .unwrap_or_else(syn::Error::into_compile_error)
-        .into()
+pub fn derive_class(input: TokenStream) -> TokenStream {
+    derive(input, class::derive::expand)
 }
 
 /// Adds the marked functions of one `impl` block to the type's derived [`Class`](macro@Class).
@@ -74,14 +72,12 @@ pub fn derive_class(input: proc_macro::TokenStream) -> proc_macro::TokenStream {
 /// | `#[init]`, `#[destroy]` | `fn(&self)` | The same, and it runs for every bean of the class. |
 /// | `#[bean_name]` | `fn(&mut self, &str)` | Is told the bean's name. |
 ///
-/// A mark takes `(name = "..")`, which is also how factory methods are overloaded. Constructors,
-/// factories and lifecycle methods can be `async`. They and setters can fail, if their return type
-/// is spelt `Result`.
+/// A mark that files refer to takes `(name = "..")`, which is also how factory methods are overloaded.
+///
+/// Constructors, factories and lifecycle methods can be `async`, and they and setters can fail. A constructor or
+/// factory does if its return type is spelt `Result<T, E>`, `io::Result<T>` or any `SomeResult<T>`.
 #[proc_macro_attribute]
-pub fn class_methods(
-    options: proc_macro::TokenStream,
-    block: proc_macro::TokenStream,
-) -> proc_macro::TokenStream {
+pub fn class_methods(options: TokenStream, block: TokenStream) -> TokenStream {
     class::methods::expand(&options.into(), syn::parse_macro_input!(block)).into()
 }
 
@@ -96,9 +92,6 @@ pub fn class_methods(
 ///
 /// A variant or a field takes `#[settable(name = "..")]`, and a field `#[settable(skip)]`.
 #[proc_macro_derive(Settable, attributes(settable))]
-pub fn derive_settable(input: proc_macro::TokenStream) -> proc_macro::TokenStream {
-    let expanded = class::settable::expand(&syn::parse_macro_input!(input));
-    expanded
-        .unwrap_or_else(syn::Error::into_compile_error)
-        .into()
+pub fn derive_settable(input: TokenStream) -> TokenStream {
+    derive(input, class::settable::expand)
 }

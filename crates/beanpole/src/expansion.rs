@@ -7,7 +7,7 @@ pub use linkme;
 pub use serde::de::DeserializeOwned;
 
 pub use crate::context::scan::{BEANPOLE_DECLARED as DECLARED, Entry};
-use crate::{Bean, Component, Definition, StepResult};
+use crate::{Bean, Definition, StepResult};
 
 /// What a hook returns. `Timing` tells the two implementations apart, and is inferred.
 #[diagnostic::on_unimplemented(
@@ -68,5 +68,14 @@ pub trait NoMethods: Sized {
 
 impl<T> NoMethods for T {}
 
+/// A type whose derive calls what a `#[bean] impl` without a constructor adds to it.
+#[diagnostic::on_unimplemented(
+    message = "nothing would call the marked methods of this `impl`",
+    label = "`{Self}` has no derive to take them",
+    note = "mark the constructor with `#[bean]` in this same `impl`",
+    note = "or, unless the type is generic, add `#[derive(Component)]`"
+)]
+pub trait TakesMethods {}
+
 /// Compiles only if something calls the hooks of a `#[bean] impl` that has no constructor.
-pub fn has_constructor<T: Component>() {}
+pub fn takes_methods<T: TakesMethods>() {}

@@ -1,12 +1,13 @@
 //! The derives, which both implement `Component`.
 
-use proc_macro2::{Span, TokenStream};
-use quote::quote;
+use proc_macro2::TokenStream;
+use quote::{quote, quote_spanned};
 use syn::{Data, DataStruct, DeriveInput, Error, Generics, Result, parse_quote};
 
 use super::inputs::{self, Input};
 use super::options::{Options, Place};
-use super::{bounded, factory, local, marked, scan};
+use super::{bounded, local, scan};
+use crate::syntax::marked;
 
 pub(crate) fn component(item: &DeriveInput) -> Result<TokenStream> {
     let Data::Struct(DataStruct { fields, .. }) = &item.data else {
@@ -24,9 +25,8 @@ pub(crate) fn component(item: &DeriveInput) -> Result<TokenStream> {
     )?;
     let (from, params) = (local("from"), inputs::declare(&inputs));
     let (members, values) = (fields.members(), inputs.iter().map(Input::value));
-    let constructor = quote! {
-        assemble_sync(#params, |#from| ::core::result::Result::Ok(Self { #(#members: #values),* }))
-    };
+    let make = quote!(|#from| ::core::result::Result::Ok(Self { #(#members: #values),* }));
+    let constructor = quote_spanned!(item.ident.span()=> assemble_sync(#params, #make));
     Ok(implement(item, &generics, &options, &constructor))
 }
 
@@ -59,10 +59,9 @@ pub(crate) fn config(item: &DeriveInput) -> Result<TokenStream> {
             }
         }
     });
-    let (name, component) = (
-        &item.ident,
-        implement(item, &generics, &options, &quote!(config())),
-    );
+    let name = &item.ident;
+    let constructor = quote_spanned!(name.span()=> config());
+    let component = implement(item, &generics, &options, &constructor);
     Ok(quote! {
         #[automatically_derived]
         impl #params ::beanpole::config::Config for #name #arguments #where_clause {
@@ -89,9 +88,18 @@ fn implement(
 ) -> TokenStream {
     let (params, arguments, where_clause) = generics.split_for_impl();
     let (name, bean, calls) = (&item.ident, local("bean"), &options.calls);
-    let site = factory::declared_at(name);
-    let entry = (generics.params.is_empty()).then(|| scan::component(name, name, options));
-    let this = syn::Ident::new("Self", Span::call_site().located_at(name.span()));
+    // The call has the span of the type's name, which makes that the bean's site.
+    let made = quote_spanned!(name.span()=> ::beanpole::Bean::<Self>::#constructor);
+    // A generic `impl` would not see the inherent functions of one of its types.
+    let unless_generic = (generics.params.is_empty()).then(|| {
+        let entry = scan::component(name, name, options);
+        quote! {
+            #[automatically_derived]
+            #[diagnostic::do_not_recommend]
+            impl ::beanpole::__private::TakesMethods for #name {}
+            #entry
+        }
+    });
     quote! {
         const _: () = {
             use ::beanpole::__private::NoMethods as _;
@@ -99,7 +107,7 @@ fn implement(
             #[automatically_derived]
             impl #params ::beanpole::Component for #name #arguments #where_clause {
                 fn bean() -> ::beanpole::Bean<Self> {
-                    let #bean = ::beanpole::Bean::<#this>::#constructor.#site;
+                    let #bean = #made;
                     #calls
                     Self::__beanpole_hooks(#bean)
                 }
@@ -109,6 +117,6 @@ fn implement(
                 }
             }
         };
-        #entry
+        #unless_generic
     }
 }

@@ -4,11 +4,12 @@ use proc_macro2::{Ident, Span, TokenStream};
 use quote::{quote, quote_spanned};
 use syn::spanned::Spanned;
 use syn::visit::Visit;
-use syn::{Error, GenericArgument, PathArguments, Result, ReturnType, Safety, Signature, Type};
+use syn::{Error, Result, ReturnType, Safety, Signature, Type};
 
 use super::inputs::{self, Input};
 use super::local;
 use super::options::Options;
+use crate::syntax::{inside, success_of};
 
 /// A factory's return type, taken apart by its spelling.
 pub(super) struct Output<'a> {
@@ -37,7 +38,7 @@ impl<'a> Output<'a> {
             let message = "nobody could ask for this type: name it, or return `Arc<dyn Trait>`";
             return Err(Error::new(span, message));
         }
-        let success = inside(ty, |name| name.ends_with("Result"));
+        let success = success_of(ty);
         let made = success.unwrap_or(ty);
         Ok(Self {
             fallible: success.is_some(),
@@ -55,34 +56,8 @@ impl Visit<'_> for FindImpl {
     }
 }
 
-/// A type without the invisible group that a `macro_rules` puts around it.
-pub(super) fn bare(ty: &Type) -> &Type {
-    match ty {
-        Type::Group(group) => bare(&group.elem),
-        Type::Paren(parenthesized) => bare(&parenthesized.elem),
-        _ => ty,
-    }
-}
-
-/// The first type argument of a type whose name `is_wrapper`.
-fn inside(ty: &Type, is_wrapper: fn(&str) -> bool) -> Option<&Type> {
-    let Type::Path(path) = bare(ty) else {
-        return None;
-    };
-    let last = path.path.segments.last()?;
-    match &last.arguments {
-        PathArguments::AngleBracketed(list) if is_wrapper(&last.ident.to_string()) => {
-            list.args.iter().find_map(|argument| match argument {
-                GenericArgument::Type(ty) => Some(ty),
-                _ => None,
-            })
-        }
-        _ => None,
-    }
-}
-
 /// The call that says where an item is declared.
-pub(super) fn declared_at(item: &Ident) -> TokenStream {
+fn declared_at(item: &Ident) -> TokenStream {
     let site = quote_spanned!(item.span()=> ::beanpole::Site::caller());
     quote!(declared_at(#site))
 }
@@ -136,8 +111,5 @@ pub(super) fn default_name(function: &Ident, options: &Options) -> Option<TokenS
         local("bean"),
         syn::ext::IdentExt::unraw(function).to_string(),
     );
-    options
-        .name
-        .is_none()
-        .then(|| quote!(let #bean = #bean.name(#name);))
+    (options.given("name").is_none()).then(|| quote!(let #bean = #bean.name(#name);))
 }

@@ -10,7 +10,8 @@ use syn::spanned::Spanned;
 use syn::{Attribute, Error, Expr, FnArg, Ident, LitStr, Pat, Result, Signature, Token, Type};
 use syn::{WherePredicate, parse_quote};
 
-use super::{cfgs, local, marked, options};
+use super::{local, options};
+use crate::syntax::cfgs;
 
 enum Source {
     Injected,
@@ -37,7 +38,7 @@ impl Input {
             source: Source::Injected,
             refinements: TokenStream::new(),
         };
-        let mut marks = marked(attrs, "inject").chain(marked(attrs, "value"));
+        let mut marks = attrs.iter().filter(|attr| is_mark(attr));
         match marks.next() {
             Some(attr) if attr.path().is_ident("value") => input.read_value(attr)?,
             Some(attr) => input.read_inject(attr)?,
@@ -72,14 +73,14 @@ impl Input {
         inputs.collect()
     }
 
-    /// The bean whose method makes another.
-    pub(super) fn owner(name: Option<&Expr>) -> Self {
+    /// The bean whose method makes another. The check knows it by its name.
+    pub(super) fn owner() -> Self {
         Self {
             cfgs: TokenStream::new(),
             name: Some("self".to_owned()),
             ty: parse_quote!(::std::sync::Arc<Self>),
             source: Source::Injected,
-            refinements: name.map(|name| quote!(.qualify(#name))).unwrap_or_default(),
+            refinements: TokenStream::new(),
         }
     }
 
@@ -166,9 +167,21 @@ impl Input {
     /// The value, in a closure that has an injector called `from`.
     pub(super) fn value(&self) -> TokenStream {
         let (from, ty) = (local("from"), self.injected_type());
+        // `?` would have two more functions compiled for each type that an application injects.
+        let (value, error) = (local("value"), local("error"));
+        let take = |field: TokenStream| {
+            quote! {
+                match #from.take::<#ty>() {
+                    ::core::result::Result::Ok(#value) => #value #field,
+                    ::core::result::Result::Err(#error) => {
+                        return ::core::result::Result::Err(::beanpole::BoxError::from(#error));
+                    }
+                }
+            }
+        };
         match &self.source {
-            Source::Injected => quote!(#from.take::<#ty>()?),
-            Source::Value => quote!(#from.take::<#ty>()?.0),
+            Source::Injected => take(quote!()),
+            Source::Value => take(quote!(.0)),
             Source::Default(Some(value)) => quote!(#value),
             Source::Default(None) => {
                 let ty = &self.ty;
@@ -204,8 +217,11 @@ pub(super) fn take(inputs: &[Input]) -> (TokenStream, Vec<TokenStream>) {
 pub(super) fn unmark(signature: &mut Signature) {
     for input in &mut signature.inputs {
         if let FnArg::Typed(typed) = input {
-            (typed.attrs)
-                .retain(|attr| !["inject", "value"].iter().any(|m| attr.path().is_ident(m)));
+            typed.attrs.retain(|attr| !is_mark(attr));
         }
     }
+}
+
+pub(super) fn is_mark(attr: &Attribute) -> bool {
+    attr.path().is_ident("inject") || attr.path().is_ident("value")
 }

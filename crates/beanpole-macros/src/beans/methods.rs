@@ -11,7 +11,8 @@ use syn::{FnArg, Signature, Type};
 use super::factory::{self, Output};
 use super::inputs::{self, Input};
 use super::options::{Options, Place};
-use super::{bounded, cfgs, hooks, local, scan};
+use super::{bounded, hooks, local, scan};
+use crate::syntax::{bare, cfgs};
 
 /// The attribute's name, if it is one of our marks for methods.
 fn mark_of(attr: &Attribute) -> Option<&Ident> {
@@ -36,7 +37,8 @@ pub(super) fn unmark(block: &mut ItemImpl) {
 /// The marked methods of one `impl`.
 #[derive(Default)]
 struct Methods<'a> {
-    constructor: Option<&'a Signature>,
+    /// Several only if each has a `cfg`.
+    constructors: Vec<(&'a ImplItemFn, &'a Attribute)>,
     further: Vec<(&'a ImplItemFn, &'a Attribute)>,
     /// Statements that each add a setter or hook to the bean.
     hooks: TokenStream,
@@ -49,22 +51,18 @@ pub(super) fn expand(tokens: TokenStream, block: &ItemImpl) -> Result<TokenStrea
         return Err(Error::new_spanned(path, message));
     }
     let ty = &block.self_ty;
-    let last = match factory::bare(ty) {
+    let last = match bare(ty) {
         Type::Path(path) => path.path.segments.last(),
         _ => None,
     };
     let last = last.ok_or_else(|| Error::new_spanned(ty, "expected a struct or an enum"))?;
     let mut options = Options::new(Place::Factory);
     options.read(tokens)?;
-    let methods = Methods::of(block, &mut options)?;
-    let (bean, hooks, further) = (
-        local("bean"),
-        &methods.hooks,
-        methods.further_beans(&options)?,
-    );
+    let methods = Methods::of(block)?;
+    let (bean, hooks, further) = (local("bean"), &methods.hooks, methods.further_beans()?);
     let further = quote!(() -> ::std::vec::Vec<::beanpole::Definition> { #further });
 
-    let Some(constructor) = methods.constructor else {
+    if methods.constructors.is_empty() {
         if !last.arguments.is_none() {
             let message = "the `#[bean] impl` of a generic type needs its constructor: \
                 mark a function that returns `Self` with `#[bean]`, in place of any derive";
@@ -78,7 +76,7 @@ pub(super) fn expand(tokens: TokenStream, block: &ItemImpl) -> Result<TokenStrea
         return Ok(quote! {
             impl #ty {
                 pub(crate) fn __beanpole_hooks(#bean: ::beanpole::Bean<Self>) -> ::beanpole::Bean<Self> {
-                    ::beanpole::__private::has_constructor::<#ty>();
+                    ::beanpole::__private::takes_methods::<#ty>();
                     #calls
                     #hooks
                     #bean
@@ -87,37 +85,40 @@ pub(super) fn expand(tokens: TokenStream, block: &ItemImpl) -> Result<TokenStrea
                 pub(crate) fn __beanpole_further_beans #further
             }
         });
-    };
-    let (name, inputs) = (&constructor.ident, Input::all_of(constructor)?);
-    let generics = bounded(
-        &block.generics,
-        inputs.iter().filter_map(Input::bound).collect(),
-    )?;
-    let (params, _, where_clause) = generics.split_for_impl();
-    let define = factory::define(
-        constructor,
-        &inputs,
-        &options,
-        |arguments| quote!(Self::#name(#(#arguments),*)),
-    )?;
-    let entry = (generics.params.is_empty()).then(|| scan::component(&last.ident, ty, &options));
-    Ok(quote! {
-        impl #params ::beanpole::Component for #ty #where_clause {
-            fn bean() -> ::beanpole::Bean<Self> {
-                #define
-                #hooks
-                #bean
-            }
+    }
+    let implement = |&(constructor, attr): &(&ImplItemFn, &Attribute)| {
+        let (signature, cfgs) = (&constructor.sig, cfgs(&constructor.attrs));
+        let mut options = options.clone();
+        options.read_attribute(attr)?;
+        let (name, inputs) = (&signature.ident, Input::all_of(signature)?);
+        let bounds = inputs.iter().filter_map(Input::bound).collect();
+        let generics = bounded(&block.generics, bounds)?;
+        let (params, _, where_clause) = generics.split_for_impl();
+        let call = |arguments: &[_]| quote!(Self::#name(#(#arguments),*));
+        let define = factory::define(signature, &inputs, &options, call)?;
+        let entry =
+            (generics.params.is_empty()).then(|| scan::component(&last.ident, ty, &options));
+        Ok(quote! {
+            #cfgs
+            const _: () = {
+                impl #params ::beanpole::Component for #ty #where_clause {
+                    fn bean() -> ::beanpole::Bean<Self> {
+                        #define
+                        #hooks
+                        #bean
+                    }
 
-            fn further_beans #further
-        }
-        #entry
-    })
+                    fn further_beans #further
+                }
+                #entry
+            };
+        })
+    };
+    methods.constructors.iter().map(implement).collect()
 }
 
 impl<'a> Methods<'a> {
-    /// Adds the constructor's options to `options`.
-    fn of(block: &'a ItemImpl, options: &mut Options) -> Result<Self> {
+    fn of(block: &'a ItemImpl) -> Result<Self> {
         let mut methods = Self::default();
         for item in &block.items {
             let ImplItem::Fn(method) = item else { continue };
@@ -134,15 +135,17 @@ impl<'a> Methods<'a> {
                     methods.hooks.extend(quote!(#cfgs let #bean = #bean.#call;));
                 } else if !is_constructor(signature, &block.self_ty)? {
                     methods.further.push((method, attr));
-                } else if let Some(first) = methods.constructor.replace(signature) {
+                } else if let Some((first, _)) = methods.constructors.first()
+                    && (cfgs(&first.attrs).is_empty() || cfgs(&method.attrs).is_empty())
+                {
                     let message = format!(
                         "a type has one constructor, and that is `{}`; \
                         for a second bean of the type, write a `#[bean]` function",
-                        first.ident
+                        first.sig.ident
                     );
                     return Err(Error::new(signature.ident.span(), message));
                 } else {
-                    options.read_attribute(attr)?;
+                    methods.constructors.push((method, attr));
                 }
             }
         }
@@ -150,7 +153,7 @@ impl<'a> Methods<'a> {
     }
 
     /// The body of a function that returns their definitions.
-    fn further_beans(&self, owner: &Options) -> Result<TokenStream> {
+    fn further_beans(&self) -> Result<TokenStream> {
         let each = self.further.iter().map(|(method, attr)| {
             let (signature, name) = (&method.sig, &method.sig.ident);
             let mut options = Options::new(Place::Factory);
@@ -163,7 +166,7 @@ impl<'a> Methods<'a> {
             let is_method = signature.receiver().is_some();
             if is_method {
                 require_shared("bean", signature)?;
-                inputs.insert(0, Input::owner(owner.name.as_ref()));
+                inputs.insert(0, Input::owner());
             }
             let define =
                 factory::define(signature, &inputs, &options, |arguments| match arguments {
@@ -203,6 +206,9 @@ fn hook(mark: &Ident, attr: &Attribute, signature: &Signature) -> Result<TokenSt
     let mut setting = None;
     if !matches!(attr.meta, Meta::Path(_)) {
         attr.parse_nested_meta(|meta| match hooks::setting(mark) {
+            Some(name) if meta.path.is_ident(name) && setting.is_some() => {
+                Err(meta.error(format!("`{name}` is given twice")))
+            }
             Some(name) if meta.path.is_ident(name) => {
                 meta.value()?.parse().map(|value| setting = Some(value))
             }
@@ -224,8 +230,14 @@ fn hook(mark: &Ident, attr: &Attribute, signature: &Signature) -> Result<TokenSt
         };
         return Err(Error::new_spanned(&signature.inputs, message));
     }
+    if let Some(FnArg::Typed(typed)) = signature.inputs.last()
+        && let Some(attr) = typed.attrs.iter().find(|attr| inputs::is_mark(attr))
+    {
+        let message = format!("nothing is injected into a method marked `#[{mark}]`");
+        return Err(Error::new_spanned(attr, message));
+    }
     let borrowed = match signature.inputs.last() {
-        Some(FnArg::Typed(typed)) if mark == "listener" => match factory::bare(&typed.ty) {
+        Some(FnArg::Typed(typed)) if mark == "listener" => match bare(&typed.ty) {
             Type::Reference(event) => Some(&*event.elem),
             _ => None,
         },

@@ -14,7 +14,7 @@ mod scan;
 
 use proc_macro2::{Ident, Span, TokenStream};
 use quote::quote;
-use syn::{Attribute, Error, Generics, Item, Result, WherePredicate, parse_quote};
+use syn::{Error, Generics, Item, Result, WherePredicate, parse_quote};
 
 pub(crate) use derive::{component, config};
 
@@ -47,16 +47,6 @@ pub(crate) fn bean(options: TokenStream, item: TokenStream) -> TokenStream {
 /// A variable of ours, which neither sees nor hides one of the user's.
 fn local(name: &str) -> Ident {
     Ident::new(name, Span::mixed_site())
-}
-
-fn marked<'a>(attrs: &'a [Attribute], name: &'a str) -> impl Iterator<Item = &'a Attribute> {
-    attrs.iter().filter(move |attr| attr.path().is_ident(name))
-}
-
-/// The `#[cfg]`s among `attrs`, for whatever refers to the item that has them.
-fn cfgs(attrs: &[Attribute]) -> TokenStream {
-    let cfgs = marked(attrs, "cfg");
-    quote!(#(#cfgs)*)
 }
 
 /// The item's generics with what a bean needs of them, and `more` if there are any.

@@ -49,12 +49,12 @@ impl Place {
     }
 }
 
+#[derive(Clone)]
 pub(super) struct Options {
     place: Place,
     seen: Vec<Ident>,
     /// Statements that each rebind the bean.
     pub(super) calls: TokenStream,
-    pub(super) name: Option<Expr>,
     pub(super) prefix: Option<Expr>,
     pub(super) validate: Option<Path>,
 }
@@ -65,7 +65,6 @@ impl Options {
             place,
             seen: Vec::new(),
             calls: TokenStream::new(),
-            name: None,
             prefix: None,
             validate: None,
         }
@@ -124,11 +123,7 @@ impl Options {
             }
             _ => {
                 let value: Expr = meta.value()?.parse()?;
-                let call = quote!(#option(#value));
-                if key == "name" {
-                    self.name = Some(value);
-                }
-                call
+                quote!(#option(#value))
             }
         };
         self.calls.extend(quote!(let #bean = #bean.#call;));

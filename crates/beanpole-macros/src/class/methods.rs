@@ -3,9 +3,10 @@
 use proc_macro2::TokenStream;
 use quote::{format_ident, quote, quote_spanned};
 use syn::ext::IdentExt;
-use syn::{Attribute, Error, FnArg, ImplItem, ItemImpl, Pat, ReturnType, Signature, Type};
+use syn::{Attribute, Error, FnArg, ImplItem, ItemImpl, Meta, Pat, ReturnType, Signature, Type};
 
 use super::name_in;
+use crate::syntax::{bare, cfgs, success_of};
 
 const MARKS: [&str; 8] = [
     "constructor",
@@ -35,11 +36,10 @@ pub(crate) fn expand(options: &TokenStream, mut block: ItemImpl) -> TokenStream 
         let ImplItem::Fn(function) = item else {
             continue;
         };
-        let conditions = function.attrs.iter().filter(|it| it.path().is_ident("cfg"));
-        let conditions: Vec<_> = conditions.cloned().collect();
+        let conditions = cfgs(&function.attrs);
         for attribute in (function.attrs).extract_if(.., |it| mark_of(it).is_some()) {
             match call(&attribute, &function.sig) {
-                Ok(call) => calls.push(quote!(#(#conditions)* let class = class #call;)),
+                Ok(call) => calls.push(quote!(#conditions let class = class #call;)),
                 Err(error) => errors.push(error),
             }
         }
@@ -64,6 +64,10 @@ pub(crate) fn expand(options: &TokenStream, mut block: ItemImpl) -> TokenStream 
 fn call(attribute: &Attribute, signature: &Signature) -> syn::Result<TokenStream> {
     let (ident, mark) = (&signature.ident, mark_of(attribute).unwrap_or_default());
     let span = ident.span();
+    if matches!(mark, "constructor" | "bean_name") && !matches!(attribute.meta, Meta::Path(_)) {
+        let message = format!("`#[{mark}]` takes no options");
+        return Err(Error::new_spanned(attribute, message));
+    }
     let name = name_in(Some(attribute), ident)?;
     let has_receiver = signature.receiver().is_some();
     let params = signature.inputs.len() - usize::from(has_receiver);
@@ -153,6 +157,42 @@ fn is_result(output: &ReturnType) -> bool {
     let ReturnType::Type(_, ty) = output else {
         return false;
     };
-    let Type::Path(ty) = &**ty else { return false };
-    (ty.path.segments.last()).is_some_and(|last| last.ident == "Result")
+    let is_plain = matches!(bare(ty), Type::Path(ty)
+        if ty.path.segments.last().is_some_and(|last| last.ident == "Result"));
+    is_plain || success_of(ty).is_some()
+}
+
+#[cfg(test)]
+mod tests {
+    use proc_macro2::{Delimiter, Group};
+    use quote::quote;
+
+    fn expand(method: proc_macro2::TokenStream) -> String {
+        super::expand(&quote!(), syn::parse_quote!(impl Pool { #method })).to_string()
+    }
+
+    #[test]
+    fn a_result_is_known_by_the_same_spellings_as_in_a_bean_function() {
+        let from_a_macro = Group::new(Delimiter::None, quote!(Result<Self, Error>));
+        for ty in [quote!(AppResult<Self>), quote!(#from_a_macro)] {
+            let expanded = expand(quote!(#[factory] fn open() -> #ty {}));
+            assert!(expanded.contains("try_from_fn"), "{expanded}");
+        }
+    }
+
+    #[test]
+    fn a_name_that_no_file_could_use_is_refused() {
+        for method in [
+            quote!(
+                #[constructor(name = "open")]
+                fn new() -> Self {}
+            ),
+            quote!(
+                #[bean_name(name = "id")]
+                fn named(&mut self, name: &str) {}
+            ),
+        ] {
+            assert!(expand(method).contains("takes no options"));
+        }
+    }
 }

@@ -9,10 +9,12 @@ use syn::{Attribute, Error, Expr, FnArg, GenericParam, Ident, ItemTrait, Meta, R
 use syn::{ReturnType, Safety, Signature, TraitItem, TraitItemFn, Type, TypeParamBound};
 use syn::{WherePredicate, parse_quote};
 
+use crate::syntax::{cfgs, marked};
+
 /// A method that the proxy implements.
 pub(super) struct Method {
     pub(super) signature: Signature,
-    pub(super) cfg: Vec<Attribute>,
+    pub(super) cfg: TokenStream,
     pub(super) marks: Marks,
 }
 
@@ -123,10 +125,9 @@ fn read_method(method: &mut TraitItemFn, refusals: &mut Refusals) -> Option<Meth
     if let Some(argument) = signature.inputs.iter().nth(1).filter(|_| marks.lookup) {
         refusals.at(argument, "a lookup method takes no arguments");
     }
-    let cfg = method.attrs.iter().filter(|it| it.path().is_ident("cfg"));
     Some(Method {
         signature: signature.clone(),
-        cfg: cfg.cloned().collect(),
+        cfg: cfgs(&method.attrs),
         marks,
     })
 }
@@ -194,7 +195,7 @@ fn check_signature(signature: &Signature, refusals: &mut Refusals) {
     for input in &signature.inputs {
         if let FnArg::Typed(input) = input {
             types.visit_type(&input.ty);
-            if let Some(cfg) = input.attrs.iter().find(|it| it.path().is_ident("cfg")) {
+            if let Some(cfg) = marked(&input.attrs, "cfg").next() {
                 let message = "put `cfg` on the whole method, and not on one parameter";
                 types.refusals.at(cfg, message);
             }

@@ -123,30 +123,42 @@ impl Writer<'_> {
         let lookup = maker(marks.lookup, "lookup");
         let (replace, output) = (maker(marks.replace.is_some(), "replace"), self.output());
         let is_async = self.method.signature.asyncness.is_some();
-        quote!(#(#cfg)* __rt::Entry::new(#output, #is_async, #lookup, #replace))
+        quote!(#cfg __rt::Entry::new(#output, #is_async, #lookup, #replace))
     }
 
     fn decorators(self) -> TokenStream {
         let (Method { cfg, marks, .. }, vis) = (self.method, &self.definition.vis);
         let name = self.name();
-        let decorator = |prefix, with: TokenStream, doc: String| {
+        let decorator = |prefix, with: TokenStream, refined: TokenStream, doc: String| {
             let function = self.function(prefix);
             quote! {
-                #(#cfg)*
+                #cfg
                 #[doc = #doc]
                 #[track_caller]
                 #vis fn #function() -> ::beanpole::Decorator<Self> {
-                    __rt::overriding::<Self, #with>(#name)
+                    __rt::overriding::<Self, #with>(#name) #refined
                 }
             }
         };
         let lookup = marks.lookup.then(|| {
             let doc = format!("Makes `{name}` return a bean, which is the decorator's parameter.");
-            decorator("lookup", self.provider(), doc)
+            // The check tells from this name whether the method can wait for its bean.
+            let keywords = match self.method.signature.asyncness {
+                Some(_) => "async fn",
+                None => "fn",
+            };
+            let label = format!("{keywords} {}::{name}", self.definition.ident.unraw());
+            let named = quote!(.param(0, |__param| __param.name(#label)));
+            decorator("lookup", self.provider(), named, doc)
         });
         let replace = marks.replace.as_ref().map(|replacer| {
             let doc = format!("Sends `{name}` to a `{replacer}`, the decorator's parameter.");
-            decorator("replace", quote!(::std::sync::Arc<dyn #replacer>), doc)
+            decorator(
+                "replace",
+                quote!(::std::sync::Arc<dyn #replacer>),
+                quote!(),
+                doc,
+            )
         });
         quote!(#lookup #replace)
     }
@@ -168,7 +180,7 @@ impl Writer<'_> {
         let doc = format!("A bean that can take over `{ident}::{}`.", self.name());
         let async_trait = (signature.asyncness).map(|_| quote!(#[::beanpole::async_trait]));
         Some(quote! {
-            #(#cfg)*
+            #cfg
             #[doc = #doc]
             #async_trait
             #[allow(deprecated, clippy::too_many_arguments)]
@@ -230,7 +242,7 @@ impl Writer<'_> {
         };
         let call = Ident::new(call, self.return_span());
         quote! {
-            #(#cfg)*
+            #cfg
             #signature {
                 #replaced
                 #looked_up

@@ -283,6 +283,7 @@ impl<T: ?Sized + Send + Sync + 'static> Bean<T> {
 impl<T: Send + Sync + 'static> Bean<T> {
     /// Calls `set` on the bean after its factory and before it is shared. What it takes is needed
     /// to construct the bean, as a factory's parameters are, unless it is a [`Late`](crate::Late).
+    /// If the factory returns an `Arc` that has another holder, the creation fails.
     pub fn property<P: Inject, R: StepResult>(
         self,
         set: impl Fn(&mut T, P) -> R + Send + Sync + 'static,
@@ -300,11 +301,8 @@ impl<T: Send + Sync + 'static> Bean<T> {
         set: impl Fn(&mut T, &mut Injector<'_>) -> Result<(), BoxError> + Send + Sync + 'static,
     ) -> Self {
         let step = self.step(params, move |object, from| {
-            let bean = Arc::get_mut(object).and_then(|bean| bean.downcast_mut());
-            set(
-                bean.ok_or("the bean is shared already; use a setter")?,
-                from,
-            )
+            let bean = unshared(object).ok_or("the bean is shared already; use a setter")?;
+            set(bean, from)
         });
         self.definition
             .details_mut()
@@ -312,6 +310,15 @@ impl<T: Send + Sync + 'static> Bean<T> {
             .properties
             .push(step);
         self
+    }
+}
+
+/// The bean, unless somebody else holds it. One that was flattened is in an `Arc` of its own.
+fn unshared<T: 'static>(object: &mut Object) -> Option<&mut T> {
+    let bean = Arc::get_mut(object)?;
+    match bean.is::<T>() {
+        true => bean.downcast_mut(),
+        false => Arc::get_mut(bean.downcast_mut::<Arc<T>>()?),
     }
 }
 

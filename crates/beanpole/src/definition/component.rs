@@ -14,7 +14,8 @@ pub trait Component: Sized + Send + Sync + 'static {
     /// The type's own bean.
     fn bean() -> Bean<Self>;
 
-    /// The beans that its methods make.
+    /// The beans that its methods make. A first parameter that has this type and the
+    /// [name](crate::Param::name) `self` gets the component, whatever other beans have the type.
     fn further_beans() -> Vec<Definition> {
         Vec::new()
     }

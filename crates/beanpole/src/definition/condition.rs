@@ -115,9 +115,10 @@ impl Definition {
         &self.details().conditions
     }
 
-    /// Leaves the beans that this component makes out whenever it is left out itself.
+    /// Marks this bean as the component that makes `further`, and leaves those out whenever it is
+    /// left out itself.
     pub(crate) fn lead(&mut self, further: &mut [Self]) {
-        if self.conditions().is_empty() {
+        if further.is_empty() {
             return;
         }
         self.details_mut().component = true;

@@ -2,7 +2,7 @@
 //!
 //! Invariant: under the proxied type only the proxy is a candidate. The target is reached by name.
 
-use super::{Definition, TypeKey};
+use super::{Definition, Param, TypeKey};
 
 /// The proxy that is to stand in for a bean.
 pub(crate) struct Proxy {
@@ -12,12 +12,27 @@ pub(crate) struct Proxy {
     pub(crate) sync_methods: String,
 }
 
+impl Proxy {
+    /// What the bean behind the proxy `name` is called, unless that is taken.
+    pub(crate) fn target_name(name: &str) -> String {
+        format!("{name}.target")
+    }
+}
+
+impl Param {
+    /// The synchronous lookup method that fetches this parameter's bean. The parameter of a lookup
+    /// method is named by the method's signature, which no field or variable can be.
+    pub(crate) fn sync_lookup_method(&self) -> Option<&str> {
+        self.name.as_deref().filter(|name| name.starts_with("fn "))
+    }
+}
+
 impl Definition {
     /// If this bean is to stand behind a proxy, gives the proxy, which takes its names. The bean
     /// gets a name that `is_taken` denies.
     pub(crate) fn split_off_proxy(&mut self, is_taken: impl Fn(&str) -> bool) -> Option<Self> {
         let mut proxy = (self.details().proxy.as_ref()?.define)();
-        let mut name = format!("{}.target", self.name);
+        let mut name = Proxy::target_name(&self.name);
         while is_taken(&name) {
             name.push('_');
         }

@@ -157,7 +157,8 @@ impl<T: ?Sized + Send + Sync + 'static> Bean<T> {
     ///
     /// Since a fetch can fail, the check refuses a trait with a method that cannot
     /// [report an error](macro@crate::proxy#errors). A synchronous method cannot wait for a lazy
-    /// singleton or a bean of a custom scope to be made, and the check warns of that.
+    /// singleton or a bean of a custom scope to be made, be it this bean or one that it needs, and
+    /// the check warns of that.
     ///
     /// ```
     /// # use std::sync::Arc;

@@ -2,6 +2,7 @@
 //!
 //! Invariant: a bean that is dropped here leaves an `Excluded` record, and no fault of its own.
 
+mod owners;
 mod presence;
 mod preview;
 mod replace;
@@ -18,7 +19,7 @@ use crate::error::{Error, Hop, user};
 /// Why each bean is left out; `None` for those that stay.
 type Verdicts = Vec<Option<Excluded>>;
 
-/// Applies conditions, and then replacements.
+/// Applies conditions and then replacements, and ties what components make to those that are left.
 ///
 /// # Errors
 /// If conditions need a configuration that cannot be read. Without knowing its beans, any further
@@ -39,6 +40,7 @@ pub(super) async fn apply(definitions: &mut Definitions) -> Result<(), Error> {
         let verdicts = spare::unbindable(definitions, &dropped).await;
         drop_beans(definitions, verdicts);
     }
+    owners::bind(definitions);
     Ok(())
 }
 

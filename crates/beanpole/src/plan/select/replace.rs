@@ -23,6 +23,8 @@ pub(super) fn apply(definitions: &mut Definitions, replacement: Replacement) -> 
     stand_in.name.clone_from(&real.name);
     stand_in.take_standing_of(&real);
     stand_in.details_mut().namesake = Some(real.namesake());
+    stand_in.details_mut().component =
+        real.details().component && stand_in.bean_type() == real.bean_type();
 
     let reason = format!(
         "a `{}` replaces it ({})",

@@ -188,3 +188,140 @@ async fn methods_listen_serve_and_hear_that_the_singletons_are_made() {
     ];
     assert_eq!(journal.entries(), expected);
 }
+
+#[tokio::test]
+async fn a_further_bean_is_made_by_its_owner_and_by_no_other_bean_of_that_type() {
+    #[derive(Component)]
+    struct Shelf(#[inject(default = 1)] u8);
+    #[bean]
+    impl Shelf {
+        #[bean]
+        fn height(&self) -> u8 {
+            self.0
+        }
+    }
+    let rival = || Bean::instance(Shelf(2)).name("rival");
+    for rival in [rival(), rival().primary()] {
+        let builder = with(&[]).component::<Shelf>().bean(rival);
+        let ctx = builder.start().await.unwrap();
+        assert_eq!(*ctx.get_bean::<u8>().await.unwrap(), 1);
+    }
+}
+
+#[tokio::test]
+async fn a_further_bean_finds_an_owner_that_is_hidden_proxied_or_a_factory_bean() {
+    #[derive(Component)]
+    #[component(hidden)]
+    struct Hidden(#[inject(default = 1)] u8);
+    #[bean]
+    impl Hidden {
+        #[bean]
+        fn first(&self) -> u8 {
+            self.0
+        }
+    }
+
+    #[beanpole::proxy]
+    trait Nothing: Send + Sync {}
+    #[derive(Component)]
+    struct Proxied(#[inject(default = 2)] u16);
+    impl Nothing for Proxied {}
+    #[bean(name = "front", provides = dyn Nothing, proxied = dyn Nothing)]
+    impl Proxied {
+        #[bean]
+        fn second(&self) -> u16 {
+            self.0
+        }
+    }
+
+    #[derive(Component)]
+    struct Maker(#[inject(default = 3)] u32);
+    #[beanpole::async_trait]
+    impl beanpole::FactoryBean for Maker {
+        type Product = char;
+        async fn produce(&self) -> Result<Option<Arc<char>>, BoxError> {
+            Ok(None)
+        }
+    }
+    #[bean(name = "letter", produces = beanpole::Product::Shared)]
+    impl Maker {
+        #[bean]
+        fn third(&self) -> u32 {
+            self.0
+        }
+    }
+
+    let builder = with(&[]).component::<Hidden>().component::<Proxied>();
+    let ctx = builder.component::<Maker>().start().await.unwrap();
+    assert_eq!(*ctx.get_bean::<u8>().await.unwrap(), 1);
+    assert_eq!(*ctx.get_bean::<u16>().await.unwrap(), 2);
+    assert_eq!(*ctx.get_bean::<u32>().await.unwrap(), 3);
+}
+
+#[tokio::test]
+async fn a_further_bean_follows_an_owner_that_is_replaced_or_numbered() {
+    #[derive(Component)]
+    #[component(no_autowire)]
+    struct Shelf(#[inject(default = 1)] u8);
+    #[bean]
+    impl Shelf {
+        #[bean]
+        fn height(&self) -> u8 {
+            self.0
+        }
+    }
+    let stand_in = Bean::instance(Shelf(2));
+    let replaced = with(&[]).replace_named("shelf", stand_in);
+    let numbered = with(&[]).bean(Bean::instance(Shelf(3)));
+    let name_taken = with(&[]).bean(Bean::instance(()).name("shelf"));
+    for (builder, height) in [(replaced, 2), (numbered, 1), (name_taken, 1)] {
+        let ctx = builder.component::<Shelf>().start().await.unwrap();
+        assert_eq!(*ctx.get_bean::<u8>().await.unwrap(), height);
+    }
+}
+
+#[tokio::test]
+async fn a_constructor_that_returns_an_arc_can_have_setters_that_change_the_bean() {
+    struct Pool(u32);
+    #[bean]
+    impl Pool {
+        #[bean]
+        fn new() -> Arc<Self> {
+            Arc::new(Self(0))
+        }
+
+        #[setter]
+        fn set_size(&mut self, #[value("${size:4}")] size: u32) {
+            self.0 = size;
+        }
+    }
+    let ctx = with(&[]).component::<Pool>().start().await.unwrap();
+    assert_eq!(ctx.get_bean::<Pool>().await.unwrap().0, 4);
+}
+
+#[tokio::test]
+async fn a_cfg_chooses_among_constructors_or_leaves_the_type_without_one() {
+    struct Clock(&'static str);
+    #[bean]
+    impl Clock {
+        #[cfg(any())]
+        #[bean(name = "real")]
+        fn real() -> Self {}
+
+        #[cfg(test)]
+        #[bean(name = "fake")]
+        fn fake() -> Self {
+            Self("fake")
+        }
+    }
+    struct Absent;
+    #[bean]
+    impl Absent {
+        #[cfg(any())]
+        #[bean]
+        fn compiled_out() -> Self {}
+    }
+    let builder = with(&[]).bean(Bean::instance(Absent));
+    let ctx = builder.component::<Clock>().start().await.unwrap();
+    assert_eq!(ctx.get_named::<Clock>("fake").await.unwrap().0, "fake");
+}

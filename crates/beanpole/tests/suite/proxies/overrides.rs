@@ -193,3 +193,68 @@ async fn the_check_finds_a_bean_or_replacer_that_is_missing_or_does_not_fit() {
         assert_eq!(checked.unwrap_err().kind(), kind);
     }
 }
+
+async fn warnings(builder: ContextBuilder) -> Vec<String> {
+    let builder = builder.scope(beanpole::ScopeRules::new("batch").outlives("request"));
+    let wiring = builder.validate().await.unwrap();
+    let messages = wiring.warnings().iter().map(|it| it.message().to_owned());
+    messages.collect()
+}
+
+#[tokio::test]
+async fn the_check_warns_where_a_first_sync_lookup_would_not_be_ready() {
+    let expected = [
+        "`fn Source::next_now` cannot wait for `job`, and will report `NotReady` until it is made",
+    ];
+    let by_name = Decorator::lookup_method("next_now", "job").unwrap();
+    for (job, lookup) in [
+        (jobs().lazy(), <dyn Source>::lookup_next_now()),
+        (jobs().scope("batch"), <dyn Source>::lookup_next_now()),
+        (jobs().lazy(), by_name),
+    ] {
+        assert_eq!(warnings(builder(job, lookup)).await, expected);
+    }
+    let for_both_beans = builder(jobs().lazy(), <dyn Source>::lookup_next())
+        .decorator(<dyn Source>::lookup_next_now());
+    assert_eq!(warnings(for_both_beans).await, expected);
+}
+
+#[tokio::test]
+async fn the_check_does_not_warn_of_a_lookup_that_can_wait_or_need_not() {
+    let eager_user = Bean::from_fn(|_: Arc<Job>| 0_u8);
+    for builder in [
+        builder(jobs().lazy(), <dyn Source>::lookup_next()),
+        builder(jobs(), <dyn Source>::lookup_next_now()),
+        builder(jobs().request(), <dyn Source>::lookup_next_now()),
+        builder(jobs().prototype(), <dyn Source>::lookup_next_now()),
+        builder(jobs().lazy(), <dyn Source>::lookup_next_now()).bean(eager_user),
+    ] {
+        assert_eq!(warnings(builder).await, [""; 0]);
+    }
+}
+
+#[tokio::test]
+async fn the_warning_follows_a_sync_lookup_through_prototypes_and_into_a_parent() {
+    let pool = || Bean::from_fn(|| 0_u8).name("pool").lazy();
+    let job = || Bean::from_fn(|_: Arc<u8>| Job(1));
+    let with = |job| builder(job, <dyn Source>::lookup_next_now());
+    let parent = ApplicationContext::builder()
+        .bean(pool())
+        .start()
+        .await
+        .unwrap();
+    for builder in [
+        with(job().prototype()).bean(pool()),
+        with(job().request()).bean(pool()),
+        with(job().prototype()).parent(&parent),
+    ] {
+        let warnings = warnings(builder).await;
+        assert_eq!(warnings.len(), 1);
+        assert!(
+            warnings[0].contains("cannot wait for `pool`"),
+            "{warnings:?}"
+        );
+    }
+    let (_ctx, source) = start(with(job().prototype()).bean(pool())).await;
+    assert_eq!(source.next_now().unwrap_err().kind(), ErrorKind::NotReady);
+}

@@ -216,3 +216,15 @@ async fn the_check_warns_where_a_first_sync_call_would_not_be_ready() {
     let made_at_start = vec![tally().lazy().into(), eager_user.into()];
     assert!(warnings(made_at_start).await.is_empty());
 }
+
+#[tokio::test]
+async fn the_check_warns_of_a_lazy_singleton_that_a_proxied_request_bean_needs() {
+    let builder = ApplicationContext::builder()
+        .bean(Bean::from_fn(|| 0_u8).name("pool").lazy())
+        .bean(tally().request().depends_on("pool"));
+    let wiring = builder.validate().await.unwrap();
+    let [warning] = wiring.warnings() else {
+        panic!("one warning was expected");
+    };
+    assert!(warning.message().contains("wait for `pool`"), "{warning}");
+}

@@ -1,24 +1,19 @@
 //! Checks of one definition at a time: what contradicts itself, and what is probably a slip.
 
+mod waiting;
+
 use std::cell::LazyCell;
 
 use super::{Plan, Report, ScopeId, is_needed};
 use crate::definition::{BeanId, Need, Origin};
 use crate::error::{ErrorKind, Fault};
-use crate::graph;
 
 impl Plan {
     pub(super) fn lint(&self, report: &mut Report) {
-        let made_at_start = LazyCell::new(|| {
-            let eager = self.ids().filter(|&bean| {
-                self.node(bean).scope == ScopeId::SINGLETON && !self.definition(bean).lazy
-            });
-            graph::reachable(eager, |bean| self.needs(bean))
-        });
+        let made_at_start = LazyCell::new(|| self.made_at_start());
         let mut take_arguments = Vec::new();
         for bean in self.ids() {
             self.lint_lifecycle(bean, report);
-            self.lint_proxy(bean, || made_at_start.contains(&bean), report);
             let definition = self.definition(bean);
             for (index, param) in definition.params.0.iter().enumerate() {
                 let mut misplaced = |what: &str, fit: &str| {
@@ -66,7 +61,7 @@ impl Plan {
             };
             if node.scope == ScopeId::SINGLETON && !node.definition.lazy {
                 report.fault(|| fault("and is made at start").help("make it lazy or a prototype"));
-            } else if node.scope == ScopeId::SINGLETON && made_at_start.contains(&bean)
+            } else if node.scope == ScopeId::SINGLETON && made_at_start.contains(&(0, bean))
                 || node.scope == ScopeId::PROTOTYPE
                     && self.dependents(bean).iter().any(|from| injects(&from))
             {
@@ -75,6 +70,7 @@ impl Plan {
                 });
             }
         }
+        self.lint_sync_methods(report);
     }
 
     fn lint_lifecycle(&self, bean: BeanId, report: &mut Report) {
@@ -134,31 +130,6 @@ impl Plan {
                     .help("give it the request scope, or implement `Drop`"),
             );
         }
-    }
-
-    /// A bean that the context's own task makes is never there in time for a synchronous call.
-    fn lint_proxy(&self, bean: BeanId, made_at_start: impl Fn() -> bool, report: &mut Report) {
-        let (scope, definition) = (self.node(bean).scope, self.definition(bean));
-        let proxy = definition.details().proxy.as_ref();
-        let Some(proxy) = proxy.filter(|proxy| !proxy.sync_methods.is_empty()) else {
-            return;
-        };
-        let fix = match scope {
-            ScopeId::PROTOTYPE | ScopeId::REQUEST => return,
-            ScopeId::SINGLETON if made_at_start() => return,
-            ScopeId::SINGLETON => "make the bean eager",
-            _ if definition.origin == Origin::Seed => return,
-            _ => "fetch the bean before the first call",
-        };
-        let message = format!(
-            "{} of `{}` cannot wait for `{}`, and will report `NotReady` until it is made",
-            proxy.sync_methods, proxy.ty, definition.name
-        );
-        report.warnings.push(
-            Fault::new(ErrorKind::NotReady, message)
-                .via([definition.hop()])
-                .help(format!("make each such method async, or {fix}")),
-        );
     }
 
     fn invalid(&self, bean: BeanId, why: &str, help: &str) -> Fault {

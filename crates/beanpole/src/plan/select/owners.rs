@@ -1,0 +1,54 @@
+//! Gives each bean that a component's method makes that very component as its `self`.
+//!
+//! Invariant: the owner is asked for by name, so its standing among candidates does not matter.
+
+use rustc_hash::FxHashMap;
+
+use crate::definition::{Definition, Definitions, Proxy};
+
+pub(super) fn bind(definitions: &mut Definitions) {
+    let is_owner = |bean: &Definition| bean.details().component;
+    if !definitions.iter().any(is_owner) {
+        return;
+    }
+    let mut claims = FxHashMap::<String, usize>::default();
+    let own = definitions.iter().flat_map(Definition::aliases);
+    let aliases = own.chain(definitions.aliases.iter().map(|it| &it.alias));
+    let names = definitions.iter().map(Definition::expected_name);
+    for name in names.chain(aliases.cloned()) {
+        *claims.entry(name).or_default() += 1;
+    }
+    let owners = definitions.iter_mut().filter(|bean| is_owner(bean));
+    let owners: FxHashMap<_, _> = owners
+        .filter_map(|owner| Some((owner.bean_type(), address(owner, &claims)?)))
+        .collect();
+    for param in definitions.iter_mut().filter_map(|bean| bean.param_mut(0)) {
+        if param.name.as_deref() == Some("self")
+            && param.qualifier.is_none()
+            && let Some(owner) = param.wanted().and_then(|wanted| owners.get(&wanted.ty))
+        {
+            param.qualify(owner);
+        }
+    }
+}
+
+/// A name that will mean `owner` itself, and not its product or its proxy.
+fn address(owner: &mut Definition, claims: &FxHashMap<String, usize>) -> Option<String> {
+    let (mut name, proxied) = (owner.expected_name(), owner.details().proxy.is_some());
+    if owner.name().is_empty() && claims[&name] > 1 {
+        // It is going to be numbered. An alias reaches it all the same, unless a proxy takes that.
+        if proxied {
+            return None;
+        }
+        name = owner.bean_type().full_name().to_owned();
+        owner.details_mut().aliases.push(name.clone());
+    }
+    if owner.product_type().is_some() {
+        name.insert(0, '&');
+    }
+    Some(if proxied {
+        Proxy::target_name(&name)
+    } else {
+        name
+    })
+}
