@@ -1,7 +1,8 @@
 //! Accepts connections and owns their tasks. `axum::serve` detaches its own, and so could not end
 //! one whose response never does.
 //!
-//! Invariant: no connection outlives its [`Connections`].
+//! Invariant: no connection outlives its [`Connections`], unless an upgrade has handed it to a
+//! task of the user's.
 
 use std::cell::RefCell;
 use std::io::ErrorKind;

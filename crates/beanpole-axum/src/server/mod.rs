@@ -4,22 +4,22 @@
 //! connection is accepted until the service runs, when every singleton exists.
 
 mod connections;
+mod settings;
 
 use std::fmt;
 use std::io;
 use std::net::SocketAddr;
 use std::sync::{Arc, Mutex, PoisonError};
-use std::time::Duration;
 
 use axum::Router;
 use axum::http::{HeaderMap, StatusCode};
-use beanpole::config::Validation;
-use beanpole::{Bean, BoxError, Config, ContextBuilder, Module, Outcome};
+use beanpole::{Bean, BoxError, ContextBuilder, Module, Outcome};
 use beanpole::{ServiceContext, ServiceOptions};
 use tokio::net::TcpListener;
 use tower_layer::Layer;
 
 use self::connections::Connections;
+use self::settings::Settings;
 use crate::layer::Rule;
 use crate::{Http, ScopeLayer};
 
@@ -32,6 +32,9 @@ use crate::{Http, ScopeLayer};
 /// | `server.port` | `8080` | 0 takes any free port |
 /// | `server.header_timeout` | `75s` | how long an HTTP/1 connection may take to send its next request's head |
 /// | `server.drain_timeout` | `20s` | how long open requests get at shutdown, before their connections are cut |
+///
+/// An upgraded connection, such as a WebSocket, belongs to the task that its handler gave it to.
+/// Its request ends with the handshake, and a shutdown neither waits for it nor cuts it.
 ///
 /// ```
 /// # use beanpole::{ApplicationContext, BoxError, config::Sources};
@@ -88,48 +91,6 @@ impl fmt::Debug for Serve {
         f.debug_struct("Serve").finish_non_exhaustive()
     }
 }
-
-#[derive(Debug, serde::Deserialize)]
-#[serde(default)]
-struct Settings {
-    host: String,
-    port: u16,
-    header_timeout: Duration,
-    drain_timeout: Duration,
-}
-
-impl Default for Settings {
-    fn default() -> Self {
-        Self {
-            host: "127.0.0.1".to_owned(),
-            port: 8080,
-            // It also ends idle connections, so it is above the minute for which load balancers
-            // commonly keep theirs.
-            header_timeout: Duration::from_secs(75),
-            // Leaves some of the context's thirty seconds to the services that stop later.
-            drain_timeout: Duration::from_secs(20),
-        }
-    }
-}
-
-impl Config for Settings {
-    const PREFIX: &'static str = "server";
-
-    fn validate(&self, validation: &mut Validation) {
-        if self.host.is_empty() {
-            validation.reject(
-                "host",
-                "must not be empty: every interface is `0.0.0.0` or `::`",
-            );
-        }
-        if self.header_timeout.is_zero() || self.header_timeout > A_YEAR {
-            validation.reject("header_timeout", "must be above zero, and at most a year");
-        }
-    }
-}
-
-/// hyper adds the timeout to the present, which must not overflow.
-const A_YEAR: Duration = Duration::from_secs(365 * 24 * 60 * 60);
 
 /// The bean, named `http_server`, that [`Serve`] adds.
 #[derive(Debug)]

@@ -10,3 +10,5 @@ mod routes;
 #[cfg(feature = "server")]
 mod server;
 mod support;
+#[cfg(feature = "server")]
+mod upgrades;

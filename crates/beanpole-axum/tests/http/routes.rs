@@ -4,8 +4,10 @@ use std::sync::Arc;
 
 use axum::extract::{Path, Request, State};
 use axum::http::{HeaderMap, StatusCode};
+use axum::middleware::{Next, from_fn};
+use axum::response::Response;
 use axum::{Json, Router};
-use beanpole::{ApplicationContext, Bean, ErrorKind};
+use beanpole::{ApplicationContext, Bean, ErrorKind, Provider};
 use beanpole_axum::{Inject, Rejection, Routes, ScopeLayer};
 
 use crate::support::*;
@@ -71,4 +73,23 @@ async fn checked_routes_are_a_router_bean_with_state_and_several_methods() {
         fetch(&router.layer(ScopeLayer::new(&ctx)), "/").await.1,
         "1 kg"
     );
+}
+
+#[tokio::test(start_paused = true)]
+async fn an_inject_in_middleware_is_not_checked_unless_a_bean_declares_it() {
+    async fn guard(_: Inject<Catalog>, request: Request, next: Next) -> Response {
+        next.run(request).await
+    }
+    let builder = || {
+        let routes = Routes::new().get("/", || async {});
+        ApplicationContext::builder().bean(routes.map(|router| router.layer(from_fn(guard))))
+    };
+    let ctx = builder().start().await.unwrap();
+    let router = Arc::unwrap_or_clone(ctx.get_bean::<Router>().await.unwrap());
+    let (status, _) = fetch(&router.layer(ScopeLayer::new(&ctx)), "/").await;
+    assert_eq!(status, StatusCode::INTERNAL_SERVER_ERROR);
+
+    let declared = builder().bean(Bean::from_fn(|_: Provider<Catalog>| ()));
+    let error = declared.validate().await.unwrap_err();
+    assert_eq!(error.kind(), ErrorKind::NoSuchBean);
 }

@@ -1,19 +1,20 @@
 //! Routes that declare what their handlers inject, so that the check sees it.
 //!
-//! Invariant: each `Inject<T>` of a handler is a `Provider<T>` edge of the router's bean. An
-//! extractor that hides an `Inject` does not compile until it declares it.
+//! Invariant: each `Inject<T>` of a handler is a `Provider<T>` edge of the router's bean.
 
-use std::convert::Infallible;
+mod extractor;
+
 use std::fmt;
 
 use axum::Router;
 use axum::handler::Handler;
 use axum::routing::{self, MethodFilter};
-use beanpole::{Bean, Definition, Params, Provider, Site};
+use beanpole::{Bean, Definition, Params, Site};
 
-use crate::{Inject, Rejection};
+pub use self::extractor::Extractor;
+use self::extractor::Extractors;
 
-/// A router whose handlers' [`Inject`] parameters are checked before start.
+/// A router whose handlers' [`Inject`](crate::Inject) parameters are checked before start.
 ///
 /// Added to a context, it is a bean of type [`Router`], which the server serves.
 ///
@@ -30,6 +31,12 @@ use crate::{Inject, Rejection};
 /// assert!(error.to_string().contains("GET /products"));
 /// # }
 /// ```
+///
+/// # What is not checked
+/// Only the types of the handlers' parameters are read. So an `Inject` in middleware, in a handler
+/// that is added through [`map`](Self::map), or in the code of an extractor that does not keep it,
+/// fails its first request with a 500 if it has no bean. To have that bean checked, let any bean
+/// take a [`Provider`](beanpole::Provider) of it.
 ///
 /// # Panics
 /// Its methods panic where those of [`Router`] do: on a malformed path, and on routes that overlap.
@@ -159,8 +166,7 @@ impl From<Routes> for Bean<Router> {
             (need.declare)(&mut params, &format!("{} {}", need.method, need.path));
         }
         let router = routes.router;
-        let make = move || std::future::ready(Ok::<_, Infallible>(router.clone()));
-        Self::assemble(params, move |_| Ok(make())).declared_at(routes.site)
+        Self::assemble_sync(params, move |_| Ok(router.clone())).declared_at(routes.site)
     }
 }
 
@@ -175,76 +181,3 @@ impl<S> fmt::Debug for Routes<S> {
         f.debug_tuple("Routes").field(&self.router).finish()
     }
 }
-
-/// A handler's parameter, as [`Routes`] sees it: it says which beans it injects.
-///
-/// It is implemented for [`Inject`] and for every extractor that holds no `Inject`
-/// (that is, every `Unpin` type). `Marker` keeps these apart and is inferred. An extractor of
-/// yours that holds an `Inject` implements it like this:
-///
-/// ```
-/// # use beanpole::Params;
-/// # use beanpole_axum::{Extractor, Inject};
-/// # struct User;
-/// struct Admin(Inject<User>);
-///
-/// impl Extractor for Admin {
-///     fn declare(params: &mut Params, route: &str) {
-///         Inject::<User>::declare(params, route);
-///     }
-/// }
-/// ```
-#[diagnostic::on_unimplemented(
-    message = "cannot tell which beans `{Self}` injects",
-    note = "implement `beanpole_axum::Extractor` for an extractor that holds an `Inject` or is not `Unpin`",
-    note = "or add the handler unchecked, with `.map(|router| router.route(..))`"
-)]
-pub trait Extractor<Marker = ()> {
-    /// Adds a parameter for each bean. `route` is the name that errors call it by.
-    fn declare(params: &mut Params, route: &str);
-}
-
-/// The marker of what injects nothing.
-#[derive(Debug)]
-pub enum Plain {}
-
-impl<E: Unpin> Extractor<Plain> for E {
-    fn declare(_: &mut Params, _: &str) {}
-}
-
-impl<T: ?Sized + Send + Sync + 'static> Extractor for Inject<T> {
-    fn declare(params: &mut Params, route: &str) {
-        params.add_with::<Provider<T>>(|param| _ = param.name(route));
-    }
-}
-
-impl<T: ?Sized + Send + Sync + 'static> Extractor for Result<Inject<T>, Rejection> {
-    fn declare(params: &mut Params, route: &str) {
-        Inject::<T>::declare(params, route);
-    }
-}
-
-/// All the parameters of a handler: a tuple of [`Extractor`]s.
-pub trait Extractors<Markers> {
-    fn declare(params: &mut Params, route: &str);
-}
-
-macro_rules! extractors {
-    () => {};
-    ($first:ident $first_marker:ident $($rest:ident $marker:ident)*) => {
-        impl<$first: Extractor<$first_marker>, $first_marker, $($rest: Extractor<$marker>, $marker),*>
-            Extractors<($first_marker, $($marker),*)> for ($first, $($rest),*)
-        {
-            fn declare(params: &mut Params, route: &str) {
-                $first::declare(params, route);
-                $($rest::declare(params, route);)*
-            }
-        }
-        extractors!($($rest $marker)*);
-    };
-}
-
-// axum puts a marker of its own before a handler's sixteen parameters.
-extractors!(
-    A MA B MB C MC D MD E ME F MF G MG H MH I MI J MJ K MK L ML N MN O MO P MP Q MQ R MR
-);
