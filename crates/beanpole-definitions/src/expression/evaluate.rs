@@ -78,7 +78,7 @@ impl Node {
 }
 
 impl<O> Outcome<O> {
-    fn scalar(self) -> Result<Scalar, Problem> {
+    pub(super) fn scalar(self) -> Result<Scalar, Problem> {
         match self {
             Self::Scalar(scalar) => Ok(scalar),
             Self::Object(_) => Err(problem(
@@ -87,7 +87,7 @@ impl<O> Outcome<O> {
         }
     }
 
-    fn truth(self) -> Result<bool, Problem> {
+    pub(super) fn truth(self) -> Result<bool, Problem> {
         match self.scalar()? {
             Scalar::Bool(truth) => Ok(truth),
             Scalar::Text(text) if text.eq_ignore_ascii_case("true") => Ok(true),
@@ -108,7 +108,11 @@ impl<O> Outcome<O> {
     }
 }
 
-fn apply<O>(operator: Operator, left: Outcome<O>, right: Outcome<O>) -> Result<Scalar, Problem> {
+pub(super) fn apply<O>(
+    operator: Operator,
+    left: Outcome<O>,
+    right: Outcome<O>,
+) -> Result<Scalar, Problem> {
     if let Operator::Equal | Operator::NotEqual = operator {
         let equal = if left.is_null() || right.is_null() {
             left.is_null() && right.is_null()

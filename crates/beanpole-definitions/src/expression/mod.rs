@@ -4,6 +4,7 @@
 //! at most `EXPRESSION_DEPTH` deep.
 
 pub(crate) mod evaluate;
+pub(crate) mod foresee;
 mod parse;
 #[cfg(test)]
 mod tests;

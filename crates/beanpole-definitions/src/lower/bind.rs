@@ -8,9 +8,9 @@ use std::sync::Arc;
 use beanpole::TypeKey;
 use beanpole_config::Environment;
 
+use super::evaluation::Evaluation;
 use super::given::{Given, What};
 use super::place::Place;
-use super::read::Evaluation;
 use super::recipe::{Assignment, Recipe, Want};
 use super::{props, type_names};
 use crate::class::members::Members;
@@ -27,9 +27,7 @@ pub(super) fn bind(given: &Given, ty: &Ty, environment: &Environment) -> Result<
     };
     Ok(match (&given.what, &ty.form) {
         (What::Computed(computed), _) => {
-            if computed.sample().is_some() && ty.handle().is_some() {
-                return Err(misfit(given, ty));
-            }
+            computed.check(ty).map_err(|problem| problem.at(at))?;
             Recipe::Computed(Box::new(Evaluation::new(computed, ty, environment, at)))
         }
         (What::Held(key, value), _) if let Some((_, hold)) = ty.hold.filter(|h| h.0 == *key) => {
@@ -232,7 +230,7 @@ pub(super) fn distance(given: &Given, ty: &Type) -> Option<u32> {
     };
     match (&given.what, &ty.required().form) {
         (What::Scalar(value, written), _) => scalar(value, *written),
-        (What::Computed(computed), _) => scalar(&computed.sample()?, None),
+        (What::Computed(computed), _) => scalar(computed.sample()?, None),
         (What::Typed(_, name), _) => type_names::ends_alike(name, ty.required().key).then_some(0),
         (What::Bean(bean), Form::Bean(handle)) => {
             let own = bean.types[0] == handle.target;

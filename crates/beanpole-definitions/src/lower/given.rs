@@ -5,7 +5,7 @@ use std::sync::Arc;
 use beanpole::TypeKey;
 
 use super::catalog::Target;
-use super::read::Computed;
+use super::computed::Computed;
 use crate::Location;
 use crate::class::shape::Shared;
 use crate::expression::Scalar;

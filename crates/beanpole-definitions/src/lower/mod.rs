@@ -7,6 +7,8 @@
 mod arguments;
 mod bind;
 mod catalog;
+mod computed;
+mod evaluation;
 mod given;
 mod maker;
 mod methods;

@@ -6,8 +6,8 @@ use std::any::Any;
 
 use beanpole::{BoxError, Injector, Params};
 
+use super::evaluation::Evaluation;
 use super::place::Place;
-use super::read::Evaluation;
 use crate::class::handle::{Count, Handle};
 use crate::class::shape::{Constant, Dyn, List, Map, Optional};
 

@@ -6,8 +6,9 @@ use std::sync::Arc;
 
 use super::bind::bind;
 use super::catalog::{Miss, Target};
+use super::computed::Computed;
 use super::given::{Given, What};
-use super::read::{Computed, Reading};
+use super::read::Reading;
 use super::recipe::Supply;
 use super::{Lowering, Site, type_names};
 use crate::class::shape::Form;
@@ -79,7 +80,8 @@ impl Lowering<'_> {
             ))
         }))?;
         if !readings.is_empty() {
-            return Some(What::Computed(Arc::new(Computed { template, readings })));
+            let computed = Computed::new(template, readings).map_err(|problem| problem.at(at));
+            return Some(What::Computed(Arc::new(self.check(computed)?)));
         }
         let outcome = template.evaluate(|_| Ok(Outcome::Object(())));
         match self.check(outcome.map_err(|problem: Problem| problem.at(at)))? {

@@ -166,3 +166,64 @@ async fn an_expression_reads_an_f32_as_it_was_written() {
     .await;
     assert_eq!(ctx.get_bean::<Orders>().await.unwrap().note, "0.1 true");
 }
+
+/// A bean with `property`, which is one of `Pool` or of `Orders`, beside the beans `a` and `o`.
+fn reading(property: &str, expression: &str) -> String {
+    let class = match property {
+        "pool" | "main_store" => "Orders",
+        _ => "Pool",
+    };
+    format!(
+        "beans.a.class = 'Pool'
+         beans.o.class = 'Orders'
+         beans.b = {{ class = '{class}', properties.{property} = \"#{{{expression}}}\" }}"
+    )
+}
+
+#[tokio::test]
+async fn an_expression_that_no_values_could_make_right_is_refused_by_the_check() {
+    for (property, expression, kind) in [
+        ("max_size", "a.url * 2", FaultKind::Expression),
+        ("max_size", "a.timeout * 2", FaultKind::Expression),
+        ("url", "a.maxSize ? 'x' : 'y'", FaultKind::Expression),
+        ("url", "'at ' + a.ports", FaultKind::Expression),
+        ("url", "a.maxSize < a.url", FaultKind::Expression),
+        ("url", "!a.limit", FaultKind::Expression),
+        ("max_size", "a.ports", FaultKind::Conversion),
+        ("ports", "a.limit.inner", FaultKind::Conversion),
+        ("limit", "a.maxSize + 1", FaultKind::Conversion),
+        (
+            "url",
+            "a.maxSize > 0 ? a.regions : 'x'",
+            FaultKind::Conversion,
+        ),
+        ("pool", "a.maxSize > 0 ? a : o", FaultKind::WrongType),
+        ("main_store", "o.pool", FaultKind::WrongType),
+    ] {
+        let outcome = builder(files(&reading(property, expression)))
+            .validate()
+            .await;
+        let error = outcome.map(drop).expect_err(expression);
+        assert_eq!(kinds(&error), [Some(kind)], "{expression}");
+    }
+}
+
+#[tokio::test]
+async fn the_check_passes_an_expression_that_only_some_values_would_break() {
+    for (property, expression) in [
+        ("max_size", "10 / (a.maxSize - a.limit.rate)"),
+        ("max_size", "a.maxSize * 9223372036854775807"),
+        ("max_size", "a.url"),
+        ("max_size", "a.url ? 1 : 2"),
+        ("timeout", "a.timeout ?: '5s'"),
+        ("ports", "a.maxSize"),
+        ("limit", "a.spare ?: a.limit"),
+        ("url", "a.spare == null or o.pool != null"),
+        ("main_store", "a.maxSize > 0 ? a : null"),
+    ] {
+        let outcome = builder(files(&reading(property, expression)))
+            .validate()
+            .await;
+        outcome.map(drop).expect(expression);
+    }
+}
