@@ -61,6 +61,16 @@ pub struct Collection<T> {
     pub merge: bool,
 }
 
+/// A collection that replaces the parent definition's.
+impl<T> FromIterator<T> for Collection<T> {
+    fn from_iter<I: IntoIterator<Item = T>>(items: I) -> Self {
+        Self {
+            items: items.into_iter().collect(),
+            merge: false,
+        }
+    }
+}
+
 impl Value {
     /// A value that faults will report at `location`.
     pub fn new(kind: ValueKind, location: Location) -> Self {

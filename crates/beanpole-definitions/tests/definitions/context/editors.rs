@@ -87,3 +87,22 @@ async fn an_editor_that_is_a_bean_from_code_is_warned_of() {
     let wiring = builder(files("")).bean(editor).validate().await.unwrap();
     assert!(wiring.warnings()[0].message().contains("never runs"));
 }
+
+#[tokio::test]
+async fn an_editor_can_give_a_collection_of_its_own() {
+    use beanpole_definitions::{Value, ValueKind};
+
+    struct Ports;
+    impl PropertyEditor for Ports {
+        fn edit(&self, _: &str, properties: &mut Properties<'_>) -> Result<(), BoxError> {
+            let at = properties.definition().location.clone();
+            let ports = ["80", "443"].map(|port| Value::text(port, at.clone()));
+            let list = ValueKind::List(ports.into_iter().collect());
+            properties.set("ports", Value::new(list, at));
+            Ok(())
+        }
+    }
+    let files = files("beans.p.class = 'Pool'").property_editor(Ports);
+    let ctx = builder(files).start().await.unwrap();
+    assert_eq!(ctx.get_bean::<Pool>().await.unwrap().ports, [80, 443]);
+}
