@@ -9,7 +9,8 @@ use std::time::Duration;
 use beanpole_config::{Environment, ProfileExpression, Size, Sources};
 use serde::Deserialize;
 
-use crate::{block_on, scratch, show, worded};
+use crate::scratch::Slot;
+use crate::{Target, block_on, show, worded};
 
 #[derive(Deserialize)]
 struct App {
@@ -79,17 +80,21 @@ enum Either {
     Pool(Pool),
 }
 
-pub fn file(name: &str, data: &[u8]) {
+pub fn file(name: &str) -> Target {
+    let slot = Slot::new(name);
     let sources = Sources::empty()
         .default_value("app.hosts", "a,b")
-        .file(scratch::write(name, data))
+        .file(&slot.path)
         .variables([("APP_POOLS_MAIN_MAX_SIZE", "8")]);
-    if let Some(environment) = worded(block_on(sources.load())) {
-        worded(environment.bind::<App>("app"));
-        worded(environment.get::<BTreeMap<String, String>>("app"));
-        worded(environment.bind::<serde_json::Value>(""));
-        list(&environment);
-    }
+    Box::new(move |data| {
+        slot.fill(data);
+        if let Some(environment) = worded(block_on(sources.clone().load())) {
+            worded(environment.bind::<App>("app"));
+            worded(environment.get::<BTreeMap<String, String>>("app"));
+            worded(environment.bind::<serde_json::Value>(""));
+            list(&environment);
+        }
+    })
 }
 
 /// The first line is resolved; the others are the values of `a`, `b`, and so on.

@@ -4,7 +4,8 @@ use beanpole::ApplicationContext;
 use beanpole_config::Sources;
 use beanpole_definitions::{DefinitionFiles, Reader};
 
-use crate::{block_on, classes, scratch, worded};
+use crate::scratch::Slot;
+use crate::{Target, block_on, classes, imports, worded};
 
 /// A bean for expressions to read.
 const KNOWN: &str = "[beans.a]
@@ -18,19 +19,29 @@ scores.k = 1
 next.bean.class = 'Node'
 ";
 
-pub fn file(name: &str, data: &[u8]) {
-    if scratch::may_import_elsewhere(data) {
-        return;
-    }
-    let overriding = data.len().is_multiple_of(2);
-    let reader = Reader::new()
-        .file(scratch::write(name, data))
-        .allow_overriding(overriding);
+/// The files that an input can import, and so fills too.
+const OTHERS: [&str; 4] = ["a.xml", "b.toml", "sub/c.xml", "sub/d.toml"];
+
+/// A form feed ends each file's part of the input: first that of `name`, then those of `OTHERS`.
+pub fn files(name: &str) -> Target {
+    let slots: Vec<_> = [name].into_iter().chain(OTHERS).map(Slot::new).collect();
     let environment = block_on(config().load()).unwrap();
-    if let Some(registry) = worded(reader.read(&environment)) {
-        worded(registry.resolve(&environment, &[]));
-        run(reader);
-    }
+    Box::new(move |data| {
+        let parts: Vec<_> = data.splitn(slots.len(), |&byte| byte == b'\x0C').collect();
+        if !parts.iter().all(|part| imports::are_confined(part)) {
+            return;
+        }
+        for (number, slot) in slots.iter().enumerate() {
+            slot.fill(parts.get(number).copied().unwrap_or_default());
+        }
+        let reader = Reader::new()
+            .file(&slots[0].path)
+            .allow_overriding(data.len().is_multiple_of(2));
+        if let Some(registry) = worded(reader.read(&environment)) {
+            worded(registry.resolve(&environment, &[]));
+            run(reader);
+        }
+    })
 }
 
 /// The first character chooses the property that the rest is the value of.
@@ -65,6 +76,7 @@ fn config() -> Sources {
     Sources::empty()
         .set("a", "1")
         .set("b", "${a}#{2}")
+        .set("dir", "sub")
         .profiles(["prod"])
 }
 

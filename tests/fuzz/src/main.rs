@@ -7,6 +7,7 @@
 mod classes;
 mod config;
 mod definitions;
+mod imports;
 mod scratch;
 
 use std::fmt::Display;
@@ -15,29 +16,33 @@ use std::sync::LazyLock;
 
 use tokio::runtime::{Builder, Runtime};
 
-static TARGET: LazyLock<fn(&[u8])> =
+type Target = Box<dyn Fn(&[u8]) + Send + Sync>;
+
+static TARGET: LazyLock<Target> =
     LazyLock::new(
         || match std::env::var("FUZZ_TARGET").unwrap_or_default().as_str() {
-            "placeholders" => |data| as_text(data, config::placeholders),
-            "profiles" => |data| as_text(data, config::profiles),
-            "dotenv" => |data| config::file("input.env", data),
-            "properties" => |data| config::file("input.properties", data),
-            "config-toml" => |data| config::file("input.toml", data),
-            "config-yaml" => |data| config::file("input.yaml", data),
-            "expressions" => |data| as_text(data, definitions::expression),
-            "paths" => |data| as_text(data, definitions::paths),
-            "beans-xml" => |data| definitions::file("input.xml", data),
-            "beans-toml" => |data| definitions::file("input.toml", data),
+            "placeholders" => of_text(config::placeholders),
+            "profiles" => of_text(config::profiles),
+            "dotenv" => config::file("input.env"),
+            "properties" => config::file("input.properties"),
+            "config-toml" => config::file("input.toml"),
+            "config-yaml" => config::file("input.yaml"),
+            "expressions" => of_text(definitions::expression),
+            "paths" => of_text(definitions::paths),
+            "beans-xml" => definitions::files("input.xml"),
+            "beans-toml" => definitions::files("input.toml"),
             other => panic!("`{other}` is not a target"),
         },
     );
 
 libfuzzer_sys::fuzz_target!(|data: &[u8]| TARGET(data));
 
-fn as_text(data: &[u8], target: fn(&str)) {
-    if let Ok(text) = str::from_utf8(data) {
-        target(text);
-    }
+fn of_text(target: fn(&str)) -> Target {
+    Box::new(move |data| {
+        if let Ok(text) = str::from_utf8(data) {
+            target(text);
+        }
+    })
 }
 
 fn block_on<T>(future: impl Future<Output = T>) -> T {

@@ -1,44 +1,35 @@
 //! The folder that inputs are written to.
 //!
-//! Invariant: an input that is read as definitions can import no file outside it.
+//! Invariant: every file lies one folder or more below the scratch folder, which holds no links. So
+//! an import that goes up once stays inside.
 
-use std::fs;
+use std::fs::{self, File};
+use std::os::unix::fs::FileExt;
 use std::path::PathBuf;
 use std::sync::LazyLock;
 
-/// The only imports that an input may hold. The files that they name import the input in turn.
-const IMPORTS: [&str; 2] = [
-    r#"<import resource="other.xml"/>"#,
-    r#"import = ["other.toml"]"#,
-];
-
 static FOLDER: LazyLock<PathBuf> = LazyLock::new(|| {
-    let folder = PathBuf::from(std::env::var_os("FUZZ_SCRATCH").expect("`run` sets FUZZ_SCRATCH"));
-    let xml = r#"<beans><bean id="far" class="Node"/><import resource="input.xml"/></beans>"#;
-    let toml = "import = ['input.toml']\nbeans.far.class = 'Node'";
-    fs::write(folder.join("other.xml"), xml).unwrap();
-    fs::write(folder.join("other.toml"), toml).unwrap();
+    let scratch = std::env::var_os("FUZZ_SCRATCH").expect("`run` sets FUZZ_SCRATCH");
+    let folder = PathBuf::from(scratch).join("top");
+    fs::create_dir_all(folder.join("sub")).unwrap();
     folder
 });
 
-pub fn write(name: &str, data: &[u8]) -> PathBuf {
-    let path = FOLDER.join(name);
-    fs::write(&path, data).unwrap();
-    path
+/// A file that stays open from one input to the next.
+pub struct Slot {
+    pub path: PathBuf,
+    file: File,
 }
 
-/// Whether `data` could spell an import of its own choosing, in any encoding or with escapes.
-pub fn may_import_elsewhere(data: &[u8]) -> bool {
-    let mut text = String::from_utf8_lossy(data).into_owned();
-    if text.contains('\0') {
-        // Perhaps UTF-16, in which nothing is what it looks like.
-        text.retain(|c| c != '\0');
-    } else {
-        text = IMPORTS.iter().fold(text, |text, it| text.replace(it, " "));
+impl Slot {
+    pub fn new(name: &str) -> Self {
+        let path = FOLDER.join(name);
+        let file = File::create(&path).unwrap();
+        Self { path, file }
     }
-    // ISO-2022-JP can put an escape sequence between two letters.
-    let hidden = ["\x1b", "\\u", "\\U", "\\x"]
-        .iter()
-        .any(|it| text.contains(it));
-    text.contains("import") || hidden || (text.contains("ENTITY") && text.contains("&#"))
+
+    pub fn fill(&self, data: &[u8]) {
+        self.file.write_all_at(data, 0).unwrap();
+        self.file.set_len(data.len() as u64).unwrap();
+    }
 }
