@@ -1,5 +1,8 @@
 //! The targets of `beanpole-definitions`. Each ends in a context that is started and closed.
 
+use std::pin::pin;
+use std::task::{Context, Poll, Waker};
+
 use beanpole::ApplicationContext;
 use beanpole_config::Sources;
 use beanpole_definitions::{DefinitionFiles, Reader};
@@ -82,9 +85,21 @@ fn config() -> Sources {
 
 fn run(reader: Reader) {
     let files = DefinitionFiles::new(reader).class(classes::node());
-    let builder = ApplicationContext::builder().config(config());
+    let builder = || {
+        ApplicationContext::builder()
+            .config(config())
+            .definition_processor(files.clone())
+    };
+    // Most inputs end at the check. Outside a runtime it reads in place, and waits for no thread.
+    let check = pin!(builder().validate()).poll(&mut Context::from_waker(Waker::noop()));
+    let Poll::Ready(check) = check else {
+        panic!("the check has nothing to wait for");
+    };
+    if worded(check).is_none() {
+        return;
+    }
     block_on(async {
-        if let Some(context) = worded(builder.definition_processor(files).start().await) {
+        if let Some(context) = worded(builder().start().await) {
             worded(context.get_all::<classes::Node>().await);
             worded(context.close().await);
         }
