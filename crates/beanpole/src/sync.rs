@@ -10,7 +10,9 @@ use {shuttle as threads, shuttle_dashmap as maps, shuttle_tokio as tasks};
 
 pub(crate) use maps::{DashMap, Entry as DashEntry};
 #[cfg(not(shuttle))]
-pub(crate) use parking_lot::Mutex;
+pub(crate) use parking_lot::{Mutex, MutexGuard};
+#[cfg(shuttle)]
+pub(crate) use shuttle::sync::MutexGuard;
 pub(crate) use tasks::sync::{Notify, OnceCell, oneshot, watch};
 #[cfg(feature = "macros")]
 pub(crate) use tasks::task::coop::unconstrained;
@@ -20,6 +22,7 @@ pub(crate) use tasks::time::Instant;
 #[cfg(not(shuttle))]
 pub(crate) use tasks::time::sleep;
 pub(crate) use threads::sync::atomic::{AtomicU8, AtomicU64, AtomicUsize, Ordering};
+pub(crate) use threads::thread_local;
 
 use tasks::runtime::Handle;
 
@@ -36,7 +39,11 @@ pub(crate) struct Mutex<T>(shuttle::sync::Mutex<T>);
 
 #[cfg(shuttle)]
 impl<T> Mutex<T> {
-    pub(crate) fn lock(&self) -> shuttle::sync::MutexGuard<'_, T> {
+    pub(crate) fn new(value: T) -> Self {
+        Self(shuttle::sync::Mutex::new(value))
+    }
+
+    pub(crate) fn lock(&self) -> MutexGuard<'_, T> {
         self.0
             .lock()
             .unwrap_or_else(std::sync::PoisonError::into_inner)
@@ -64,7 +71,7 @@ impl Spawner {
 #[inline]
 pub(crate) fn thread_number() -> usize {
     static THREADS: std::sync::atomic::AtomicUsize = std::sync::atomic::AtomicUsize::new(0);
-    threads::thread_local!(static NUMBER: usize = THREADS.fetch_add(1, Ordering::Relaxed));
+    thread_local!(static NUMBER: usize = THREADS.fetch_add(1, Ordering::Relaxed));
     NUMBER.with(|number| *number)
 }
 

@@ -71,7 +71,7 @@ impl Inject for Arguments {
 
     fn inject(from: &mut Injector<'_>) -> Result<Self, Error> {
         from.advance();
-        Ok(from.scratch.arguments.take().unwrap_or_default())
+        Ok(from.scratch().arguments.take().unwrap_or_default())
     }
 }
 
@@ -88,7 +88,7 @@ impl<T: Send + 'static> Inject for Option<Arg<T>> {
     fn inject(from: &mut Injector<'_>) -> Result<Self, Error> {
         from.advance();
         Ok(from
-            .scratch
+            .scratch()
             .arguments
             .as_mut()
             .and_then(Arguments::take)

@@ -1,12 +1,13 @@
 //! The typed builder of one definition.
 
 use std::fmt;
+use std::marker::PhantomData;
 use std::sync::Arc;
 
-use super::object::Own;
+use super::object::Cast;
 use super::recipe::{Hook, Step};
 use super::{Definition, DependencyKind, Inject, Injector, Need, Object, Outcome, Param, Params};
-use super::{ScopeName, StepResult, View};
+use super::{ScopeName, StepResult};
 use crate::error::{BoxError, Site};
 
 /// How to make one bean of type `T`, and what to do with it.
@@ -25,7 +26,7 @@ use crate::error::{BoxError, Site};
 #[must_use = "a bean does nothing until it is added to a context"]
 pub struct Bean<T: ?Sized> {
     pub(crate) definition: Definition,
-    pub(super) own: Own<T>,
+    pub(super) of: PhantomData<fn() -> Arc<T>>,
 }
 
 impl<T: ?Sized + Send + Sync + 'static> Bean<T> {
@@ -89,7 +90,7 @@ impl<T: ?Sized + Send + Sync + 'static> Bean<T> {
         mut self,
         upcast: impl Fn(Arc<T>) -> Arc<V> + Send + Sync + 'static,
     ) -> Self {
-        let view = View::up(self.own, upcast);
+        let view = self.definition.own.map(upcast);
         match self.definition.view(view.ty) {
             Some(_) => self.definition.mistake(
                 &format!("it provides `{}` twice", view.ty),
@@ -200,9 +201,9 @@ impl<T: ?Sized + Send + Sync + 'static> Bean<T> {
                 wanted.kind = DependencyKind::Setter;
             }
         }
-        let own = self.own;
+        let own = self.definition.own.cast.clone();
         let step = self.step(params, move |object, from| {
-            set(&*typed(own, Arc::clone(object))?, from)
+            set(&*typed(&own, Arc::clone(object))?, from)
         });
         self.definition.details_mut().lifecycle.setters.push(step);
         self
@@ -251,8 +252,8 @@ impl<T: ?Sized + Send + Sync + 'static> Bean<T> {
     where
         Fut: Future<Output = Result<(), BoxError>> + Send + 'static,
     {
-        let own = self.own;
-        Box::new(move |object, input| match typed(own, object) {
+        let own = self.definition.own.cast.clone();
+        Box::new(move |object, input| match typed(&own, object) {
             Ok(bean) => Box::pin(hook(bean, input)),
             Err(error) => Box::pin(std::future::ready(Err(error))),
         })
@@ -274,7 +275,7 @@ impl<T: ?Sized + Send + Sync + 'static> Bean<T> {
         mut self,
         adapt: impl Fn(Arc<T>) -> Arc<V> + Send + Sync + 'static,
     ) -> Self {
-        let view = View::up(self.own, adapt);
+        let view = self.definition.own.map(adapt);
         self.definition.details_mut().roles.push(view);
         self
     }
@@ -316,14 +317,15 @@ impl<T: Send + Sync + 'static> Bean<T> {
 /// The bean, unless somebody else holds it. One that was flattened is in an `Arc` of its own.
 fn unshared<T: 'static>(object: &mut Object) -> Option<&mut T> {
     let bean = Arc::get_mut(object)?;
-    match bean.is::<T>() {
+    match bean.downcast_ref::<T>().is_some() {
         true => bean.downcast_mut(),
         false => Arc::get_mut(bean.downcast_mut::<Arc<T>>()?),
     }
 }
 
-fn typed<T: ?Sized>(own: Own<T>, object: Object) -> Result<Arc<T>, BoxError> {
-    own(object).ok_or_else(|| "the bean is not of the type that its factory returns".into())
+fn typed<T: ?Sized + 'static>(own: &Cast, object: Object) -> Result<Arc<T>, BoxError> {
+    own.apply(object)
+        .ok_or_else(|| "the bean is not of the type that its factory returns".into())
 }
 
 impl<T: ?Sized> From<Bean<T>> for Definition {

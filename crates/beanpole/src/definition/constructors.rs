@@ -1,10 +1,10 @@
 //! The ways to begin a [`Bean`]: one for each kind of factory.
 
+use std::marker::PhantomData;
 use std::sync::Arc;
 
 use futures::FutureExt;
 
-use super::object::{self, Own};
 use super::recipe::Constructor;
 use super::{Bean, Definition, Factory, Inject, Injector, Made, Object, Origin, Params, View};
 use super::{ScopeName, absent};
@@ -184,10 +184,10 @@ impl<T: Send + Sync + 'static> Bean<T> {
 
     #[track_caller]
     pub(super) fn with_constructor(params: Params, construct: Constructor) -> Self {
-        let view = const { View::own::<T>(&(object::own::<T> as Own<T>)) };
+        let view = const { View::own::<T>() };
         Self {
             definition: Definition::new(view, params, construct),
-            own: object::own::<T>,
+            of: PhantomData,
         }
     }
 }
@@ -208,10 +208,12 @@ impl<T: ?Sized + Send + Sync + 'static> Bean<Arc<T>> {
     /// ```
     pub fn flatten(self) -> Bean<T> {
         let mut definition = self.definition;
-        definition.own = View::own::<T>(&(object::own_shared::<T> as Own<T>));
+        definition.own = definition
+            .own
+            .map(|shared: Arc<Arc<T>>| Arc::clone(&*shared));
         Bean {
             definition,
-            own: object::own_shared::<T>,
+            of: PhantomData,
         }
     }
 }

@@ -71,7 +71,7 @@ impl<T: ?Sized + Send + Sync + 'static> Decorator<T> {
     ) -> Self {
         let ty = TypeKey::of::<T>();
         let apply: Apply = Arc::new(move |object, from| {
-            let view = from.host.definition().view(ty);
+            let view = from.definition.view(ty);
             // An absent product leaves nothing to wrap.
             if let Some(bean) = view.and_then(|view| view.cast.apply(Arc::clone(object))) {
                 *object = object::replace(Arc::clone(object), wrap(bean, from)?);

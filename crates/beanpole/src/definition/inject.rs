@@ -139,11 +139,11 @@ impl<T: ?Sized + Send + Sync + 'static> Inject for Arc<T> {
 
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn inject(from: &mut Injector<'_>) -> Result<Self, Error> {
-        let wanted = const { &TypeKey::of::<T>() };
-        let (object, cast) = from.required(wanted)?;
-        match cast.apply(object) {
+        let mut slot = None;
+        let had_bean = from.required(&mut slot);
+        match slot {
             Some(bean) => Ok(bean),
-            None => Err(from.unusable(wanted)),
+            None => Err(from.unusable(const { &TypeKey::of::<T>() }, had_bean)),
         }
     }
 }
@@ -221,7 +221,7 @@ impl Inject for BeanName {
 
     fn inject(from: &mut Injector<'_>) -> Result<Self, Error> {
         from.advance();
-        Ok(from.host.definition().name().into())
+        Ok(from.definition.name().into())
     }
 }
 
@@ -265,6 +265,6 @@ impl Inject for InjectionPoint {
 
     fn inject(from: &mut Injector<'_>) -> Result<Self, Error> {
         from.advance();
-        Ok(from.scratch.point.clone().unwrap_or_default())
+        Ok(from.scratch().point.clone().unwrap_or_default())
     }
 }

@@ -42,17 +42,6 @@ pub(crate) struct Edge {
     pub(crate) target: Target,
     pub(crate) param: u32,
     pub(crate) kind: DependencyKind,
-    pub(crate) road: Road,
-}
-
-/// The short way to a bean, if it has one: a published singleton's cell, or for a prototype or
-/// request bean of the same context, a factory that is all there is to its creation.
-#[derive(Clone, Copy)]
-pub(crate) enum Road {
-    Singleton,
-    Prototype,
-    Request,
-    Other,
 }
 
 impl Edge {
@@ -62,7 +51,6 @@ impl Edge {
 
 /// What an injector asks of whoever runs it.
 pub(crate) trait Host {
-    fn definition(&self) -> &Definition;
     fn definition_of(&self, target: &Target) -> &Definition;
     /// The engine, for the parameter types of later stages, which know its type.
     fn engine(&self) -> &dyn Any;
@@ -90,10 +78,12 @@ pub(crate) struct Scratch {
 /// The source of one call's parameter values. See [`Inject`].
 pub struct Injector<'a> {
     pub(crate) host: &'a dyn Host,
+    pub(super) definition: &'a Definition,
     pub(crate) edges: &'a [Edge],
     /// One for each edge.
     values: &'a mut [Option<Object>],
-    pub(super) scratch: &'a mut Scratch,
+    /// Few beans need one, so it is made on demand.
+    scratch: &'a mut Option<Box<Scratch>>,
     param: u32,
     edge: usize,
 }
@@ -102,12 +92,14 @@ impl<'a> Injector<'a> {
     #[inline]
     pub(crate) fn new(
         host: &'a dyn Host,
+        definition: &'a Definition,
         edges: &'a [Edge],
         values: &'a mut [Option<Object>],
-        scratch: &'a mut Scratch,
+        scratch: &'a mut Option<Box<Scratch>>,
     ) -> Self {
         Self {
             host,
+            definition,
             edges,
             values,
             scratch,
@@ -121,14 +113,18 @@ impl<'a> Injector<'a> {
     ///
     /// # Errors
     /// If a required bean is absent, or `P` is not what was declared.
-    #[inline]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn take<P: Inject>(&mut self) -> Result<P, Error> {
         // No combinator: it would be compiled for each type that an application injects.
         let taken = P::inject(self);
         if let Err(_error) = &taken {
-            self.scratch.lacked_input = true;
+            self.scratch().lacked_input = true;
         }
         taken
+    }
+
+    pub(super) fn scratch(&mut self) -> &mut Scratch {
+        self.scratch.get_or_insert_default()
     }
 
     pub(crate) fn seek(&mut self, param: usize) -> &mut Self {
@@ -139,7 +135,7 @@ impl<'a> Injector<'a> {
 
     #[cfg(feature = "config")]
     pub(super) fn next_param(&self) -> Option<&'a super::Param> {
-        self.host.definition().params.0.get(self.param as usize)
+        self.definition.params.0.get(self.param as usize)
     }
 
     /// Moves past one parameter, and returns its edges.
@@ -180,38 +176,44 @@ impl<'a> Injector<'a> {
         }
     }
 
-    /// Moves past a parameter that needs one bean, and gives the bean with its cast.
+    /// Moves past a parameter that needs one bean, and fills `slot` with it if it can. Returns
+    /// whether there was a bean.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(super) fn required(&mut self, wanted: &TypeKey) -> Result<(Object, &'a Cast), Error> {
-        if let (Some(edge), Some(value)) =
-            (self.edges.get(self.edge), self.values.get_mut(self.edge))
+    pub(super) fn required(&mut self, slot: &mut dyn Any) -> bool {
+        let next = self.edge;
+        if let (Some(edge), Some(value)) = (self.edges.get(next), self.values.get_mut(next))
             && edge.param == self.param
             && !edge.target.may_be_absent
             && let Some(object) = value.take()
         {
             self.edge += 1;
             self.param += 1;
-            return Ok((object, &edge.target.cast));
+            edge.target.cast.fill(object, slot);
+            return true;
         }
-        self.required_if_present(wanted)
+        self.required_if_present(slot)
     }
 
     #[inline(never)]
-    fn required_if_present(&mut self, wanted: &TypeKey) -> Result<(Object, &'a Cast), Error> {
-        let edges = self.advance();
-        if !edges.is_empty() {
-            match self.object(edges.start) {
-                Some(object) => return Ok((object, &self.edges[edges.start].target.cast)),
-                None => self.ensure_absent(edges.start, wanted)?,
-            }
-        }
-        Err(self.missing(edges, *wanted))
+    fn required_if_present(&mut self, slot: &mut dyn Any) -> bool {
+        let Some(edge) = self.advance().next() else {
+            return false;
+        };
+        let cast = &self.edges[edge].target.cast;
+        self.object(edge)
+            .map(|bean| cast.fill(bean, slot))
+            .is_some()
     }
 
-    /// The error for what [`required`](Self::required) has just given, if it was no `wanted`.
+    /// Why [`required`](Self::required) has just left its slot empty.
     #[cold]
-    pub(super) fn unusable(&self, wanted: &TypeKey) -> Error {
-        self.unavailable(self.edge - 1, *wanted)
+    pub(super) fn unusable(&mut self, wanted: &TypeKey, had_bean: bool) -> Error {
+        let edges = self.seek(self.param as usize - 1).advance();
+        match self.values[edges.clone()].first() {
+            _ if had_bean => self.unavailable(edges.start, *wanted),
+            Some(None) => self.undeclared(*wanted),
+            _ => self.missing(edges, *wanted),
+        }
     }
 
     /// Takes the value on an edge, unless it stands for an absent bean.
@@ -231,8 +233,14 @@ impl<'a> Injector<'a> {
 
     /// Fills the `Late` cells that were handed out before their beans were there.
     pub(crate) fn fill_late(&mut self) -> Result<(), Error> {
-        let unfilled = std::mem::take(&mut self.scratch.unfilled);
-        unfilled.into_iter().try_for_each(|fill| fill(self))
+        let unfilled = self
+            .scratch
+            .as_mut()
+            .map(|it| std::mem::take(&mut it.unfilled));
+        unfilled
+            .into_iter()
+            .flatten()
+            .try_for_each(|fill| fill(self))
     }
 
     #[cold]
@@ -263,7 +271,7 @@ impl<'a> Injector<'a> {
 impl fmt::Debug for Injector<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Injector")
-            .field("bean", &self.host.definition().name())
+            .field("bean", &self.definition.name())
             .field("next", &self.param)
             .finish()
     }

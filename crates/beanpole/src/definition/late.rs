@@ -66,15 +66,15 @@ impl<T: ?Sized + 'static> Late<T> {
 impl<T: ?Sized + Send + Sync + 'static> Late<T> {
     fn fill(&self, from: &mut Injector<'_>, edge: usize) -> Result<(), Error> {
         let Some(bean) = from.bean::<T>(edge)? else {
-            let param = &from.host.definition().params.0[from.edges[edge].param as usize];
+            let param = &from.definition.params.0[from.edges[edge].param as usize];
             return match param.need {
                 Need::Beans(wanted) if wanted.arity != Arity::One => Ok(()),
                 _ => Err(from.missing(edge..edge + 1, TypeKey::of::<T>())),
             };
         };
-        if from.scratch.on_cycle.binary_search(&edge).is_ok() {
+        if from.scratch().on_cycle.binary_search(&edge).is_ok() {
             self.0.get_or_init(|| Link::Weak(Arc::downgrade(&bean)));
-            from.scratch.keep.push(Box::new(bean));
+            from.scratch().keep.push(Box::new(bean));
         } else {
             self.0.get_or_init(|| Link::Strong(bean));
         }
@@ -126,7 +126,7 @@ impl<T: ?Sized + Send + Sync + 'static> Sealed for Late<T> {
             late.fill(from, edge)?;
         } else {
             let cell = late.clone();
-            from.scratch
+            from.scratch()
                 .unfilled
                 .push(Box::new(move |from| cell.fill(from, edge)));
         }

@@ -54,7 +54,7 @@ pub use value::Value;
 pub(crate) use condition::Test;
 pub(crate) use decorator::Decoration;
 pub(crate) use inject::{Sealed, declare_one, inject_one};
-pub(crate) use injector::{BeanId, Edge, Host, Keep, Road, Scratch, Target};
+pub(crate) use injector::{BeanId, Edge, Host, Keep, Scratch, Target};
 pub(crate) use model::Origin;
 pub(crate) use object::{Cast, Object, View, absent, is_absent};
 pub(crate) use params::{Arity, Need, Wanted};

@@ -3,20 +3,42 @@
 //! Invariant: an object is the bean's own allocation. Only a bean that was replaced under one of
 //! its types gets an overlay in front of it, so nothing else pays for replacement.
 //!
-//! What is generic here is compiled once for each bean type of an application, and so is every
-//! iterator or combinator that it calls. Hence the plain matches, and the helpers without a `T`.
+//! A cast fills a *slot*: an `Option<Arc<T>>` that it is given as a `dyn Any`. So only making the
+//! slot and filling it are compiled for each bean type of an application, and all between is shared.
 
-use std::any::{Any, TypeId};
+use std::any::Any;
 use std::fmt;
 use std::sync::Arc;
 
 use super::TypeKey;
 use crate::error::{Error, ErrorKind, Fault};
 
-pub(crate) type Object = Arc<dyn Any + Send + Sync>;
+pub(crate) type Object = Arc<dyn Erased>;
 
-/// Takes an object to the type that its factory returned.
-pub(super) type Own<T> = fn(Object) -> Option<Arc<T>>;
+pub(crate) trait Erased: Any + Send + Sync {
+    /// Fills a slot for the bean's own type.
+    fn put(self: Arc<Self>, slot: &mut dyn Any);
+}
+
+impl<T: Any + Send + Sync> Erased for T {
+    fn put(self: Arc<Self>, slot: &mut dyn Any) {
+        match slot.downcast_mut() {
+            // A slot is empty, and forgetting that saves a look at it.
+            Some(slot) => std::mem::forget(Option::replace(slot, self)),
+            None => Overlay::see_through(self, slot),
+        }
+    }
+}
+
+impl dyn Erased {
+    pub(crate) fn downcast_ref<T: Any>(&self) -> Option<&T> {
+        (self as &dyn Any).downcast_ref()
+    }
+
+    pub(super) fn downcast_mut<T: Any>(&mut self) -> Option<&mut T> {
+        (self as &mut dyn Any).downcast_mut()
+    }
+}
 
 /// Stands for a product that its factory declined to make, or a seed that was not given.
 struct Absent;
@@ -26,19 +48,23 @@ pub(crate) fn absent() -> Object {
 }
 
 pub(crate) fn is_absent(object: &Object) -> bool {
-    object.is::<Absent>()
+    object.downcast_ref::<Absent>().is_some()
 }
 
 /// Answers for one type, and leaves the others to what is below.
 struct Overlay {
-    replacement: Box<dyn Any + Send + Sync>,
+    /// Fills a slot if it is for that type, and says whether it was.
+    answer: Box<dyn Fn(&mut dyn Any) -> bool + Send + Sync>,
     below: Option<Object>,
 }
 
 impl Overlay {
     fn over<T: ?Sized + Send + Sync + 'static>(below: Option<Object>, bean: Arc<T>) -> Object {
-        let replacement = Box::new(bean);
-        Arc::new(Self { replacement, below })
+        let answer = Box::new(move |slot: &mut dyn Any| {
+            let slot = slot.downcast_mut::<Option<Arc<T>>>();
+            slot.map(|slot| *slot = Some(Arc::clone(&bean))).is_some()
+        });
+        Arc::new(Self { answer, below })
     }
 
     fn layers(object: &Object) -> impl Iterator<Item = &Self> {
@@ -46,25 +72,16 @@ impl Overlay {
         std::iter::successors(top, |layer| layer.below.as_ref()?.downcast_ref())
     }
 
-    fn replacement(object: &Object, ty: TypeId) -> Option<&dyn Any> {
-        let mut replacements = Self::layers(object).map(|layer| &*layer.replacement as &dyn Any);
-        replacements.find(|&found| found.type_id() == ty)
-    }
-
-    fn original(object: &Object) -> Option<Object> {
-        Self::layers(object).last()?.below.clone()
-    }
-
-    fn find<T: ?Sized + 'static>(object: &Object) -> Option<Arc<T>> {
-        let found = Self::replacement(object, const { TypeId::of::<Arc<T>>() })?;
-        Some(Arc::clone(found.downcast_ref::<Arc<T>>()?))
+    fn answers(object: &Object, slot: &mut dyn Any) -> bool {
+        Self::layers(object).any(|layer| (layer.answer)(slot))
     }
 
     #[cold]
-    fn see_through<T: ?Sized + 'static>(object: &Object, own: Own<T>) -> Option<Arc<T>> {
-        match Self::find(object) {
-            None => own(Self::original(object)?),
-            found => found,
+    fn see_through(object: Object, slot: &mut dyn Any) {
+        if !Self::answers(&object, slot)
+            && let Some(original) = Self::layers(&object).last().and_then(|it| it.below.clone())
+        {
+            original.put(slot);
         }
     }
 }
@@ -73,49 +90,39 @@ pub(super) fn replace<T: ?Sized + Send + Sync + 'static>(object: Object, bean: A
     Overlay::over(Some(object), bean)
 }
 
-pub(super) fn own<T: Send + Sync + 'static>(object: Object) -> Option<Arc<T>> {
-    match object.downcast() {
-        Ok(bean) => Some(bean),
-        Err(other) => Overlay::see_through(&other, own),
-    }
-}
-
-/// For a bean that came as an `Arc<T>` already, which is how an unsized one has to come.
-pub(super) fn own_shared<T: ?Sized + Send + Sync + 'static>(object: Object) -> Option<Arc<T>> {
-    match object.downcast_ref::<Arc<T>>() {
-        Some(bean) => Some(Arc::clone(bean)),
-        None => Overlay::see_through(&object, own_shared),
-    }
-}
-
-type Upcast<T> = Box<dyn Fn(Object) -> Option<Arc<T>> + Send + Sync>;
-
 /// Takes an object to one of the types that it provides.
 #[derive(Clone)]
-pub(crate) struct Cast(Route);
+pub(crate) struct Cast(Option<Arc<Conversion>>);
 
-#[derive(Clone)]
-enum Route {
-    Own(&'static (dyn Any + Send + Sync)),
-    Up(Arc<dyn Any + Send + Sync>),
-}
+/// Boxed once more, so that every edge has one word for it.
+struct Conversion(Box<dyn Fn(Object, &mut dyn Any) + Send + Sync>);
 
 impl Cast {
-    /// For edges that carry no value.
-    pub(crate) const NONE: Self = Self(Route::Own(&()));
+    /// To the type that the bean's factory returned.
+    pub(crate) const ITSELF: Self = Self(None);
 
     /// `None` if the bean is absent, or is a substitute that lacks this type.
-    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[inline]
     pub(crate) fn apply<T: ?Sized + 'static>(&self, object: Object) -> Option<Arc<T>> {
+        let mut slot = None;
+        self.fill(object, &mut slot);
+        slot
+    }
+
+    #[inline]
+    pub(crate) fn fill(&self, object: Object, slot: &mut dyn Any) {
         match &self.0 {
-            Route::Own(own) => match (*own as &dyn Any).downcast_ref::<Own<T>>() {
-                Some(own) => own(object),
-                None => None,
-            },
-            Route::Up(up) => match (&**up as &dyn Any).downcast_ref::<Upcast<T>>() {
-                Some(up) => (**up)(object),
-                None => None,
-            },
+            None => object.put(slot),
+            Some(conversion) => conversion.fill(object, slot),
+        }
+    }
+}
+
+impl Conversion {
+    #[inline(never)]
+    fn fill(&self, object: Object, slot: &mut dyn Any) {
+        if !Overlay::answers(&object, slot) {
+            (self.0)(object, slot);
         }
     }
 }
@@ -128,22 +135,29 @@ pub(crate) struct View {
 }
 
 impl View {
-    pub(super) const fn own<T: ?Sized + 'static>(own: &'static Own<T>) -> Self {
+    pub(super) const fn own<T: ?Sized + 'static>() -> Self {
         Self {
             ty: TypeKey::of::<T>(),
-            cast: Cast(Route::Own(own)),
+            cast: Cast::ITSELF,
         }
     }
 
-    pub(super) fn up<T: ?Sized + 'static, V: ?Sized + 'static>(
-        own: Own<T>,
-        up: impl Fn(Arc<T>) -> Arc<V> + Send + Sync + 'static,
+    /// A further view of a bean, from this one, which is of a `T`.
+    pub(super) fn map<T: ?Sized + 'static, V: ?Sized + 'static>(
+        &self,
+        convert: impl Fn(Arc<T>) -> Arc<V> + Send + Sync + 'static,
     ) -> Self {
-        let cast: Upcast<V> =
-            Box::new(move |object| Overlay::find(&object).or_else(|| own(object).map(&up)));
+        let first = self.cast.clone();
+        let conversion = Conversion(Box::new(move |object, slot| {
+            if let Some(slot) = slot.downcast_mut::<Option<Arc<V>>>()
+                && let Some(bean) = first.apply(object)
+            {
+                *slot = Some(convert(bean));
+            }
+        }));
         Self {
             ty: TypeKey::of::<V>(),
-            cast: Cast(Route::Up(Arc::new(cast))),
+            cast: Cast(Some(Arc::new(conversion))),
         }
     }
 }
@@ -160,7 +174,7 @@ impl AnyBean {
     pub fn new<T: ?Sized + Send + Sync + 'static>(bean: Arc<T>) -> Self {
         Self {
             object: Overlay::over(None, bean),
-            views: vec![View::own::<T>(&(own_shared::<T> as Own<T>))],
+            views: vec![View::own::<T>()],
         }
     }
 
@@ -168,8 +182,7 @@ impl AnyBean {
     #[must_use]
     pub fn and<T: ?Sized + Send + Sync + 'static>(mut self, bean: Arc<T>) -> Self {
         self.object = replace(self.object, bean);
-        self.views
-            .push(View::own::<T>(&(own_shared::<T> as Own<T>)));
+        self.views.push(View::own::<T>());
         self
     }
 

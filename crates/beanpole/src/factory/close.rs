@@ -108,7 +108,7 @@ impl Closing {
         let from_within = setting
             .creations()
             .iter()
-            .any(|&creation| setting.home_of(creation, engine).is_some())
+            .any(|&creation| Home::of(creation, engine, &setting).is_some())
             || setting.scopes_of(engine).any(is_open_request);
         Self((!from_within).then_some(finale))
     }

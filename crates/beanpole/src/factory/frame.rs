@@ -3,19 +3,25 @@
 //! Invariant: a frame is set around user code and never inherited by a task that it spawns. So a
 //! lookup belongs to a creation only if that creation is really polling it.
 
-use std::borrow::Cow;
-use std::cell::Cell;
+use std::cell::RefCell;
+use std::mem::ManuallyDrop;
+use std::pin::Pin;
 use std::sync::Arc;
+use std::task::{Context, Poll};
+
+use pin_project_lite::pin_project;
 
 use super::engine::Engine;
-use super::home::Home;
+
 use super::scope::ScopeRef;
 use super::store::{Purpose, Stage, Store, Ticket, Waiter};
 use crate::definition::BeanId;
 use crate::plan::ScopeId;
-use crate::sync::task_local;
+use crate::sync::thread_local;
 
-task_local!(static FRAME: Frame);
+// A task-local, but without the checks and calls of tokio's, since it is set for every factory. It
+// is empty again before a thread ends, so it needs no destructor, and can be had in any other's.
+thread_local!(static FRAME: RefCell<ManuallyDrop<Frame>> = const { RefCell::new(ManuallyDrop::new(Frame::EMPTY)) });
 
 /// The attempt on whose behalf code runs. A prototype is made on behalf of its owner.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -57,8 +63,9 @@ impl Scopes {
     }
 
     #[inline]
-    fn push(&mut self, scope: &ScopeRef) {
+    pub(super) fn push(&mut self, scope: &ScopeRef) {
         match &self.innermost {
+            Some(innermost) if innermost.store().id() == scope.store().id() => return,
             Some(innermost) if !innermost.is(scope.engine(), scope.kind()) => self.nest(scope),
             _ => {}
         }
@@ -83,14 +90,48 @@ pub(super) struct Setting {
 
 struct Frame {
     setting: Setting,
-    creation: Cell<Option<Creation>>,
+    creation: Option<Creation>,
+}
+
+/// Holds the frame that was current, and puts it back.
+struct Outer<'a>(&'a mut Frame);
+
+impl Drop for Outer<'_> {
+    #[inline(always)]
+    fn drop(&mut self) {
+        self.0.trade_places();
+    }
 }
 
 impl Frame {
-    #[inline]
+    const EMPTY: Self = Self {
+        setting: Setting {
+            scopes: Scopes {
+                innermost: None,
+                outer: None,
+            },
+            callers: None,
+            prototype: None,
+        },
+        creation: None,
+    };
+
+    #[inline(always)]
+    fn trade_places(&mut self) {
+        FRAME.with(|current| std::mem::swap(self, &mut current.borrow_mut()));
+    }
+
+    #[inline(always)]
+    fn enter<R>(&mut self, code: impl FnOnce() -> R) -> R {
+        self.trade_places();
+        let _outer = Outer(self);
+        code()
+    }
+
+    #[inline(always)]
     fn for_nested_lookup(&self) -> Setting {
         let scopes = self.setting.scopes.clone();
-        let callers = match (self.creation.get(), self.setting.prototype) {
+        let callers = match (self.creation, self.setting.prototype) {
             (None, None) => self.setting.callers.clone(),
             (creation, prototype) => Some(self.callers_with(creation, prototype)),
         };
@@ -121,23 +162,58 @@ impl Frame {
     }
 }
 
+pin_project! {
+    /// A future that is polled, and dropped, in a frame.
+    struct Framed<F> {
+        frame: Frame,
+        #[pin]
+        code: Option<F>,
+    }
+
+    impl<F> PinnedDrop for Framed<F> {
+        fn drop(this: Pin<&mut Self>) {
+            let mut this = this.project();
+            if this.code.is_some() {
+                this.frame.enter(|| this.code.set(None));
+            }
+        }
+    }
+}
+
+impl<F: Future> Future for Framed<F> {
+    type Output = F::Output;
+
+    fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<F::Output> {
+        let mut this = self.project();
+        this.frame.enter(|| {
+            let code = this.code.as_mut().as_pin_mut();
+            let poll = code.map_or(Poll::Pending, |code| code.poll(cx));
+            if poll.is_ready() {
+                this.code.set(None);
+            }
+            poll
+        })
+    }
+}
+
 /// Whether the caller is the factory or a hook of a shared bean.
 pub(super) fn in_creation() -> bool {
-    FRAME
-        .try_with(|frame| frame.creation.get().is_some() || frame.setting.callers.is_some())
-        .unwrap_or(false)
+    FRAME.with(|frame| {
+        let frame = frame.borrow();
+        frame.creation.is_some() || frame.setting.callers.is_some()
+    })
 }
 
 /// Changes on whose behalf the code in the current frame runs.
-#[inline]
+#[inline(always)]
 pub(super) fn act_for(creation: Option<Creation>) {
-    _ = FRAME.try_with(|frame| frame.creation.set(creation));
+    FRAME.with(|frame| frame.borrow_mut().creation = creation);
 }
 
 impl Setting {
-    #[inline]
+    #[inline(always)]
     pub(super) fn current() -> Self {
-        FRAME.try_with(Frame::for_nested_lookup).unwrap_or_default()
+        FRAME.with(|frame| frame.borrow().for_nested_lookup())
     }
 
     #[inline]
@@ -227,21 +303,6 @@ impl Setting {
         })
     }
 
-    /// Where `creation` takes place, if that is in `engine`.
-    pub(super) fn home_of<'a>(
-        &self,
-        creation: Creation,
-        engine: &'a Arc<Engine>,
-    ) -> Option<Home<'a>> {
-        if creation.store == engine.singletons.id() {
-            return Some(Home::singletons(engine));
-        }
-        let scope = self
-            .scopes_of(engine)
-            .find(|scope| scope.store().id() == creation.store)?;
-        Some(Home::Scoped(Cow::Owned(scope)))
-    }
-
     /// Who, as far as `store` knows, has to wait when `owner` does.
     pub(super) fn waiter(&self, owner: Option<Creation>, store: &Store) -> Option<Waiter> {
         let declared = owner.into_iter().map(|owner| (owner, Purpose::Input));
@@ -259,15 +320,13 @@ impl Setting {
         })
     }
 
-    #[inline]
-    pub(super) fn enter<R>(self, creation: Option<Creation>, code: impl FnOnce() -> R) -> R {
-        FRAME.sync_scope(
-            Frame {
-                setting: self,
-                creation: Cell::new(creation),
-            },
-            code,
-        )
+    #[inline(always)]
+    pub(super) fn enter<R>(self, code: impl FnOnce() -> R) -> R {
+        Frame {
+            setting: self,
+            creation: None,
+        }
+        .enter(code)
     }
 
     #[inline]
@@ -276,12 +335,13 @@ impl Setting {
         creation: Option<Creation>,
         code: F,
     ) -> impl Future<Output = F::Output> {
-        FRAME.scope(
-            Frame {
-                setting: self,
-                creation: Cell::new(creation),
-            },
-            code,
-        )
+        let frame = Frame {
+            setting: self,
+            creation,
+        };
+        Framed {
+            frame,
+            code: Some(code),
+        }
     }
 }

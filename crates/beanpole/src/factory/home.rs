@@ -10,7 +10,7 @@ use futures::future::select;
 
 use super::ending;
 use super::engine::Engine;
-use super::frame::Creation;
+use super::frame::{Creation, Setting};
 use super::scope::ScopeRef;
 use super::store::{Doomed, Failure, Receipt, Reply, Settled, Settlement, Stage, Store, Ticket};
 use crate::definition::{BeanId, Keep, Object};
@@ -34,6 +34,27 @@ impl<'a> Home<'a> {
     #[inline]
     pub(super) fn scoped(scope: &'a ScopeRef) -> Self {
         Self::Scoped(Cow::Borrowed(scope))
+    }
+
+    /// Where `creation` takes place, if that is in `engine`.
+    pub(super) fn of(
+        creation: Creation,
+        engine: &'a Arc<Engine>,
+        setting: &Setting,
+    ) -> Option<Self> {
+        if creation.store == engine.singletons.id() {
+            return Some(Self::singletons(engine));
+        }
+        let scope = setting
+            .scopes_of(engine)
+            .find(|scope| scope.store().id() == creation.store)?;
+        Some(Self::Scoped(Cow::Owned(scope)))
+    }
+
+    /// The home of work that is done for the innermost scope.
+    pub(super) fn innermost(engine: &'a Arc<Engine>, setting: &'a Setting) -> Self {
+        let scope = setting.scopes.innermost();
+        scope.map_or_else(|| Self::singletons(engine), Self::scoped)
     }
 
     #[inline]
@@ -242,14 +263,13 @@ impl<'a> Claim<'a> {
 
     /// Settles a bean that has no steps beyond its factory. Gives it back if it is published.
     pub(super) fn settle_plain(mut self, object: Object, has_ending: bool) -> Option<Object> {
-        let mirror = |bean, object: &Object| self.home.mirror(bean, object);
-        self.settled =
-            self.home
-                .store()
-                .publish_unobserved(self.ticket, None, &object, has_ending, mirror);
+        let mut desk = self.home.store().desk();
+        self.settled = desk.publish(self.ticket, &object, has_ending);
         if self.settled {
+            self.home.mirror(self.ticket.bean, &object);
             return Some(object);
         }
+        drop(desk);
         self.owned = has_ending.then(|| object.clone());
         self.settle(Ok(object), Vec::new())
     }

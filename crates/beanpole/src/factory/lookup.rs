@@ -11,6 +11,7 @@ use futures::future::{BoxFuture, try_join_all};
 use super::create::{self, Got};
 use super::engine::{Engine, Life};
 use super::frame::{self, Setting};
+use super::home::Home;
 use super::scope::ScopeRef;
 use super::store::Phase;
 use crate::definition::{AnyBean, Arguments, BeanId, Object, Scratch, Target, TypeKey, is_absent};
@@ -61,10 +62,10 @@ impl Engine {
             if scope.store().phase() == Phase::Closed {
                 return Got::Failed(self.closed(scope.kind(), bean));
             }
-            setting = setting.with_scope(scope);
+            setting.scopes.push(scope);
         }
         for &creation in setting.creations() {
-            if let Some(home) = setting.home_of(creation, self) {
+            if let Some(home) = Home::of(creation, self, &setting) {
                 home.store().note_lookup(creation.ticket.bean, bean);
             }
         }

@@ -120,7 +120,7 @@ pub(super) fn target(found: Named, definition: &Definition, view: Option<&View>)
         bean: found.bean,
         up: found.up,
         may_be_absent: definition.may_be_absent(),
-        cast: view.map_or(Cast::NONE, |view| view.cast.clone()),
+        cast: view.map_or(Cast::ITSELF, |view| view.cast.clone()),
     }
 }
 

@@ -2,9 +2,9 @@
 
 use super::candidates::{Miss, Query, rank, target};
 use super::names::Named;
-use super::{Node, Plan, Report, ScopeId};
+use super::{Plan, Report, ScopeId};
 use crate::definition::{Arity, BeanId, BeanProcessor, Decoration, DependencyKind, Edge, Need};
-use crate::definition::{Origin, Road, Target, TypeKey};
+use crate::definition::{Origin, Target, TypeKey};
 use crate::error::{ErrorKind, Fault, Hop};
 use crate::graph;
 
@@ -89,15 +89,6 @@ impl Plan {
         self.link_processors(report);
     }
 
-    /// Notes on each edge the short way to its bean, once it is known which beans are plain.
-    pub(super) fn mark_roads(&mut self) {
-        let roads: Vec<_> = self.nodes.iter().map(Node::road).collect();
-        let edges = self.nodes.iter_mut().flat_map(|node| &mut node.edges);
-        for edge in edges.filter(|edge| edge.target.up == 0) {
-            edge.road = roads[edge.target.bean.index()];
-        }
-    }
-
     pub(super) fn edges_of(&self, bean: BeanId, report: &mut Report) -> Vec<Edge> {
         let definition = self.definition(bean);
         let depends_on = &definition.details().depends_on;
@@ -117,7 +108,6 @@ impl Plan {
                 target,
                 param: index,
                 kind: wanted.kind,
-                road: Road::Other,
             };
             if wanted.arity == Arity::All {
                 edges.extend(self.choose_all(&query).into_iter().map(edge));
@@ -145,7 +135,6 @@ impl Plan {
                     target: target(found, self.definition_named(found), None),
                     param: Edge::NO_PARAM,
                     kind: DependencyKind::DependsOn,
-                    road: Road::Other,
                 }),
                 None => report.fault_at(bean, || {
                     self.no_such_name(name)
@@ -190,7 +179,6 @@ impl Plan {
                     target: target.clone(),
                     param: Edge::NO_PARAM,
                     kind: DependencyKind::Processor,
-                    road: Road::Other,
                 });
                 node.edges = node.edges.iter().cloned().chain(links).collect();
                 node.plain = false;

@@ -13,6 +13,7 @@ mod names;
 mod paths;
 mod report;
 mod roots;
+pub(crate) mod route;
 mod scopes;
 mod select;
 mod teardown;
@@ -27,9 +28,7 @@ pub use wiring::{BeanInfo, Dependency, Wiring};
 pub(crate) use scopes::ScopeId;
 pub(crate) use teardown::Schedule;
 
-use crate::definition::{
-    BeanId, Definition, Definitions, DependencyKind, Edge, Excluded, Road, Target,
-};
+use crate::definition::{BeanId, Definition, Definitions, DependencyKind, Edge, Excluded, Target};
 use crate::error::{Error, Fault};
 use report::Report;
 
@@ -47,18 +46,7 @@ pub(crate) struct Node {
     pub(crate) wants_injection_point: bool,
     /// Its scope has hooks to run for it at the end.
     pub(crate) has_ending: bool,
-}
-
-impl Node {
-    #[inline]
-    pub(crate) fn road(&self) -> Road {
-        match self.scope {
-            ScopeId::SINGLETON => Road::Singleton,
-            ScopeId::PROTOTYPE if self.plain => Road::Prototype,
-            ScopeId::REQUEST if self.plain => Road::Request,
-            _ => Road::Other,
-        }
-    }
+    route: OnceLock<Box<[route::Step]>>,
 }
 
 pub(crate) struct Plan {
@@ -97,6 +85,7 @@ impl Plan {
                 cycle: None,
                 holds: scopes::ScopeSet::default(),
                 plain: false,
+                route: OnceLock::new(),
                 wants_injection_point: false,
             })
             .collect();
@@ -123,7 +112,7 @@ impl Plan {
         plan.bind_values(&mut report).await;
         plan.resolve_edges(&mut report);
         plan.find_cycles(definitions.refuse_cycles, &mut report);
-        plan.mark_roads();
+
         plan.check_captures(&mut report);
         plan.lint(&mut report);
         plan.warnings = report.finish(&plan)?;

@@ -6,6 +6,7 @@
 use std::sync::Arc;
 use std::task::{Context, Poll, Waker};
 
+use smallvec::SmallVec;
 use tracing::Span;
 
 use super::job::{Inputs, Job};
@@ -16,7 +17,7 @@ use super::steps;
 use crate::definition::{BeanId, DependencyKind, Made, Object, Origin, absent};
 use crate::error::{BoxError, Error, ErrorKind, Fault};
 use crate::factory::engine::{Engine, Life};
-use crate::factory::frame::Creation;
+use crate::factory::frame::{self, Creation};
 use crate::factory::home::{self, Claim, Home, Waiting};
 use crate::factory::scope;
 use crate::factory::store::{Demand, Entry, Phase, Stage, Ticket};
@@ -24,15 +25,23 @@ use crate::factory::timing::Lap;
 use crate::plan::{Plan, ScopeId};
 use crate::sync::oneshot;
 
+/// What detours leave behind them.
+#[derive(Default)]
+pub(super) struct Leftovers {
+    stall: Option<Stall>,
+    put_off: Vec<PutOff>,
+    tasks: Vec<Task>,
+}
+
 /// Why a step gave no bean.
-pub(super) enum Stall {
+enum Stall {
     Failed(Error),
     Later(Pending),
     /// It takes this job, which nobody has started.
     Unfinished(Box<Job>),
 }
 
-pub(super) enum PutOff {
+enum PutOff {
     Order(Order),
     Prototype {
         engine: Arc<Engine>,
@@ -44,9 +53,22 @@ pub(super) enum PutOff {
 }
 
 impl Run<'_> {
+    fn leftovers(&mut self) -> &mut Leftovers {
+        self.leftovers.get_or_insert_default()
+    }
+
+    /// The jobs that are left waiting.
+    pub(super) fn take_tasks(&mut self) -> Vec<Task> {
+        self.leftovers.take().map(|it| it.tasks).unwrap_or_default()
+    }
+
+    pub(super) fn forget_put_off(&mut self) {
+        self.leftovers().put_off.clear();
+    }
+
     #[cold]
     fn stalled(&mut self, stall: Stall) -> Option<Object> {
-        self.stall = Some(stall);
+        self.leftovers().stall = Some(stall);
         None
     }
 
@@ -55,7 +77,8 @@ impl Run<'_> {
     }
 
     fn take_stall(&mut self, engine: &Engine, bean: BeanId) -> Stall {
-        self.stall
+        self.leftovers()
+            .stall
             .take()
             .unwrap_or_else(|| Stall::Failed(home::cut_short(engine, bean)))
     }
@@ -75,7 +98,7 @@ impl Run<'_> {
     }
 
     pub(super) fn catch_up(&mut self) {
-        while let Some(next) = self.put_off.pop() {
+        while let Some(next) = self.leftovers().put_off.pop() {
             match next {
                 PutOff::Order(order) => self.carry_out(order),
                 PutOff::Prototype {
@@ -103,11 +126,7 @@ impl Run<'_> {
     }
 
     #[inline(never)]
-    pub(super) fn obtain_otherwise(
-        &mut self,
-        engine: &Arc<Engine>,
-        bean: BeanId,
-    ) -> Option<Object> {
+    pub(super) fn obtain(&mut self, engine: &Arc<Engine>, bean: BeanId) -> Option<Object> {
         let node = engine.plan.node(bean);
         match node.scope {
             ScopeId::SINGLETON => engine
@@ -196,12 +215,8 @@ impl Run<'_> {
                     self.since,
                 );
             } else if self.depth >= DEPTH || !engine.plan.cycle_of(bean).is_empty() {
-                self.put_off.push(PutOff::Order(Order::new(
-                    home,
-                    bean,
-                    attempt,
-                    self.given.take(),
-                )));
+                let order = Order::new(home, bean, attempt, self.given.take());
+                self.leftovers().put_off.push(PutOff::Order(order));
             } else if let Some(object) =
                 self.build(Claim::new(home.borrowed(), Ticket { attempt, bean }))
             {
@@ -219,7 +234,7 @@ impl Run<'_> {
         }
         let (reply, result) = oneshot::channel();
         let (owner, given) = (self.owner, self.given.take());
-        self.put_off.push(PutOff::Prototype {
+        self.leftovers().put_off.push(PutOff::Prototype {
             engine: Arc::clone(engine),
             bean,
             owner,
@@ -269,33 +284,51 @@ impl Run<'_> {
 
     fn make_any(&mut self, engine: &Arc<Engine>, bean: BeanId) -> Option<Object> {
         let node = engine.plan.node(bean);
-        if node.plain {
-            self.make(engine, node, bean)
-        } else {
-            self.prepare_job(engine, bean)
+        if !node.plain || self.given.is_some() {
+            return self.prepare_job(engine, bean);
         }
+        let mut values = SmallVec::<[_; 4]>::from_elem(None, node.edges.len());
+        for (index, edge) in node.edges.iter().enumerate() {
+            if edge.kind != DependencyKind::Provider {
+                self.depth += 1;
+                values[index] = self.set_out(engine.ancestor(edge.target.up), edge.target.bean);
+                self.depth -= 1;
+                if values[index].is_none() {
+                    self.continue_as_job(engine, bean, &mut values);
+                    return None;
+                }
+            }
+        }
+        self.construct(engine, bean, &mut values)
     }
 
-    pub(super) fn prepare_job(&mut self, engine: &Arc<Engine>, bean: BeanId) -> Option<Object> {
+    fn prepare_job(&mut self, engine: &Arc<Engine>, bean: BeanId) -> Option<Object> {
         let given = self.given.take();
         let job = self.job(engine, bean, Inputs::default(), given, false);
         self.stalled(job.map_or_else(Stall::Failed, Stall::Unfinished))
     }
 
-    /// For a plain bean whose input after `values` was not obtained.
+    /// For a plain bean whose next input, the first that `values` lacks, was not obtained.
     #[cold]
     pub(super) fn continue_as_job(
         &mut self,
         engine: &Arc<Engine>,
         bean: BeanId,
         values: &mut [Option<Object>],
-    ) -> Option<Object> {
-        let mut inputs = Inputs::default();
-        inputs.values.extend(values.iter_mut().map(Option::take));
-        let target = &engine.plan.node(bean).edges[values.len()].target;
+    ) {
+        let (edges, mut inputs) = (&engine.plan.node(bean).edges, Inputs::default());
+        let had = values
+            .iter_mut()
+            .zip(edges)
+            .map_while(|(value, edge)| match edge.kind {
+                DependencyKind::Provider => Some(None),
+                _ => value.take().map(Some),
+            });
+        inputs.values.extend(had);
+        let target = &edges[inputs.values.len()].target;
         let added = inputs.add(self.reason(engine.ancestor(target.up), target.bean), false);
         let job = added.and_then(|()| self.job(engine, bean, inputs, None, false));
-        self.stalled(job.map_or_else(Stall::Failed, Stall::Unfinished))
+        self.stalled(job.map_or_else(Stall::Failed, Stall::Unfinished));
     }
 
     /// Obtains, or begins to, the inputs that a bean still lacks; for a member of a cycle, those
@@ -338,7 +371,7 @@ impl Run<'_> {
     /// Constructs a plain bean with all that the straight road leaves out: its span, its times,
     /// and a look at whether the context is closing.
     #[inline(never)]
-    pub(super) fn construct_watched(
+    pub(super) fn construct(
         &mut self,
         engine: &Arc<Engine>,
         bean: BeanId,
@@ -348,6 +381,7 @@ impl Run<'_> {
         if engine.life() >= Life::Closing {
             return self.failed(engine.closed(node.scope, bean));
         }
+        frame::act_for(self.owner);
         let span = steps::span(&node.definition);
         engine.lap(bean, &[Lap::Began]);
         match span.in_scope(|| steps::construct(engine, node, values, &mut self.scratch)) {
@@ -387,7 +421,7 @@ impl Run<'_> {
     pub(super) fn start(&mut self, mut task: Task) {
         // Whoever takes the tasks polls them again, with a waker that works.
         if task.as_mut().poll(&mut Context::from_waker(Waker::noop())) == Poll::Pending {
-            self.tasks.push(task);
+            self.leftovers().tasks.push(task);
         }
     }
 }

@@ -17,8 +17,7 @@ use super::processors::{Early, Processors};
 use super::run::Task;
 use super::steps;
 use crate::definition::{
-    BeanId, DependencyKind, Injector, Keep, Made, Making, Object, Origin, Population, Scratch,
-    is_absent,
+    BeanId, DependencyKind, Injector, Keep, Made, Making, Object, Origin, Population, is_absent,
 };
 use crate::error::{BoxError, Error, user};
 use crate::factory::engine::{Engine, Life};
@@ -58,7 +57,7 @@ pub(super) struct Job {
     setting: Setting,
     owner: Option<Creation>,
     inputs: Inputs,
-    scratch: Scratch,
+    scratch: Given,
     /// A plain bean's factory that has been called, and has suspended.
     begun: Option<(Making, Span)>,
     /// What a member of a cycle waits for before each stage, beside its inputs.
@@ -81,7 +80,7 @@ impl Job {
             setting: setting.clone(),
             owner,
             inputs,
-            scratch: given.map(|given| *given).unwrap_or_default(),
+            scratch: given,
             begun: None,
             turns: Vec::new(),
             claim: None,
@@ -98,7 +97,7 @@ impl Job {
         self.claim = Some(claim);
         Box::pin(self.setting.clone().run(self.owner, async move {
             let result = self.make().await;
-            let (claim, keep) = (self.claim.take(), std::mem::take(&mut self.scratch.keep));
+            let (claim, keep) = (self.claim.take(), self.take_keep());
             // Whoever hears of the result finds no trace of the attempt.
             drop(self);
             if let Some(claim) = claim {
@@ -114,11 +113,8 @@ impl Job {
     ) -> Task {
         Box::pin(self.setting.clone().run(self.owner, async move {
             let result = self.make().await;
-            self.engine.keep_alive(
-                &self.setting,
-                self.owner,
-                std::mem::take(&mut self.scratch.keep),
-            );
+            let keep = self.take_keep();
+            self.engine.keep_alive(&self.setting, self.owner, keep);
             drop(self);
             _ = reply.send(result);
         }))
@@ -238,7 +234,8 @@ impl Job {
             &mut self.inputs.values,
             &mut self.scratch,
         );
-        let arguments = self.scratch.arguments.take().unwrap_or_default();
+        let arguments = self.scratch.as_mut().and_then(|it| it.arguments.take());
+        let arguments = arguments.unwrap_or_default();
         match made.and_then(|made| Ok(arguments.ensure_used().map(|()| made)?)) {
             Ok(Made::Ready(object)) => Ok(object),
             unfinished => {
@@ -289,10 +286,12 @@ impl Job {
             let arrival = arrival?;
             self.inputs.values[edge] = Some(arrival.object);
             if arrival.on_cycle {
-                self.scratch.on_cycle.push(edge);
+                self.scratch.get_or_insert_default().on_cycle.push(edge);
             }
         }
-        self.scratch.on_cycle.sort_unstable();
+        if let Some(scratch) = &mut self.scratch {
+            scratch.on_cycle.sort_unstable();
+        }
         Ok(())
     }
 
@@ -380,6 +379,10 @@ impl Job {
         done.map_err(|cause| self.failed(step, cause))
     }
 
+    fn take_keep(&mut self) -> Vec<Keep> {
+        self.scratch.take().map(|it| it.keep).unwrap_or_default()
+    }
+
     fn failed(&self, step: &str, cause: BoxError) -> Error {
         self.engine.plan.failure(self.bean, step, cause)
     }
@@ -397,7 +400,7 @@ impl Engine {
             .chain(setting.creations().iter().rev().copied());
         let mut homes = creations.flat_map(|creation| {
             self.lineage()
-                .filter_map(move |engine| setting.home_of(creation, engine))
+                .filter_map(move |engine| Home::of(creation, engine, setting))
         });
         homes
             .next()

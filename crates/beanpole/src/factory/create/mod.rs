@@ -7,6 +7,7 @@
 mod cycle;
 mod detour;
 mod job;
+mod journey;
 mod order;
 mod pending;
 mod processors;

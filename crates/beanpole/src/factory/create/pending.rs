@@ -166,23 +166,29 @@ pub(crate) fn demand(
     let got = run.walk(|run| {
         let got = run.get(engine, bean);
         if let Got::Failed(_) = got {
-            run.put_off.clear();
+            run.forget_put_off();
         }
         got
     });
     match got {
-        Got::Ready(object) if run.tasks.is_empty() => Got::Ready(object),
-        Got::Failed(error) => Got::Failed(error),
-        got => Got::Later(drive(
-            Arc::clone(engine),
-            got,
-            std::mem::take(&mut run.tasks),
-            setting.clone(),
-        )),
+        Got::Ready(object) if run.leftovers.is_none() => Got::Ready(object),
+        got => follow_up(engine, got, run),
     }
 }
 
 #[inline(never)]
+fn follow_up(
+    engine: &Arc<Engine>,
+    got: Got,
+    mut run: Run<'_>,
+) -> Got<BoxFuture<'static, Result<Arrival, Error>>> {
+    match (got, run.take_tasks()) {
+        (Got::Ready(object), tasks) if tasks.is_empty() => Got::Ready(object),
+        (Got::Failed(error), _) => Got::Failed(error),
+        (got, tasks) => Got::Later(drive(Arc::clone(engine), got, tasks, run.setting.clone())),
+    }
+}
+
 fn drive(
     engine: Arc<Engine>,
     got: Got,
@@ -199,10 +205,7 @@ fn drive(
         let arrival = arrival.await?;
         // An early reference arrives before its bean is finished, and the rest has to go on.
         if !tasks.is_empty() {
-            let home = setting
-                .scopes
-                .innermost()
-                .map_or_else(|| Home::singletons(&engine), Home::scoped);
+            let home = Home::innermost(&engine, &setting);
             home.spawn(tasks.collect());
         }
         Ok(arrival)

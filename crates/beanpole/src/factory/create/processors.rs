@@ -189,9 +189,9 @@ impl Early {
     }
 
     pub(super) async fn open(reference: EarlyReference) -> Result<Object, Error> {
-        match reference.downcast::<Self>() {
-            Ok(early) => early.exposed().await,
-            Err(object) => Ok(object),
+        match reference.downcast_ref::<Self>() {
+            Some(early) => early.exposed().await,
+            None => Ok(reference),
         }
     }
 }

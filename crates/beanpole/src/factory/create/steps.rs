@@ -6,31 +6,21 @@ use std::task::{Context, Poll, Waker};
 
 use tracing::Span;
 
-use crate::definition::{
-    BeanId, Definition, Host, Injector, Made, Making, Object, Scratch, Step, Target,
-};
+use super::order::Given;
+use crate::definition::{BeanId, Definition, Host, Injector, Made, Making, Object, Step, Target};
 use crate::error::{BoxError, Error, user};
 use crate::factory::engine::Engine;
 use crate::factory::frame::Setting;
 use crate::plan::Node;
 use crate::sync::spawn_blocking;
 
-struct Place<'a> {
-    engine: &'a Arc<Engine>,
-    definition: &'a Definition,
-}
-
-impl Host for Place<'_> {
-    fn definition(&self) -> &Definition {
-        self.definition
-    }
-
+impl Host for Arc<Engine> {
     fn definition_of(&self, target: &Target) -> &Definition {
-        &self.engine.plan.node_of(target).definition
+        &self.plan.node_of(target).definition
     }
 
     fn engine(&self) -> &dyn Any {
-        self.engine
+        self
     }
 }
 
@@ -49,14 +39,11 @@ pub(super) fn inject<T>(
     engine: &Arc<Engine>,
     node: &Node,
     values: &mut [Option<Object>],
-    scratch: &mut Scratch,
+    scratch: &mut Given,
     code: impl FnOnce(&mut Injector<'_>) -> Result<T, BoxError>,
 ) -> Result<T, BoxError> {
-    let place = Place {
-        engine,
-        definition: &node.definition,
-    };
-    user::call(|| code(&mut Injector::new(&place, &node.edges, values, scratch)))
+    let mut from = Injector::new(engine, &node.definition, &node.edges, values, scratch);
+    user::call(|| code(&mut from))
 }
 
 pub(super) const FACTORY: &str = "its factory";
@@ -67,7 +54,7 @@ pub(super) fn construct(
     engine: &Arc<Engine>,
     node: &Node,
     values: &mut [Option<Object>],
-    scratch: &mut Scratch,
+    scratch: &mut Given,
 ) -> Result<Made, BoxError> {
     inject(engine, node, values, scratch, |from| {
         let mut made = (node.definition.construct)(from);
@@ -88,7 +75,7 @@ pub(super) fn rest(
     engine: &Engine,
     bean: BeanId,
     made: Result<Made, BoxError>,
-    scratch: &mut Scratch,
+    scratch: &mut Given,
 ) -> Result<Making, Error> {
     let making = made.and_then(|made| match made {
         Made::Ready(object) => Ok(Box::pin(std::future::ready(Ok(object))) as Making),
@@ -96,7 +83,10 @@ pub(super) fn rest(
         Made::Blocking(work) => user::call(|| Ok(on_blocking_pool(work))),
     });
     making.map_err(|cause| {
-        let step = if std::mem::take(&mut scratch.lacked_input) {
+        let lacked_input = scratch
+            .as_mut()
+            .is_some_and(|it| std::mem::take(&mut it.lacked_input));
+        let step = if lacked_input {
             "getting its parameters"
         } else {
             FACTORY
@@ -108,8 +98,7 @@ pub(super) fn rest(
 #[cold]
 fn on_blocking_pool(work: Box<dyn FnOnce() -> Result<Object, BoxError> + Send>) -> Making {
     let (setting, span) = (Setting::current(), Span::current());
-    let running =
-        spawn_blocking(move || span.in_scope(|| setting.enter(None, || user::call(work))));
+    let running = spawn_blocking(move || span.in_scope(|| setting.enter(|| user::call(work))));
     Box::pin(async move { running.await? })
 }
 

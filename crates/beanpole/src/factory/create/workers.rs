@@ -92,11 +92,10 @@ impl StandBy {
             };
             let mut run = Run::new(&setting, since);
             run.walk(|run| run.carry_out(order));
-            let home = setting
-                .scopes
-                .innermost()
-                .map_or_else(|| Home::singletons(&engine), Home::scoped);
-            run.tasks.into_iter().for_each(|task| home.spawn(task));
+            let home = Home::innermost(&engine, &setting);
+            run.take_tasks()
+                .into_iter()
+                .for_each(|task| home.spawn(task));
         }
     }
 }

@@ -112,7 +112,7 @@ impl Scope {
     /// Calls `work` with this scope current: [`run`](Self::run) for a hand-written `poll`.
     #[inline]
     pub fn enter<R>(&self, work: impl FnOnce() -> R) -> R {
-        Setting::current().with_scope(&self.0).enter(None, work)
+        Setting::current().with_scope(&self.0).enter(work)
     }
 
     /// Tells the scope's beans how the work ended, through their

@@ -17,7 +17,7 @@ use crate::factory::ending;
 use crate::factory::engine::{Engine, Life};
 use crate::factory::frame::Setting;
 use crate::factory::home::Home;
-use crate::factory::store::{Finale, Finish, Phase, Shutting, Store};
+use crate::factory::store::{Finale, Finish, Phase, Room, Shutting, Store};
 use crate::plan::ScopeId;
 use crate::sync::{AtomicUsize, Mutex};
 
@@ -71,13 +71,12 @@ impl Scope {
             } else {
                 Life::Closing
             };
-            let seat = engine
+            let entered = engine
                 .open_scopes
                 .enter(kind, weak, || engine.life() < too_late);
-            let store = if seat.is_some() {
-                Store::default()
-            } else {
-                Store::closed()
+            let (seat, store) = match entered {
+                Some((seat, room)) => (Some(seat), Store::new(Phase::Open, room)),
+                None => (None, Store::new(Phase::Closed, Room::default())),
             };
             Instance {
                 owner,
@@ -251,9 +250,9 @@ impl ScopeRef {
 
     #[inline]
     fn shut(&self) -> Shutting {
-        let shutting = self.store().shut();
-        if let Shutting::Closed = shutting {
-            self.leave();
+        let mut shutting = self.store().shut();
+        if let Shutting::Closed(room) = &mut shutting {
+            self.leave(std::mem::take(room));
         }
         shutting
     }
@@ -261,7 +260,7 @@ impl ScopeRef {
     /// Gives what to wait for, if anything.
     fn begin_close(&self, patience: Patience) -> Option<Finale> {
         let finale = match self.shut() {
-            Shutting::Closed => return None,
+            Shutting::Closed(_) => return None,
             Shutting::Already(finale) => finale?,
             Shutting::Begun(finish, finale) => {
                 self.engine().see_through(self.clone().carry_out_close(
@@ -328,9 +327,9 @@ impl ScopeRef {
     }
 
     #[inline]
-    fn leave(&self) {
+    fn leave(&self, room: Room) {
         if let Some(seat) = self.0.seat {
-            self.engine().open_scopes.leave(seat);
+            self.engine().open_scopes.leave(seat, room);
         }
     }
 
@@ -352,6 +351,6 @@ impl Drop for Seated {
     fn drop(&mut self) {
         let held = std::mem::take(&mut *self.0.0.held.lock());
         drop(held);
-        self.0.leave();
+        self.0.leave(Room::default());
     }
 }

@@ -8,10 +8,14 @@ use std::sync::Weak;
 use slab::Slab;
 
 use super::instance::{Instance, ScopeRef};
+use crate::factory::store::Room;
 use crate::plan::ScopeId;
 use crate::sync::{Mutex, thread_number, watch};
 
 const SHARDS: usize = 16;
+
+/// The most that a shard keeps.
+const ROOMS: usize = 64;
 
 #[derive(Default)]
 #[repr(align(128))]
@@ -20,6 +24,8 @@ struct Shard(Mutex<Listed>);
 #[derive(Default)]
 struct Listed {
     scopes: Slab<(ScopeId, Weak<Instance>)>,
+    /// From scopes that have left, for those that enter.
+    rooms: Vec<Room>,
     /// Whether a close wants to hear when one leaves.
     watched: bool,
 }
@@ -51,19 +57,26 @@ impl OpenScopes {
         kind: ScopeId,
         scope: &Weak<Instance>,
         admit: impl FnOnce() -> bool,
-    ) -> Option<Seat> {
+    ) -> Option<(Seat, Room)> {
         let shard = thread_number() % SHARDS;
         let mut listed = self.shards[shard].0.lock();
-        admit().then(|| Seat {
+        if !admit() {
+            return None;
+        }
+        let seat = Seat {
             shard: shard as u32,
             key: listed.scopes.insert((kind, scope.clone())) as u32,
-        })
+        };
+        Some((seat, listed.rooms.pop().unwrap_or_default()))
     }
 
     #[inline]
-    pub(super) fn leave(&self, seat: Seat) {
+    pub(super) fn leave(&self, seat: Seat, room: Room) {
         let mut listed = self.shards[seat.shard as usize].0.lock();
         listed.scopes.try_remove(seat.key as usize);
+        if room.is_worth_keeping() && listed.rooms.len() < ROOMS {
+            listed.rooms.push(room);
+        }
         let watched = listed.watched;
         drop(listed);
         if watched {

@@ -2,10 +2,10 @@
 
 use rustc_hash::FxHashMap;
 
-use super::{Phase, State, Store};
+use super::{Phase, Room, State, Store};
 use crate::definition::{BeanId, Object};
 use crate::error::{Error, ErrorKind, Fault};
-use crate::sync::{AtomicU8, Mutex, Ordering, oneshot, watch};
+use crate::sync::{Ordering, oneshot, watch};
 
 /// A bean whose hooks its scope has to run.
 #[derive(Clone)]
@@ -54,7 +54,7 @@ impl Finish {
 
 pub(crate) enum Shutting {
     /// There was nothing to wait for or to run, so this call closed it.
-    Closed,
+    Closed(Room),
     /// The caller has to carry the close out.
     Begun(Finish, Finale),
     /// Another call came first.
@@ -62,13 +62,6 @@ pub(crate) enum Shutting {
 }
 
 impl Store {
-    pub(crate) fn closed() -> Self {
-        Self {
-            phase: AtomicU8::new(Phase::Closed as u8),
-            state: Mutex::default(),
-        }
-    }
-
     fn advance(&self, _locked: &mut State, to: Phase) {
         self.phase
             .store(self.phase().max(to) as u8, Ordering::Release);
@@ -83,10 +76,9 @@ impl Store {
         }
         if state.rare.is_none() && state.slots.is_idle() {
             self.advance(&mut state, Phase::Closed);
-            let beans = state.slots.take_ready();
+            let mut beans = std::mem::take(&mut state.slots);
             drop(state);
-            drop(beans);
-            return Shutting::Closed;
+            return Shutting::Closed(beans.clear());
         }
         self.advance(&mut state, Phase::Closing);
         let (finish, finale) = Finale::new();

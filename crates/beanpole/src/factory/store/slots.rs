@@ -1,17 +1,15 @@
 //! One scope's beans: those that are ready, and the in-creation set.
 //!
 //! It costs what the scope holds, not what the context holds. A request has a handful of beans,
-//! which sit inline and are found by a scan; beyond that an index keeps it linear.
+//! which are found by a scan; beyond that an index keeps it linear.
 //!
 //! Invariant: a bean keeps its position until the scope has closed.
 
 use rustc_hash::FxHashMap;
-use smallvec::SmallVec;
 
 use super::terms::Attempt;
 use crate::definition::{BeanId, Object};
 
-const INLINE: usize = 8;
 const SCANNED: usize = 16;
 
 pub(super) enum Slot {
@@ -30,7 +28,7 @@ struct Entry {
 
 #[derive(Default)]
 pub(super) struct Slots {
-    entries: SmallVec<[Entry; INLINE]>,
+    entries: Vec<Entry>,
     /// A bit for each bean, shared by every 64th: most that are not here need no scan.
     seen: u64,
     /// One more than the position of the last bean published.
@@ -43,6 +41,17 @@ pub(super) struct Slots {
     index: Option<Box<FxHashMap<BeanId, usize>>>,
 }
 
+/// The emptied memory of a scope that has closed, for the next one.
+#[derive(Default)]
+pub(crate) struct Room(Vec<Entry>);
+
+impl Room {
+    #[inline]
+    pub(crate) fn is_worth_keeping(&self) -> bool {
+        (1..=4 * SCANNED).contains(&self.0.capacity())
+    }
+}
+
 fn bit(bean: BeanId) -> u64 {
     1 << (bean.index() % 64)
 }
@@ -53,6 +62,17 @@ fn indexed(index: &FxHashMap<BeanId, usize>, bean: BeanId) -> Option<usize> {
 }
 
 impl Slots {
+    #[inline]
+    pub(super) fn new(room: Room) -> Self {
+        Self {
+            entries: room.0,
+            seen: 0,
+            latest: 0,
+            in_creation: 0,
+            index: None,
+        }
+    }
+
     #[inline(always)]
     pub(super) fn position(&self, bean: BeanId) -> Option<usize> {
         match &self.index {
@@ -85,18 +105,11 @@ impl Slots {
     #[inline(always)]
     pub(super) fn add(&mut self, bean: BeanId, attempt: Attempt) -> usize {
         let position = self.entries.len();
-        // Filling it in place is quicker than moving it in: the copy would wait for the stores.
-        self.entries.push(
-            const {
-                Entry {
-                    bean: BeanId::new(0),
-                    previous: 0,
-                    slot: Slot::Vacant,
-                }
-            },
-        );
-        let entry = &mut self.entries[position];
-        (entry.bean, entry.slot) = (bean, Slot::InCreation(attempt));
+        self.entries.push(Entry {
+            bean,
+            previous: 0,
+            slot: Slot::InCreation(attempt),
+        });
         self.seen |= bit(bean);
         self.in_creation += 1;
         if position >= SCANNED {
@@ -127,7 +140,8 @@ impl Slots {
     #[inline]
     pub(super) fn publish(&mut self, position: usize, object: Object) {
         let entry = &mut self.entries[position];
-        entry.slot = Slot::Ready(object);
+        // What was there holds nothing, and forgetting that saves a look at it.
+        std::mem::forget(std::mem::replace(&mut entry.slot, Slot::Ready(object)));
         entry.previous = std::mem::replace(&mut self.latest, position as u32 + 1);
         self.in_creation -= 1;
     }
@@ -136,6 +150,11 @@ impl Slots {
     pub(super) fn vacate(&mut self, position: usize) {
         self.entries[position].slot = Slot::Vacant;
         self.in_creation -= 1;
+    }
+
+    #[inline]
+    pub(super) fn len(&self) -> usize {
+        self.entries.len()
     }
 
     #[inline]
@@ -161,16 +180,25 @@ impl Slots {
         }
         taken
     }
+
+    /// Drops from the last published to the first. Beans are published after what they hold, so
+    /// each drop frees one, and a chain of any length takes no stack.
+    #[inline]
+    pub(super) fn clear(&mut self) -> Room {
+        let (mut entries, mut next) = (std::mem::take(&mut self.entries), self.latest);
+        while let Some(entry) = entries.get_mut((next as usize).wrapping_sub(1)) {
+            (entry.slot, next) = (Slot::Vacant, entry.previous);
+        }
+        entries.clear();
+        Room(entries)
+    }
 }
 
-/// Drops from the last published to the first. Beans are published after what they hold, so each
-/// drop frees one, and a chain of any length takes no stack.
 impl Drop for Slots {
     #[inline]
     fn drop(&mut self) {
-        let (entries, mut next) = (self.entries.as_mut_slice(), self.latest);
-        while let Some(entry) = entries.get_mut((next as usize).wrapping_sub(1)) {
-            (entry.slot, next) = (Slot::Vacant, entry.previous);
+        if !self.entries.is_empty() {
+            self.clear();
         }
     }
 }

@@ -1,8 +1,5 @@
 //! The words in which creations and a store talk to each other.
 
-use std::any::Any;
-use std::sync::Arc;
-
 use crate::definition::{BeanId, Keep, Object};
 use crate::error::Error;
 use crate::sync::oneshot;
@@ -58,7 +55,7 @@ pub(crate) enum Failure {
 }
 
 /// A constructed bean as its cycle gets it. The store passes it on unopened.
-pub(crate) type EarlyReference = Arc<dyn Any + Send + Sync>;
+pub(crate) type EarlyReference = Object;
 
 /// How a wait ends.
 #[derive(Clone)]

@@ -1,0 +1,208 @@
+//! One pass along a route: the straight road, on which nothing suspends.
+//!
+//! The request's lock is taken once between two factories, for all that is published, claimed or
+//! shared there. A step that meets anything else leaves its bean to a detour. If that does not give
+//! the bean at once, each bean that was begun on becomes a job, from the innermost out.
+//!
+//! Invariants: the lock is released before a factory is called, a detour is taken or a bean is
+//! dropped. A slot is empty until its step, and again once its consumer has been made.
+
+use std::mem::ManuallyDrop;
+use std::sync::Arc;
+
+use super::run::Run;
+use super::steps;
+use crate::definition::{BeanId, Made, Object};
+use crate::error::BoxError;
+use crate::factory::engine::{Engine, Life};
+use crate::factory::frame::{self, Creation};
+use crate::factory::home::{Claim, Home};
+use crate::factory::scope::ScopeRef;
+use crate::factory::store::{Desk, FirstClaim, Glance, Stage};
+use crate::plan::ScopeId;
+use crate::plan::route::{Action, CLAIMS, SLOTS, Step};
+
+struct Journey<'a> {
+    engine: &'a Arc<Engine>,
+    /// The innermost scope, if it is a request of that engine.
+    request: Option<&'a ScopeRef>,
+    route: &'a [Step],
+    slots: [Option<Object>; SLOTS],
+    /// The first `claimed` are unsettled, and the last of those is the current owner.
+    claims: [FirstClaim; CLAIMS],
+    claimed: usize,
+}
+
+/// Why a step left the road.
+enum Turn {
+    Obtain,
+    /// The context has begun to close, which may or may not stop the factory.
+    Construct,
+    Unconstructed(Result<Made, BoxError>),
+    /// Someone waits for the bean, or its request is closing.
+    Settle(Object),
+}
+
+impl Run<'_> {
+    #[inline(never)]
+    pub(super) fn travel(&mut self, engine: &Arc<Engine>, bean: BeanId) -> Option<Object> {
+        let innermost = self.setting.scopes.innermost();
+        let mut journey = Journey {
+            engine,
+            request: innermost.filter(|scope| scope.is(engine, ScopeId::REQUEST)),
+            route: engine.plan.route(bean),
+            slots: [const { None }; SLOTS],
+            claims: [FirstClaim::NONE; CLAIMS],
+            claimed: 0,
+        };
+        let mut from = 0;
+        while let Some((step, turn)) = journey.go_straight(self, from) {
+            from = journey.turn_off(self, step, turn)?;
+        }
+        // It holds nothing else by now, so there is no need to look through it.
+        ManuallyDrop::new(journey).slots[0].take()
+    }
+}
+
+impl<'a> Journey<'a> {
+    /// Takes steps until the end of the route, or until one leaves the road.
+    #[inline(always)]
+    fn go_straight(&mut self, run: &mut Run<'_>, mut at: usize) -> Option<(&'a Step, Turn)> {
+        let (engine, store) = (self.engine, self.request.map(ScopeRef::store));
+        let mut desk: Option<Desk<'_>> = None;
+        loop {
+            let step = self.route.get(at)?;
+            let object = match (step.action, store) {
+                (Action::Singleton, _) => engine.singleton(step.bean).cloned(),
+                (Action::Claim | Action::Share, Some(store)) => {
+                    let desk = desk.get_or_insert_with(|| store.desk());
+                    match desk.glance(step.bean) {
+                        Glance::Ready(object) => Some(object.clone()),
+                        Glance::New if step.action == Action::Claim => {
+                            self.claims[self.claimed] = desk.claim(step.bean);
+                            (self.claimed, at) = (self.claimed + 1, at + 1);
+                            run.frame_is_stale = true;
+                            continue;
+                        }
+                        _ => None,
+                    }
+                }
+                (Action::MakeClaimed | Action::MakePrototype, _) => {
+                    desk = None;
+                    if engine.life() != Life::Open {
+                        return Some((step, Turn::Construct));
+                    }
+                    if run.frame_is_stale {
+                        run.frame_is_stale = false;
+                        frame::act_for(self.owner(run.owner));
+                    }
+                    let node = engine.plan.node(step.bean);
+                    let inputs = &mut self.slots[step.inputs.into()..][..node.edges.len()];
+                    let made = steps::construct(engine, node, inputs, &mut run.scratch);
+                    if inputs.iter().any(Option::is_some) {
+                        inputs.fill(None);
+                    }
+                    let Ok(Made::Ready(object)) = made else {
+                        return Some((step, Turn::Unconstructed(made)));
+                    };
+                    if let (Action::MakeClaimed, Some(store)) = (step.action, store) {
+                        let (desk, claim) =
+                            (desk.insert(store.desk()), self.claims[self.claimed - 1]);
+                        if !desk.publish_first(claim, &object, node.has_ending) {
+                            return Some((step, Turn::Settle(object)));
+                        }
+                        (self.claimed, run.frame_is_stale) = (self.claimed - 1, true);
+                    }
+                    Some(object)
+                }
+                _ => None,
+            };
+            let Some(object) = object else {
+                return Some((step, Turn::Obtain));
+            };
+            at = self.deliver(step, object);
+        }
+    }
+
+    /// Gives the step to go on with.
+    #[inline(always)]
+    fn deliver(&mut self, step: &Step, object: Object) -> usize {
+        // The slot is empty, and forgetting that saves a look at it.
+        std::mem::forget(self.slots[usize::from(step.slot)].replace(object));
+        step.next.into()
+    }
+
+    #[inline(always)]
+    fn owner(&self, outer: Option<Creation>) -> Option<Creation> {
+        match (self.claims[..self.claimed].last(), self.request) {
+            (Some(claim), Some(request)) => Some(Creation {
+                store: request.store().id(),
+                ticket: claim.ticket(),
+                blocks: Stage::Constructed,
+            }),
+            _ => outer,
+        }
+    }
+
+    /// Gives the step to go on with, or `None` if the route's bean has stalled.
+    #[inline(never)]
+    fn turn_off(&mut self, run: &mut Run<'_>, mut step: &'a Step, turn: Turn) -> Option<usize> {
+        let (engine, outer) = (self.engine, run.owner);
+        run.act_for(self.owner(outer));
+        let mut object = match turn {
+            Turn::Obtain => {
+                run.depth += 1;
+                let object = run.obtain(engine.ancestor(step.up), step.bean);
+                run.depth -= 1;
+                object
+            }
+            Turn::Construct => run.construct(engine, step.bean, self.inputs(step)),
+            Turn::Unconstructed(made) => {
+                run.unconstructed(engine, step.bean, made, tracing::Span::none())
+            }
+            Turn::Settle(object) => Some(object),
+        };
+        loop {
+            if matches!(step.action, Action::MakeClaimed | Action::MakePrototype) {
+                self.inputs(step).fill(None);
+            }
+            if let Some(claim) = self.take_claim(step) {
+                let home = claim.home.clone();
+                run.act_for(self.owner(outer));
+                object =
+                    (run.conclude(claim, object)).or_else(|| run.shared(&home, step.bean, true));
+            }
+            match self.route.get(usize::from(step.consumer)) {
+                Some(consumer) if object.is_none() => step = consumer,
+                _ => break,
+            }
+            run.continue_as_job(engine, step.bean, self.inputs(step));
+        }
+        run.act_for(outer);
+        Some(self.deliver(step, object?))
+    }
+
+    fn inputs(&mut self, step: &Step) -> &mut [Option<Object>] {
+        let edges = self.engine.plan.node(step.bean).edges.len();
+        &mut self.slots[step.inputs.into()..][..edges]
+    }
+
+    fn take_claim(&mut self, step: &Step) -> Option<Claim<'a>> {
+        let request = self
+            .request
+            .filter(|_| step.action == Action::MakeClaimed)?;
+        self.claimed -= 1;
+        let ticket = self.claims[self.claimed].ticket();
+        Some(Claim::new(Home::scoped(request), ticket))
+    }
+}
+
+/// Claims are left only if a bean has panicked while it was dropped.
+impl Drop for Journey<'_> {
+    fn drop(&mut self) {
+        for claim in self.claims[..self.claimed].iter().rev() {
+            let abandoned = |request| Claim::new(Home::scoped(request), claim.ticket());
+            drop(self.request.map(abandoned));
+        }
+    }
+}
