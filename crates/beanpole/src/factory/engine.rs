@@ -95,7 +95,7 @@ impl Engine {
             life: AtomicU8::new(Life::Open as u8),
             creating: AtomicUsize::new(0),
             cells: plan.ids().map(|_| Singleton::default()).collect(),
-            singletons: Box::default(),
+            singletons: Box::new(Store::for_singletons(plan.len())),
             failure_clock: parent
                 .map_or_else(Arc::default, |parent| Arc::clone(&parent.failure_clock)),
             introduced: (0..processed).map(|_| OnceCell::new()).collect(),

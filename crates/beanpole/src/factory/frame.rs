@@ -118,7 +118,7 @@ impl Frame {
 
     #[inline(always)]
     fn trade_places(&mut self) {
-        FRAME.with(|current| std::mem::swap(self, &mut current.borrow_mut()));
+        _ = FRAME.try_with(|current| std::mem::swap(self, &mut current.borrow_mut()));
     }
 
     #[inline(always)]
@@ -198,22 +198,24 @@ impl<F: Future> Future for Framed<F> {
 
 /// Whether the caller is the factory or a hook of a shared bean.
 pub(super) fn in_creation() -> bool {
-    FRAME.with(|frame| {
+    let is_in = FRAME.try_with(|frame| {
         let frame = frame.borrow();
         frame.creation.is_some() || frame.setting.callers.is_some()
-    })
+    });
+    is_in.unwrap_or(false)
 }
 
 /// Changes on whose behalf the code in the current frame runs.
 #[inline(always)]
 pub(super) fn act_for(creation: Option<Creation>) {
-    FRAME.with(|frame| frame.borrow_mut().creation = creation);
+    _ = FRAME.try_with(|frame| frame.borrow_mut().creation = creation);
 }
 
 impl Setting {
     #[inline(always)]
     pub(super) fn current() -> Self {
-        FRAME.with(|frame| frame.borrow().for_nested_lookup())
+        let setting = FRAME.try_with(|frame| frame.borrow().for_nested_lookup());
+        setting.unwrap_or_default()
     }
 
     #[inline]

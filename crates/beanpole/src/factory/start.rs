@@ -63,12 +63,8 @@ impl Engine {
         let orders: Vec<_> = eager()
             .filter_map(|bean| create::Order::for_singleton(self, bean, since))
             .collect();
-        self.workers.submit(
-            self,
-            orders,
-            &Setting::current().detached(self, None),
-            since,
-        );
+        self.workers
+            .submit(self, orders, Setting::current().detached(self, None), since);
         let first_failure = async {
             loop {
                 match self

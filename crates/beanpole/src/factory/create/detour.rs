@@ -210,8 +210,8 @@ impl Run<'_> {
                 let order = Order::new(home, bean, attempt, self.given.take());
                 engine.workers.submit(
                     engine,
-                    [order],
-                    &setting.detached(engine, home.scope()),
+                    vec![order],
+                    setting.detached(engine, home.scope()),
                     self.since,
                 );
             } else if self.depth >= DEPTH || !engine.plan.cycle_of(bean).is_empty() {

@@ -69,11 +69,12 @@ impl<'a> Journey<'a> {
     #[inline(always)]
     fn go_straight(&mut self, run: &mut Run<'_>, mut at: usize) -> Option<(&'a Step, Turn)> {
         let (engine, store) = (self.engine, self.request.map(ScopeRef::store));
+        let (route, nodes, hub): (_, _, &Engine) = (self.route, engine.plan.nodes(), engine);
         let mut desk: Option<Desk<'_>> = None;
         loop {
-            let step = self.route.get(at)?;
+            let step = route.get(at)?;
             let object = match (step.action, store) {
-                (Action::Singleton, _) => engine.singleton(step.bean).cloned(),
+                (Action::Singleton, _) => hub.singleton(step.bean).cloned(),
                 (Action::Claim | Action::Share, Some(store)) => {
                     let desk = desk.get_or_insert_with(|| store.desk());
                     match desk.glance(step.bean) {
@@ -89,14 +90,14 @@ impl<'a> Journey<'a> {
                 }
                 (Action::MakeClaimed | Action::MakePrototype, _) => {
                     desk = None;
-                    if engine.life() != Life::Open {
+                    if hub.life() != Life::Open {
                         return Some((step, Turn::Construct));
                     }
                     if run.frame_is_stale {
                         run.frame_is_stale = false;
                         frame::act_for(self.owner(run.owner));
                     }
-                    let node = engine.plan.node(step.bean);
+                    let node = &nodes[step.bean.index()];
                     let inputs = &mut self.slots[step.inputs.into()..][..node.edges.len()];
                     let made = steps::construct(engine, node, inputs, &mut run.scratch);
                     if inputs.iter().any(Option::is_some) {

@@ -24,13 +24,30 @@ pub(crate) struct Workers(Mutex<Queue>);
 
 #[derive(Default)]
 struct Queue {
-    orders: VecDeque<(Order, Setting, u64)>,
+    /// None is empty.
+    batches: VecDeque<Batch>,
     has_stand_by: bool,
 }
 
+/// The orders of one lookup, or of a start.
+struct Batch {
+    orders: std::vec::IntoIter<Order>,
+    setting: Setting,
+    since: u64,
+}
+
 impl Queue {
+    fn pop(&mut self) -> Option<(Order, Setting, u64)> {
+        let batch = self.batches.front_mut()?;
+        let next = (batch.orders.next()?, batch.setting.clone(), batch.since);
+        if batch.orders.len() == 0 {
+            self.batches.pop_front();
+        }
+        Some(next)
+    }
+
     fn needs_stand_by(&mut self) -> bool {
-        !self.orders.is_empty() && !std::mem::replace(&mut self.has_stand_by, true)
+        !self.batches.is_empty() && !std::mem::replace(&mut self.has_stand_by, true)
     }
 }
 
@@ -39,16 +56,19 @@ impl Workers {
     pub(crate) fn submit(
         &self,
         engine: &Arc<Engine>,
-        orders: impl IntoIterator<Item = Order>,
-        setting: &Setting,
+        orders: Vec<Order>,
+        setting: Setting,
         since: u64,
     ) {
-        let mut queue = self.0.lock();
-        queue.orders.extend(
-            orders
-                .into_iter()
-                .map(|order| (order, setting.clone(), since)),
-        );
+        if orders.is_empty() {
+            return;
+        }
+        let (orders, mut queue) = (orders.into_iter(), self.0.lock());
+        queue.batches.push_back(Batch {
+            orders,
+            setting,
+            since,
+        });
         let needed = queue.needs_stand_by();
         drop(queue);
         if needed {
@@ -59,10 +79,10 @@ impl Workers {
     fn next(&self, engine: &Arc<Engine>, first: bool) -> Option<(Order, Setting, u64)> {
         let mut queue = self.0.lock();
         queue.has_stand_by &= !first;
-        let next = queue.orders.pop_front();
+        let next = queue.pop();
         let needed = queue.needs_stand_by();
         if next.is_none() {
-            queue.orders = VecDeque::new();
+            queue.batches = VecDeque::new();
         }
         drop(queue);
         if needed {

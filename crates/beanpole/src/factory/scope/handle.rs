@@ -47,6 +47,7 @@ impl Scope {
     }
 
     /// Whether it still makes beans. It does not once it, or its context, has begun to close it.
+    #[inline]
     pub fn is_open(&self) -> bool {
         self.0.store().phase() == Phase::Open
     }

@@ -242,25 +242,23 @@ impl ScopeRef {
 
     #[inline]
     pub(in crate::factory) async fn close(&self, patience: Patience) -> Result<(), Error> {
-        match self.begin_close(patience) {
-            None => Ok(()),
-            Some(finale) => Box::pin(finale.result()).await,
+        if !self.close_if_plain()
+            && let Some(finale) = self.begin_close(patience)
+        {
+            return Box::pin(finale.result()).await;
         }
+        Ok(())
     }
 
-    #[inline]
-    fn shut(&self) -> Shutting {
-        let mut shutting = self.store().shut();
-        if let Shutting::Closed(room) = &mut shutting {
-            self.leave(std::mem::take(room));
-        }
-        shutting
+    /// Returns whether this call closed it, which takes a scope with nothing to wait for or to run.
+    fn close_if_plain(&self) -> bool {
+        let room = self.store().close_if_plain();
+        room.map(|room| self.leave(room)).is_some()
     }
 
     /// Gives what to wait for, if anything.
     fn begin_close(&self, patience: Patience) -> Option<Finale> {
-        let finale = match self.shut() {
-            Shutting::Closed(_) => return None,
+        let finale = match self.store().shut() {
             Shutting::Already(finale) => finale?,
             Shutting::Begun(finish, finale) => {
                 self.engine().see_through(self.clone().carry_out_close(
@@ -280,7 +278,10 @@ impl ScopeRef {
 
     /// The last handle is gone. No hook runs here, inside someone's `Drop`.
     pub(super) fn close_in_background(&self) {
-        let Shutting::Begun(finish, _) = self.shut() else {
+        if self.close_if_plain() {
+            return;
+        }
+        let Shutting::Begun(finish, _) = self.store().shut() else {
             return;
         };
         if self.engine().life() == Life::Closed {
@@ -326,7 +327,7 @@ impl ScopeRef {
         })
     }
 
-    #[inline]
+    #[inline(always)]
     fn leave(&self, room: Room) {
         if let Some(seat) = self.0.seat {
             self.engine().open_scopes.leave(seat, room);

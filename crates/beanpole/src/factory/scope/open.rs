@@ -70,7 +70,7 @@ impl OpenScopes {
         Some((seat, listed.rooms.pop().unwrap_or_default()))
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn leave(&self, seat: Seat, room: Room) {
         let mut listed = self.shards[seat.shard as usize].0.lock();
         listed.scopes.try_remove(seat.key as usize);

@@ -53,8 +53,6 @@ impl Finish {
 }
 
 pub(crate) enum Shutting {
-    /// There was nothing to wait for or to run, so this call closed it.
-    Closed(Room),
     /// The caller has to carry the close out.
     Begun(Finish, Finale),
     /// Another call came first.
@@ -67,18 +65,24 @@ impl Store {
             .store(self.phase().max(to) as u8, Ordering::Release);
     }
 
-    /// The first step of closing a scope.
-    #[inline]
+    /// Closes an open scope that has nothing to wait for or to run, and drops its beans.
+    #[inline(always)]
+    pub(crate) fn close_if_plain(&self) -> Option<Room> {
+        let mut state = self.state.lock();
+        if self.phase() != Phase::Open || state.rare.is_some() || !state.slots.is_idle() {
+            return None;
+        }
+        self.advance(&mut state, Phase::Closed);
+        let beans = state.slots.take_all();
+        drop(state);
+        Some(beans.into_room())
+    }
+
+    /// The first step of closing any other scope.
     pub(crate) fn shut(&self) -> Shutting {
         let mut state = self.state.lock();
         if self.phase() != Phase::Open {
             return Shutting::Already(state.rare.as_ref().and_then(|rare| rare.finale.clone()));
-        }
-        if state.rare.is_none() && state.slots.is_idle() {
-            self.advance(&mut state, Phase::Closed);
-            let mut beans = std::mem::take(&mut state.slots);
-            drop(state);
-            return Shutting::Closed(beans.clear());
         }
         self.advance(&mut state, Phase::Closing);
         let (finish, finale) = Finale::new();

@@ -40,13 +40,11 @@ pub(super) enum Phase {
     Closed,
 }
 
-#[derive(Default)]
 pub(super) struct Store {
     phase: AtomicU8,
     state: Mutex<State>,
 }
 
-#[derive(Default)]
 struct State {
     slots: Slots,
     attempts: Attempt,
@@ -104,10 +102,20 @@ impl State {
 impl Store {
     #[inline]
     pub(super) fn new(phase: Phase, room: Room) -> Self {
+        Self::with(phase, Slots::new(room))
+    }
+
+    /// The singletons' store, in a context of so many beans.
+    pub(super) fn for_singletons(beans: usize) -> Self {
+        Self::with(Phase::Open, Slots::for_all(beans))
+    }
+
+    #[inline]
+    fn with(phase: Phase, slots: Slots) -> Self {
         Self {
             phase: AtomicU8::new(phase as u8),
             state: Mutex::new(State {
-                slots: Slots::new(room),
+                slots,
                 attempts: 0,
                 rare: None,
             }),

@@ -26,7 +26,6 @@ struct Entry {
     slot: Slot,
 }
 
-#[derive(Default)]
 pub(super) struct Slots {
     entries: Vec<Entry>,
     /// A bit for each bean, shared by every 64th: most that are not here need no scan.
@@ -34,11 +33,31 @@ pub(super) struct Slots {
     /// One more than the position of the last bean published.
     latest: u32,
     in_creation: u32,
-    #[allow(
-        clippy::box_collection,
-        reason = "every request has this field, and few use it"
-    )]
-    index: Option<Box<FxHashMap<BeanId, usize>>>,
+    index: Option<Box<Index>>,
+}
+
+/// The position of each bean.
+enum Index {
+    Sparse(FxHashMap<BeanId, usize>),
+    /// By bean, one more than its position. It keeps neighbours in the plan together in memory.
+    Dense(Box<[u32]>),
+}
+
+impl Index {
+    #[inline(never)]
+    fn get(&self, bean: BeanId) -> Option<usize> {
+        match self {
+            Self::Sparse(positions) => positions.get(&bean).copied(),
+            Self::Dense(positions) => (positions[bean.index()] as usize).checked_sub(1),
+        }
+    }
+
+    fn set(&mut self, bean: BeanId, position: usize) {
+        match self {
+            Self::Sparse(positions) => _ = positions.insert(bean, position),
+            Self::Dense(positions) => positions[bean.index()] = position as u32 + 1,
+        }
+    }
 }
 
 /// The emptied memory of a scope that has closed, for the next one.
@@ -56,11 +75,6 @@ fn bit(bean: BeanId) -> u64 {
     1 << (bean.index() % 64)
 }
 
-#[inline(never)]
-fn indexed(index: &FxHashMap<BeanId, usize>, bean: BeanId) -> Option<usize> {
-    index.get(&bean).copied()
-}
-
 impl Slots {
     #[inline]
     pub(super) fn new(room: Room) -> Self {
@@ -73,12 +87,19 @@ impl Slots {
         }
     }
 
+    /// For the one scope that may hold most of a context's `beans`.
+    pub(super) fn for_all(beans: usize) -> Self {
+        let mut slots = Self::new(Room(Vec::with_capacity(beans)));
+        slots.index = Some(Box::new(Index::Dense(vec![0; beans].into())));
+        slots
+    }
+
     #[inline(always)]
     pub(super) fn position(&self, bean: BeanId) -> Option<usize> {
         match &self.index {
             _ if self.seen & bit(bean) == 0 => None,
             None => self.entries.iter().position(|entry| entry.bean == bean),
-            Some(index) => indexed(index, bean),
+            Some(index) => index.get(bean),
         }
     }
 
@@ -112,8 +133,8 @@ impl Slots {
         });
         self.seen |= bit(bean);
         self.in_creation += 1;
-        if position >= SCANNED {
-            self.index_new_entries();
+        if position >= SCANNED || self.index.is_some() {
+            self.index_last();
         }
         position
     }
@@ -128,11 +149,14 @@ impl Slots {
         position
     }
 
+    /// Adds the last entry to the index, and if that is new, the others too.
     #[inline(never)]
-    fn index_new_entries(&mut self) {
-        let index = self.index.get_or_insert_default();
-        for position in index.len()..self.entries.len() {
-            index.insert(self.entries[position].bean, position);
+    fn index_last(&mut self) {
+        let known = self.index.as_ref().map_or(0, |_| self.entries.len() - 1);
+        let index =
+            (self.index).get_or_insert_with(|| Box::new(Index::Sparse(FxHashMap::default())));
+        for (position, entry) in self.entries.iter().enumerate().skip(known) {
+            index.set(entry.bean, position);
         }
     }
 
@@ -169,28 +193,24 @@ impl Slots {
         })
     }
 
-    /// Moves out the beans that are ready, to be dropped when the lock is released.
-    #[inline]
-    pub(super) fn take_ready(&mut self) -> Self {
-        let taken = std::mem::take(self);
-        if !taken.is_idle() {
-            taken
-                .in_creation()
-                .for_each(|(bean, attempt)| _ = self.claim(bean, attempt));
+    /// Moves out everything, to be dropped when the lock is released.
+    #[inline(always)]
+    pub(super) fn take_all(&mut self) -> Beans {
+        (self.seen, self.in_creation, self.index) = (0, 0, None);
+        Beans {
+            entries: std::mem::take(&mut self.entries),
+            latest: std::mem::take(&mut self.latest),
         }
-        taken
     }
 
-    /// Drops from the last published to the first. Beans are published after what they hold, so
-    /// each drop frees one, and a chain of any length takes no stack.
-    #[inline]
-    pub(super) fn clear(&mut self) -> Room {
-        let (mut entries, mut next) = (std::mem::take(&mut self.entries), self.latest);
-        while let Some(entry) = entries.get_mut((next as usize).wrapping_sub(1)) {
-            (entry.slot, next) = (Slot::Vacant, entry.previous);
+    /// Like [`take_all`](Self::take_all), but the beans in creation stay so.
+    pub(super) fn take_ready(&mut self) -> Beans {
+        let running: Vec<_> = self.in_creation().collect();
+        let beans = self.take_all();
+        for (bean, attempt) in running {
+            self.add(bean, attempt);
         }
-        entries.clear();
-        Room(entries)
+        beans
     }
 }
 
@@ -198,7 +218,41 @@ impl Drop for Slots {
     #[inline]
     fn drop(&mut self) {
         if !self.entries.is_empty() {
-            self.clear();
+            self.take_all();
         }
+    }
+}
+
+/// The beans of a scope that has let go of them.
+pub(super) struct Beans {
+    entries: Vec<Entry>,
+    latest: u32,
+}
+
+impl Beans {
+    /// Drops from the last published to the first. Beans are published after what they hold, so
+    /// each drop frees one, and a chain of any length takes no stack.
+    #[inline(always)]
+    fn clear(&mut self) {
+        let (entries, mut next) = (&mut *self.entries, std::mem::take(&mut self.latest));
+        while let Some(entry) = entries.get_mut((next as usize).wrapping_sub(1)) {
+            (entry.slot, next) = (Slot::Vacant, entry.previous);
+        }
+        self.entries.clear();
+    }
+
+    #[inline(always)]
+    pub(super) fn into_room(mut self) -> Room {
+        self.clear();
+        // Nothing is left to drop.
+        Room(std::mem::take(
+            &mut std::mem::ManuallyDrop::new(self).entries,
+        ))
+    }
+}
+
+impl Drop for Beans {
+    fn drop(&mut self) {
+        self.clear();
     }
 }
