@@ -299,7 +299,7 @@ impl Run<'_> {
                 }
             }
         }
-        self.construct(engine, bean, &mut values)
+        self.construct(engine, bean, &mut values, steps::span(&node.definition))
     }
 
     fn prepare_job(&mut self, engine: &Arc<Engine>, bean: BeanId) -> Option<Object> {
@@ -376,13 +376,13 @@ impl Run<'_> {
         engine: &Arc<Engine>,
         bean: BeanId,
         values: &mut [Option<Object>],
+        span: Span,
     ) -> Option<Object> {
         let node = engine.plan.node(bean);
         if engine.life() >= Life::Closing {
             return self.failed(engine.closed(node.scope, bean));
         }
         frame::act_for(self.owner);
-        let span = steps::span(&node.definition);
         engine.lap(bean, &[Lap::Began]);
         match span.in_scope(|| steps::construct(engine, node, values, &mut self.scratch)) {
             Ok(Made::Ready(object)) => {

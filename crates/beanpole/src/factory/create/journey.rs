@@ -10,6 +10,8 @@
 use std::mem::ManuallyDrop;
 use std::sync::Arc;
 
+use tracing::Span;
+
 use super::run::Run;
 use super::steps;
 use crate::definition::{BeanId, Made, Object};
@@ -19,8 +21,8 @@ use crate::factory::frame::{self, Creation};
 use crate::factory::home::{Claim, Home};
 use crate::factory::scope::ScopeRef;
 use crate::factory::store::{Desk, FirstClaim, Glance, Stage};
-use crate::plan::ScopeId;
 use crate::plan::route::{Action, CLAIMS, SLOTS, Step};
+use crate::plan::{Node, ScopeId};
 
 struct Journey<'a> {
     engine: &'a Arc<Engine>,
@@ -36,11 +38,18 @@ struct Journey<'a> {
 /// Why a step left the road.
 enum Turn {
     Obtain,
-    /// The context has begun to close, which may or may not stop the factory.
-    Construct,
+    /// Someone listens for the factory's span, or the context has begun to close.
+    Construct(Span),
     Unconstructed(Result<Made, BoxError>),
     /// Someone waits for the bean, or its request is closing.
     Settle(Object),
+}
+
+/// The span of a factory that cannot be called on the straight road.
+#[inline(never)]
+fn watch(engine: &Engine, node: &Node) -> Option<Span> {
+    let span = steps::span(&node.definition);
+    (!span.is_disabled() || engine.life() != Life::Open).then_some(span)
 }
 
 impl Run<'_> {
@@ -70,6 +79,7 @@ impl<'a> Journey<'a> {
     fn go_straight(&mut self, run: &mut Run<'_>, mut at: usize) -> Option<(&'a Step, Turn)> {
         let (engine, store) = (self.engine, self.request.map(ScopeRef::store));
         let (route, nodes, hub): (_, _, &Engine) = (self.route, engine.plan.nodes(), engine);
+        let traced = tracing::level_enabled!(tracing::Level::DEBUG);
         let mut desk: Option<Desk<'_>> = None;
         loop {
             let step = route.get(at)?;
@@ -90,14 +100,16 @@ impl<'a> Journey<'a> {
                 }
                 (Action::MakeClaimed | Action::MakePrototype, _) => {
                     desk = None;
-                    if hub.life() != Life::Open {
-                        return Some((step, Turn::Construct));
+                    let node = &nodes[step.bean.index()];
+                    if (traced || hub.life() != Life::Open)
+                        && let Some(span) = watch(hub, node)
+                    {
+                        return Some((step, Turn::Construct(span)));
                     }
                     if run.frame_is_stale {
                         run.frame_is_stale = false;
                         frame::act_for(self.owner(run.owner));
                     }
-                    let node = &nodes[step.bean.index()];
                     let inputs = &mut self.slots[step.inputs.into()..][..node.edges.len()];
                     let made = steps::construct(engine, node, inputs, &mut run.scratch);
                     if inputs.iter().any(Option::is_some) {
@@ -157,10 +169,8 @@ impl<'a> Journey<'a> {
                 run.depth -= 1;
                 object
             }
-            Turn::Construct => run.construct(engine, step.bean, self.inputs(step)),
-            Turn::Unconstructed(made) => {
-                run.unconstructed(engine, step.bean, made, tracing::Span::none())
-            }
+            Turn::Construct(span) => run.construct(engine, step.bean, self.inputs(step), span),
+            Turn::Unconstructed(made) => run.unconstructed(engine, step.bean, made, Span::none()),
             Turn::Settle(object) => Some(object),
         };
         loop {

@@ -85,10 +85,9 @@ impl<'a> Run<'a> {
     /// Takes the straight road to a bean, unless there is more to do on the way than to make it.
     #[inline(always)]
     pub(super) fn set_out(&mut self, engine: &Arc<Engine>, bean: BeanId) -> Option<Object> {
-        let traced = tracing::level_enabled!(tracing::Level::DEBUG);
         let node = engine.plan.node(bean);
         let has_route = node.plain && matches!(node.scope, ScopeId::REQUEST | ScopeId::PROTOTYPE);
-        let is_usual = !traced && self.given.is_none() && engine.life() == Life::Open;
+        let is_usual = self.given.is_none() && engine.life() == Life::Open;
         if !has_route || !is_usual || self.depth >= DEPTH {
             return self.obtain(engine, bean);
         }

@@ -6,6 +6,7 @@ mod decorators;
 mod entangled;
 mod factories;
 mod factory_beans;
+mod large_graphs;
 mod lookups;
 mod parameters;
 mod parents;

@@ -6,7 +6,7 @@ use beanpole::{ApplicationContext, Bean, Decorator, ErrorKind, Outcome};
 
 use super::requests::transaction;
 use super::{Greeter, Says, audience, greeter, heard, listener, started, with};
-use crate::support::Act::Sleep;
+use crate::support::Act::{LookUp, Sleep};
 use crate::support::{Journal, Node, SECOND, builder, failure, settle};
 
 #[tokio::test]
@@ -144,4 +144,28 @@ async fn a_childs_bean_may_hold_one_of_a_custom_scope_of_the_parent() {
     let (job, request) = (parent.open_scope("job").unwrap(), child.request_scope());
     let page = job.run(request.get_named::<Node>("page")).await.unwrap();
     assert!(Arc::ptr_eq(&page.needs[0], &job.get_bean().await.unwrap()));
+}
+
+#[tokio::test(start_paused = true)]
+async fn closing_a_parent_from_a_childs_request_does_not_wait_for_that_request() {
+    let j = Journal::new();
+    let (parent, child) = family(&j).await;
+    let request = child.request_scope();
+    request.seed(1_u8).unwrap();
+    request.get_named::<Node>("page").await.unwrap();
+    request.run(parent.close()).await.unwrap();
+    assert_eq!((j.now(), j.count("destroy tx")), (0, 0));
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_childs_request_frees_a_cycle_that_a_lookup_made_of_the_parents_beans() {
+    let j = Journal::new();
+    let owner = j.node("owner").scope("request").init([LookUp("helper")]);
+    let helper = j.node("helper").scope("prototype").late("owner");
+    let parent = started(builder([owner, helper])).await;
+    let child = started(builder([]).parent(&parent)).await;
+    let request = child.request_scope();
+    request.get_named::<Node>("owner").await.unwrap();
+    request.close().await.unwrap();
+    assert_eq!((j.count("built helper"), j.alive()), (1, 0));
 }

@@ -174,3 +174,23 @@ async fn a_bean_made_after_the_completion_is_not_told_an_outcome_that_was_not_it
     request.close().await.unwrap();
     assert_eq!(j.all("told")[2..], ["spare Cancelled"]);
 }
+
+#[tokio::test(start_paused = true)]
+async fn work_that_is_cancelled_is_dropped_in_its_scope_and_leaves_none_current() {
+    struct Looks(Journal);
+    impl Drop for Looks {
+        fn drop(&mut self) {
+            let is_current = Scope::current().is_some();
+            self.0.record(format!("current {is_current}"));
+        }
+    }
+    let (j, ctx) = (Journal::new(), started(builder([])).await);
+    let looks = Looks(j.clone());
+    let work = ctx.request_scope().run(async move {
+        let _looks = looks;
+        std::future::pending::<()>().await
+    });
+    assert!(tokio::time::timeout(SECOND, work).await.is_err());
+    drop(Looks(j.clone()));
+    assert_eq!(j.all("current"), ["true", "false"]);
+}
