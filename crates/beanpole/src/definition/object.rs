@@ -18,6 +18,9 @@ pub(crate) type Object = Arc<dyn Erased>;
 pub(crate) trait Erased: Any + Send + Sync {
     /// Fills a slot for the bean's own type.
     fn put(self: Arc<Self>, slot: &mut dyn Any);
+
+    /// The `Arc` itself as the value, so that it can be borrowed as one.
+    fn boxed(self: Arc<Self>) -> Box<dyn Any + Send + Sync>;
 }
 
 impl<T: Any + Send + Sync> Erased for T {
@@ -27,6 +30,10 @@ impl<T: Any + Send + Sync> Erased for T {
             Some(slot) => std::mem::forget(Option::replace(slot, self)),
             None => Overlay::see_through(self, slot),
         }
+    }
+
+    fn boxed(self: Arc<Self>) -> Box<dyn Any + Send + Sync> {
+        Box::new(self)
     }
 }
 

@@ -62,13 +62,12 @@ macro_rules! lookups {
         #[inline]
         pub async fn get_bean<T: ?Sized + Send + Sync + 'static>(&$this) -> Result<std::sync::Arc<T>, $crate::Error> {
             let engine = $factory.engine();
-            let (target, cached) = engine.cached(std::any::TypeId::of::<T>());
-            if let (Some(target), Some(object)) = (target, cached)
-                && let Some(bean) = target.cast.apply(object.clone())
+            if let Some(cached) = engine.cached(std::any::TypeId::of::<T>())
+                && let Some(bean) = cached.downcast_ref::<std::sync::Arc<T>>()
             {
-                return Ok(bean);
+                return Ok(std::sync::Arc::clone(bean));
             }
-            engine.get_bean(target, None).await
+            engine.get_bean(None).await
         }
 
         /// The bean with this name or alias, as a `T`. Dropping the future is as for

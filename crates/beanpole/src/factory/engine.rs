@@ -11,6 +11,7 @@ use std::time::Duration;
 use futures::future::{Either, select};
 
 use super::api::{AsyncBeanFactory, Owner};
+use super::cells::Cells;
 use super::create::Workers;
 use super::scope::{CustomScope, OpenScopes};
 use super::store::{Finale, Store};
@@ -45,13 +46,6 @@ pub(super) enum Life {
     Closed,
 }
 
-/// The lock-free copy of a published singleton.
-#[derive(Default)]
-pub(super) struct Singleton {
-    pub(super) cell: OnceCell<Object>,
-    pub(super) stopwatch: Stopwatch,
-}
-
 // The alignment keeps the reference counts, which threads write, off the lines that they read.
 #[repr(align(128))]
 pub(crate) struct Engine {
@@ -59,8 +53,9 @@ pub(crate) struct Engine {
     life: AtomicU8,
     /// How many singletons are claimed and not settled.
     pub(super) creating: AtomicUsize,
+    pub(super) cells: Cells,
     /// Indexed by bean.
-    pub(super) cells: Box<[Singleton]>,
+    pub(super) stopwatches: Box<[Stopwatch]>,
     pub(super) singletons: Box<Store>,
     pub(crate) options: Options,
     /// Counts failures, in a context and all its relatives. A lookup shares every failure that
@@ -94,7 +89,8 @@ impl Engine {
         Self {
             life: AtomicU8::new(Life::Open as u8),
             creating: AtomicUsize::new(0),
-            cells: plan.ids().map(|_| Singleton::default()).collect(),
+            cells: Cells::new(&plan),
+            stopwatches: plan.ids().map(|_| Stopwatch::default()).collect(),
             singletons: Box::new(Store::for_singletons(plan.len())),
             failure_clock: parent
                 .map_or_else(Arc::default, |parent| Arc::clone(&parent.failure_clock)),
@@ -140,10 +136,7 @@ impl Engine {
     /// A published singleton. Once the context is closing, only its store knows which are alive.
     #[inline]
     pub(super) fn singleton(&self, bean: BeanId) -> Option<&Object> {
-        self.cells[bean.index()]
-            .cell
-            .get()
-            .filter(|_| self.life() < Life::Closing)
+        self.cells.get(bean).filter(|_| self.life() < Life::Closing)
     }
 
     #[inline]
@@ -225,7 +218,7 @@ impl Engine {
 impl Drop for Engine {
     fn drop(&mut self) {
         // The store knows the order in which dropping takes no stack, so it goes last.
-        self.cells = Box::default();
+        self.cells = Cells::default();
         self.singletons.drop_beans();
     }
 }

@@ -118,7 +118,7 @@ impl<'a> Home<'a> {
     #[inline]
     fn mirror(&self, bean: BeanId, object: &Object) {
         if let Self::Singletons(engine) = self {
-            _ = engine.cells[bean.index()].cell.set(object.clone());
+            engine.cells.set(&engine.plan, bean, object);
         }
     }
 

@@ -2,7 +2,7 @@
 //!
 //! The generic functions here only cast, so that each bean type adds little code.
 
-use std::any::TypeId;
+use std::any::{Any, TypeId};
 use std::sync::Arc;
 
 use futures::FutureExt;
@@ -146,13 +146,12 @@ impl Engine {
         self.cast(target, object)
     }
 
-    /// The winner for a type, and if it is a published singleton and the caller is making none,
-    /// the bean. No lock and no allocation, and out of line, so that all types share the code.
-    #[inline(never)]
-    pub(crate) fn cached(&self, ty: TypeId) -> (Option<&Target>, Option<&Object>) {
-        let target = self.plan.winner(ty);
-        let object = target.and_then(|target| self.singleton(target.bean));
-        (target, object.filter(|_| !self.is_asked_by_a_singleton()))
+    /// The `Arc` of a published singleton by its own type, unless the caller is making a singleton.
+    /// Inlined, it has the type's hash as a constant.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(crate) fn cached(&self, ty: TypeId) -> Option<&dyn Any> {
+        let bean = self.cells.of_type(ty)?;
+        (self.life() < Life::Closing && !self.is_asked_by_a_singleton()).then_some(bean)
     }
 
     /// Whether the caller may be making a singleton, whose lookups order its destruction.
@@ -161,20 +160,20 @@ impl Engine {
         self.creating.load(Ordering::Relaxed) != 0 && frame::in_creation()
     }
 
-    /// A lookup by type alone, whose winner in this context is `target`.
+    /// A lookup by type alone.
+    #[inline]
     pub(crate) async fn get_bean<T: ?Sized + 'static>(
         self: &Arc<Self>,
-        target: Option<&Target>,
         scope: Option<&ScopeRef>,
     ) -> Result<Arc<T>, Error> {
-        let Some(target) = target else {
-            return Box::pin(self.get(Ask {
+        let Some(target) = self.plan.winner(TypeId::of::<T>()) else {
+            let ask = Ask {
                 scope,
                 ..Ask::default()
-            }))
-            .await;
+            };
+            return Box::pin(self.get(ask)).await;
         };
-        let object = match self.begin_walk(target.bean, scope, None) {
+        let object = match self.begin(target.bean, scope, None) {
             Got::Ready(object) => object,
             Got::Failed(error) => return Err(error),
             Got::Later(rest) => rest.await?,

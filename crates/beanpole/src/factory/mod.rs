@@ -7,6 +7,7 @@
 //! - `lookup`, `start`, `close` and `scope` are the ways in.
 
 mod api;
+mod cells;
 mod close;
 mod create;
 mod ending;

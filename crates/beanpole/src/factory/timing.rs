@@ -28,16 +28,15 @@ impl Engine {
         if self.plan.node(bean).scope == ScopeId::SINGLETON {
             let now = u64::try_from(self.began.elapsed().as_nanos()).unwrap_or(u64::MAX);
             for &lap in laps {
-                self.cells[bean.index()].stopwatch.0[lap as usize].store(now, Ordering::Relaxed);
+                self.stopwatches[bean.index()].0[lap as usize].store(now, Ordering::Relaxed);
             }
         }
     }
 
     /// The times of a published singleton since the engine was made, by [`Lap`].
     pub(crate) fn laps(&self, bean: BeanId) -> Option<[Duration; 4]> {
-        let singleton = &self.cells[bean.index()];
-        let read =
-            |lap: usize| Duration::from_nanos(singleton.stopwatch.0[lap].load(Ordering::Relaxed));
-        singleton.cell.get().map(|_| std::array::from_fn(read))
+        let stopwatch = &self.stopwatches[bean.index()];
+        let read = |lap: usize| Duration::from_nanos(stopwatch.0[lap].load(Ordering::Relaxed));
+        self.cells.get(bean).map(|_| std::array::from_fn(read))
     }
 }

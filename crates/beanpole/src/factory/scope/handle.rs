@@ -68,13 +68,7 @@ impl Scope {
     /// The same, and if this scope is closed.
     #[inline]
     pub async fn get_bean<T: ?Sized + Send + Sync + 'static>(&self) -> Result<Arc<T>, Error> {
-        let engine = self.0.engine();
-        engine
-            .get_bean(
-                engine.plan.winner(std::any::TypeId::of::<T>()),
-                Some(&self.0),
-            )
-            .await
+        self.0.engine().get_bean(Some(&self.0)).await
     }
 
     /// Like the context's [`get_named`](crate::ApplicationContext::get_named), also when dropped,
