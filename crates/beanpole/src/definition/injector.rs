@@ -47,6 +47,20 @@ pub(crate) struct Edge {
 impl Edge {
     /// The parameter of an edge that is not injected.
     pub(crate) const NO_PARAM: u32 = u32::MAX;
+
+    /// How many of the first parameters have one edge each, to a bean that is there and needs no cast.
+    pub(crate) fn count_direct(edges: &[Self]) -> usize {
+        let is_direct = |&(index, edge): &(usize, &Self)| {
+            let is_alone = edges
+                .get(index + 1)
+                .is_none_or(|next| next.param != edge.param);
+            edge.param as usize == index
+                && is_alone
+                && !edge.target.may_be_absent
+                && edge.target.cast.is_itself()
+        };
+        edges.iter().enumerate().take_while(is_direct).count()
+    }
 }
 
 /// What an injector asks of whoever runs it.
@@ -80,6 +94,8 @@ pub struct Injector<'a> {
     pub(crate) host: &'a dyn Host,
     pub(super) definition: &'a Definition,
     pub(crate) edges: &'a [Edge],
+    /// See [`Edge::count_direct`].
+    direct: usize,
     /// One for each edge.
     values: &'a mut [Option<Object>],
     /// Few beans need one, so it is made on demand.
@@ -94,6 +110,7 @@ impl<'a> Injector<'a> {
         host: &'a dyn Host,
         definition: &'a Definition,
         edges: &'a [Edge],
+        direct: usize,
         values: &'a mut [Option<Object>],
         scratch: &'a mut Option<Box<Scratch>>,
     ) -> Self {
@@ -101,6 +118,7 @@ impl<'a> Injector<'a> {
             host,
             definition,
             edges,
+            direct,
             values,
             scratch,
             param: 0,
@@ -180,22 +198,20 @@ impl<'a> Injector<'a> {
     /// whether there was a bean.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn required(&mut self, slot: &mut dyn Any) -> bool {
-        let next = self.edge;
-        if let (Some(edge), Some(value)) = (self.edges.get(next), self.values.get_mut(next))
-            && edge.param == self.param
-            && !edge.target.may_be_absent
+        let next = self.param as usize;
+        if next < self.direct
+            && let Some(value) = self.values.get_mut(next)
             && let Some(object) = value.take()
         {
-            self.edge += 1;
-            self.param += 1;
-            edge.target.cast.fill(object, slot);
+            (self.param, self.edge) = (self.param + 1, next + 1);
+            object.put(slot);
             return true;
         }
-        self.required_if_present(slot)
+        self.required_through_cast(slot)
     }
 
     #[inline(never)]
-    fn required_if_present(&mut self, slot: &mut dyn Any) -> bool {
+    fn required_through_cast(&mut self, slot: &mut dyn Any) -> bool {
         let Some(edge) = self.advance().next() else {
             return false;
         };

@@ -108,6 +108,10 @@ impl Cast {
     /// To the type that the bean's factory returned.
     pub(crate) const ITSELF: Self = Self(None);
 
+    pub(super) fn is_itself(&self) -> bool {
+        self.0.is_none()
+    }
+
     /// `None` if the bean is absent, or is a substitute that lacks this type.
     #[inline]
     pub(crate) fn apply<T: ?Sized + 'static>(&self, object: Object) -> Option<Arc<T>> {

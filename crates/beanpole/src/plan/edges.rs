@@ -84,6 +84,7 @@ impl Plan {
             node.plain = simple
                 && !node.definition.lifecycle().has_steps()
                 && node.definition.origin != Origin::Seed;
+            node.direct = Edge::count_direct(&edges);
             node.edges = edges.into();
         }
         self.link_processors(report);

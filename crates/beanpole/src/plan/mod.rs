@@ -36,6 +36,8 @@ use report::Report;
 pub(crate) struct Node {
     pub(crate) definition: Definition,
     pub(crate) edges: Box<[Edge]>,
+    /// See [`Edge::count_direct`].
+    pub(crate) direct: usize,
     pub(crate) scope: ScopeId,
     /// Its setter cycle, as an index into [`Plan::cycles`].
     cycle: Option<u32>,
@@ -82,6 +84,7 @@ impl Plan {
                 has_ending: definition.lifecycle().has_ending(),
                 definition,
                 edges: Box::default(),
+                direct: 0,
                 cycle: None,
                 holds: scopes::ScopeSet::default(),
                 plain: false,

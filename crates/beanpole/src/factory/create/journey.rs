@@ -20,7 +20,7 @@ use crate::factory::engine::{Engine, Life};
 use crate::factory::frame::{self, Creation};
 use crate::factory::home::{Claim, Home};
 use crate::factory::scope::ScopeRef;
-use crate::factory::store::{Desk, FirstClaim, Glance, Stage};
+use crate::factory::store::{FirstClaim, Glance, Stage};
 use crate::plan::route::{Action, CLAIMS, SLOTS, Step};
 use crate::plan::{Node, ScopeId};
 
@@ -28,6 +28,7 @@ struct Journey<'a> {
     engine: &'a Arc<Engine>,
     /// The innermost scope, if it is a request of that engine.
     request: Option<&'a ScopeRef>,
+    nodes: &'a [Node],
     route: &'a [Step],
     slots: [Option<Object>; SLOTS],
     /// The first `claimed` are unsettled, and the last of those is the current owner.
@@ -59,6 +60,7 @@ impl Run<'_> {
         let mut journey = Journey {
             engine,
             request: innermost.filter(|scope| scope.is(engine, ScopeId::REQUEST)),
+            nodes: engine.plan.nodes(),
             route: engine.plan.route(bean),
             slots: [const { None }; SLOTS],
             claims: [FirstClaim::NONE; CLAIMS],
@@ -77,63 +79,74 @@ impl<'a> Journey<'a> {
     /// Takes steps until the end of the route, or until one leaves the road.
     #[inline(always)]
     fn go_straight(&mut self, run: &mut Run<'_>, mut at: usize) -> Option<(&'a Step, Turn)> {
-        let (engine, store) = (self.engine, self.request.map(ScopeRef::store));
-        let (route, nodes, hub): (_, _, &Engine) = (self.route, engine.plan.nodes(), engine);
-        let traced = tracing::level_enabled!(tracing::Level::DEBUG);
-        let mut desk: Option<Desk<'_>> = None;
+        let (route, store) = (self.route, self.request.map(ScopeRef::store));
         loop {
-            let step = route.get(at)?;
-            let object = match (step.action, store) {
-                (Action::Singleton, _) => hub.singleton(step.bean).cloned(),
-                (Action::Claim | Action::Share, Some(store)) => {
-                    let desk = desk.get_or_insert_with(|| store.desk());
-                    match desk.glance(step.bean) {
-                        Glance::Ready(object) => Some(object.clone()),
-                        Glance::New if step.action == Action::Claim => {
-                            self.claims[self.claimed] = desk.claim(step.bean);
-                            (self.claimed, at) = (self.claimed + 1, at + 1);
-                            run.frame_is_stale = true;
-                            continue;
-                        }
-                        _ => None,
-                    }
+            let mut step = route.get(at)?;
+            let mut desk = match step.action {
+                Action::Singleton if let Some(object) = self.engine.singleton(step.bean) => {
+                    at = self.deliver(step, object.clone());
+                    continue;
                 }
-                (Action::MakeClaimed | Action::MakePrototype, _) => {
-                    desk = None;
-                    let node = &nodes[step.bean.index()];
-                    if (traced || hub.life() != Life::Open)
-                        && let Some(span) = watch(hub, node)
-                    {
-                        return Some((step, Turn::Construct(span)));
-                    }
-                    if run.frame_is_stale {
-                        run.frame_is_stale = false;
-                        frame::act_for(self.owner(run.owner));
-                    }
-                    let inputs = &mut self.slots[step.inputs.into()..][..node.edges.len()];
-                    let made = steps::construct(engine, node, inputs, &mut run.scratch);
-                    if inputs.iter().any(Option::is_some) {
-                        inputs.fill(None);
-                    }
-                    let Ok(Made::Ready(object)) = made else {
-                        return Some((step, Turn::Unconstructed(made)));
+                Action::MakeClaimed | Action::MakePrototype => {
+                    let (object, has_ending) = match self.make(run, step) {
+                        Ok(made) => made,
+                        Err(turn) => return Some((step, turn)),
                     };
-                    if let (Action::MakeClaimed, Some(store)) = (step.action, store) {
-                        let (desk, claim) =
-                            (desk.insert(store.desk()), self.claims[self.claimed - 1]);
-                        if !desk.publish_first(claim, &object, node.has_ending) {
-                            return Some((step, Turn::Settle(object)));
-                        }
-                        (self.claimed, run.frame_is_stale) = (self.claimed - 1, true);
+                    let (Action::MakeClaimed, Some(store)) = (step.action, store) else {
+                        at = self.deliver(step, object);
+                        continue;
+                    };
+                    let (mut desk, claim) = (store.desk(), self.claims[self.claimed - 1]);
+                    if !desk.publish_first(claim, &object, has_ending) {
+                        return Some((step, Turn::Settle(object)));
                     }
-                    Some(object)
+                    self.claimed -= 1;
+                    at = self.deliver(step, object);
+                    desk
                 }
-                _ => None,
+                Action::Claim | Action::Share if let Some(store) = store => store.desk(),
+                _ => return Some((step, Turn::Obtain)),
             };
-            let Some(object) = object else {
-                return Some((step, Turn::Obtain));
-            };
-            at = self.deliver(step, object);
+            run.frame_is_stale = true;
+            loop {
+                step = route.get(at)?;
+                if !matches!(step.action, Action::Claim | Action::Share) {
+                    break;
+                }
+                match desk.glance(step.bean) {
+                    Glance::Ready(object) => at = self.deliver(step, object.clone()),
+                    Glance::New if step.action == Action::Claim => {
+                        self.claims[self.claimed] = desk.claim(step.bean);
+                        (self.claimed, at) = (self.claimed + 1, at + 1);
+                    }
+                    _ => return Some((step, Turn::Obtain)),
+                }
+            }
+        }
+    }
+
+    /// Calls a factory. Gives the bean, and whether its scope has hooks to run for it.
+    #[inline(always)]
+    fn make(&mut self, run: &mut Run<'_>, step: &Step) -> Result<(Object, bool), Turn> {
+        let (engine, node) = (self.engine, &self.nodes[step.bean.index()]);
+        if (tracing::level_enabled!(tracing::Level::DEBUG) || engine.life() != Life::Open)
+            && let Some(span) = watch(engine, node)
+        {
+            return Err(Turn::Construct(span));
+        }
+        if run.frame_is_stale {
+            run.frame_is_stale = false;
+            frame::act_for(self.owner(run.owner));
+        }
+        let inputs = &mut self.slots[step.inputs.into()..][..node.edges.len()];
+        match steps::construct(engine, node, inputs, &mut run.scratch) {
+            Ok(Made::Ready(object)) => {
+                if inputs.iter().any(Option::is_some) {
+                    inputs.fill(None);
+                }
+                Ok((object, node.has_ending))
+            }
+            unfinished => Err(Turn::Unconstructed(unfinished)),
         }
     }
 

@@ -42,7 +42,14 @@ pub(super) fn inject<T>(
     scratch: &mut Given,
     code: impl FnOnce(&mut Injector<'_>) -> Result<T, BoxError>,
 ) -> Result<T, BoxError> {
-    let mut from = Injector::new(engine, &node.definition, &node.edges, values, scratch);
+    let mut from = Injector::new(
+        engine,
+        &node.definition,
+        &node.edges,
+        node.direct,
+        values,
+        scratch,
+    );
     user::call(|| code(&mut from))
 }
 

@@ -15,7 +15,7 @@ mod untangle;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 pub(super) use closing::{Finale, Finish, Owned, Shutting, Work};
-pub(super) use desk::{Desk, FirstClaim, Glance};
+pub(super) use desk::{FirstClaim, Glance};
 pub(super) use entering::{Demand, Entry};
 pub(super) use settling::Settled;
 pub(super) use slots::Room;
