@@ -2,7 +2,8 @@
 
 use rustc_hash::FxHashMap;
 
-use super::{Phase, Room, State, Store};
+use super::slots::Beans;
+use super::{Phase, State, Store};
 use crate::definition::{BeanId, Object};
 use crate::error::{Error, ErrorKind, Fault};
 use crate::sync::{Ordering, oneshot, watch};
@@ -65,17 +66,15 @@ impl Store {
             .store(self.phase().max(to) as u8, Ordering::Release);
     }
 
-    /// Closes an open scope that has nothing to wait for or to run, and drops its beans.
+    /// Closes an open scope that has nothing to wait for or to run, and gives its beans.
     #[inline(always)]
-    pub(crate) fn close_if_plain(&self) -> Option<Room> {
+    pub(crate) fn close_if_plain(&self) -> Option<Beans> {
         let mut state = self.state.lock();
         if self.phase() != Phase::Open || state.rare.is_some() || !state.slots.is_idle() {
             return None;
         }
         self.advance(&mut state, Phase::Closed);
-        let beans = state.slots.take_all();
-        drop(state);
-        Some(beans.into_room())
+        Some(state.slots.take_all())
     }
 
     /// The first step of closing any other scope.

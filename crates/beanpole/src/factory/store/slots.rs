@@ -224,7 +224,7 @@ impl Drop for Slots {
 }
 
 /// The beans of a scope that has let go of them.
-pub(super) struct Beans {
+pub(crate) struct Beans {
     entries: Vec<Entry>,
     latest: u32,
 }
@@ -242,7 +242,7 @@ impl Beans {
     }
 
     #[inline(always)]
-    pub(super) fn into_room(mut self) -> Room {
+    pub(crate) fn into_room(mut self) -> Room {
         self.clear();
         // Nothing is left to drop.
         Room(std::mem::take(

@@ -379,3 +379,25 @@ async fn dropping_a_context_runs_no_hook_and_warns_only_if_there_was_one() {
     assert_eq!(logs.warnings().len(), 1);
     assert!(logs.warnings()[0].contains("without `close"));
 }
+
+#[tokio::test(start_paused = true)]
+async fn a_request_whose_bean_panics_as_it_is_dropped_does_not_hold_up_the_close() {
+    struct Fragile;
+    impl Drop for Fragile {
+        fn drop(&mut self) {
+            panic!("bang");
+        }
+    }
+    let fragile = || beanpole::Bean::from_fn(|| Fragile).request();
+    for bean in [fragile(), fragile().destroy(|_| async { Ok(()) })] {
+        let j = Journal::new();
+        let ctx = builder([]).bean(bean).start().await.unwrap();
+        let request = ctx.request_scope();
+        request.get_bean::<Fragile>().await.unwrap();
+        let closing = tokio::spawn(async move { request.close().await });
+        assert!(!matches!(closing.await, Ok(Ok(()))));
+
+        ctx.close().await.unwrap();
+        assert_eq!(j.now(), 0);
+    }
+}
