@@ -54,20 +54,6 @@ pub(crate) fn workloads() -> Vec<Workload> {
             }
         })
     };
-    // A small context that is dropped leaves its memory to the next, and a large one does not.
-    let kept = |shape: Shape| {
-        Contender::new("10,000 beans, fresh memory", move || {
-            let runtime = one_thread();
-            let ten = async move || {
-                let mut contexts = Vec::new();
-                for _ in 0..10 {
-                    contexts.push(graph(10_000, shape).start().await.unwrap());
-                }
-                contexts
-            };
-            move |count| starts(&runtime, count, ten)
-        })
-    };
     let growth = |name, about, shape| Workload {
         name,
         about,
@@ -76,7 +62,6 @@ pub(crate) fn workloads() -> Vec<Workload> {
         contenders: vec![
             scaled("100,000 beans", 100_000, shape),
             scaled("10,000 beans", 10_000, shape),
-            kept(shape),
         ],
     };
     vec![

@@ -43,8 +43,16 @@ fn singletons() -> ContextBuilder {
 }
 
 pub fn sync_graph() -> ContextBuilder {
+    graph_on(Bean::from_fn(Tx))
+}
+
+fn hooked_graph() -> ContextBuilder {
+    graph_on(Bean::from_fn(Tx).destroy(|_| async { Ok(()) }))
+}
+
+fn graph_on(tx: Bean<Tx>) -> ContextBuilder {
     singletons()
-        .bean(Bean::from_fn(Tx).request())
+        .bean(tx.request())
         .bean(Bean::from_fn(Repo).request())
         .bean(Bean::from_fn(Audit).request())
         .bean(Bean::from_fn(Service).request())
@@ -189,6 +197,16 @@ pub(crate) fn workloads() -> Vec<Workload> {
             async_graph,
             true,
         ),
+        Workload {
+            name: "request-hook",
+            about: "the same with sync factories, when one bean has a destroy hook",
+            items: 1,
+            one_thread: true,
+            contenders: vec![
+                beanpole("with the hook", 1, hooked_graph),
+                beanpole("without", 1, sync_graph),
+            ],
+        },
     ]
 }
 
