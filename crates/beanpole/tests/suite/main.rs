@@ -15,6 +15,7 @@ mod model;
 mod profiles;
 #[cfg(feature = "macros")]
 mod proxies;
+mod routes;
 mod running;
 mod startup_report;
 mod support;
