@@ -80,8 +80,8 @@ pub(crate) type Fill = Box<dyn FnOnce(&mut Injector<'_>) -> Result<(), Error> + 
 pub(crate) struct Scratch {
     pub(crate) arguments: Option<Arguments>,
     pub(crate) point: Option<InjectionPoint>,
-    /// A parameter could not be filled, so the user's function was not called.
-    pub(crate) lacked_input: bool,
+    /// Why a parameter could not be filled. A factory that fails with this has not been called.
+    pub(crate) lacked: Option<Error>,
     /// The edges that turned out to lie on a cycle, sorted.
     pub(crate) on_cycle: Vec<usize>,
     /// The targets of weak `Late` cells.
@@ -135,10 +135,15 @@ impl<'a> Injector<'a> {
     pub fn take<P: Inject>(&mut self) -> Result<P, Error> {
         // No combinator: it would be compiled for each type that an application injects.
         let taken = P::inject(self);
-        if let Err(_error) = &taken {
-            self.scratch().lacked_input = true;
+        if let Err(error) = &taken {
+            self.note_lack(error);
         }
         taken
+    }
+
+    #[cold]
+    fn note_lack(&mut self, error: &Error) {
+        self.scratch().lacked = Some(error.clone());
     }
 
     pub(super) fn scratch(&mut self) -> &mut Scratch {

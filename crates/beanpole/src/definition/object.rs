@@ -60,10 +60,12 @@ pub(crate) fn is_absent(object: &Object) -> bool {
 
 /// Answers for one type, and leaves the others to what is below.
 struct Overlay {
-    /// Fills a slot if it is for that type, and says whether it was.
-    answer: Box<dyn Fn(&mut dyn Any) -> bool + Send + Sync>,
+    answer: Box<Answer>,
     below: Option<Object>,
 }
+
+/// Fills a slot if it is for a certain type, and says whether it was.
+type Answer = dyn Fn(&mut dyn Any) -> bool + Send + Sync;
 
 impl Overlay {
     fn over<T: ?Sized + Send + Sync + 'static>(below: Option<Object>, bean: Arc<T>) -> Object {
@@ -102,7 +104,9 @@ pub(super) fn replace<T: ?Sized + Send + Sync + 'static>(object: Object, bean: A
 pub(crate) struct Cast(Option<Arc<Conversion>>);
 
 /// Boxed once more, so that every edge has one word for it.
-struct Conversion(Box<dyn Fn(Object, &mut dyn Any) + Send + Sync>);
+struct Conversion(Box<Convert>);
+
+type Convert = dyn Fn(Object, &mut dyn Any) + Send + Sync;
 
 impl Cast {
     /// To the type that the bean's factory returned.

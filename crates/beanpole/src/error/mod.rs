@@ -81,6 +81,11 @@ impl Error {
         Self::from_faults(faults).map_or(Ok(()), Err)
     }
 
+    /// Whether `other` is this very error, or a clone of it.
+    pub(crate) fn is(&self, other: &BoxError) -> bool {
+        (other.downcast_ref()).is_some_and(|other: &Self| Arc::ptr_eq(&self.0, &other.0))
+    }
+
     /// This error, followed by whatever went wrong afterwards.
     pub(crate) fn and(mut self, later: Result<(), Self>) -> Self {
         if let Err(later) = later {

@@ -32,6 +32,20 @@ pub(crate) fn call<T>(code: impl FnOnce() -> Result<T, BoxError>) -> Result<T, B
     catch_unwind(AssertUnwindSafe(code)).unwrap_or_else(|payload| Err(panicked(payload)))
 }
 
+/// Drops what may be the last hold on a user's value. Any holder may turn out to be the last, so a
+/// panic there is nobody's failure: it is logged, and the work goes on.
+#[inline(always)]
+pub(crate) fn let_go<T>(value: T) {
+    if let Err(payload) = catch_unwind(AssertUnwindSafe(|| drop(value))) {
+        log_drop(payload);
+    }
+}
+
+#[cold]
+fn log_drop(payload: Box<dyn Any + Send>) {
+    tracing::error!("a `Drop` {}", panicked(payload));
+}
+
 pub(crate) async fn run<T>(code: impl Future<Output = Result<T, BoxError>>) -> Result<T, BoxError> {
     let outcome = AssertUnwindSafe(code).catch_unwind().await;
     outcome.unwrap_or_else(|payload| Err(panicked(payload)))

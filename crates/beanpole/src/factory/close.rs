@@ -13,7 +13,7 @@ use super::engine::{Engine, Life};
 use super::frame::Setting;
 use super::home::Home;
 use super::scope::ScopeRef;
-use super::store::{Finale, Phase, Work};
+use super::store::{Finale, Work};
 
 use crate::error::{Error, ErrorKind, Fault, user};
 use crate::plan::ScopeId;
@@ -102,9 +102,8 @@ impl Closing {
     fn new(engine: &Arc<Engine>, finale: Finale) -> Self {
         // The close waits for requests, factories and hooks, so they cannot wait for it.
         let setting = Setting::current();
-        let is_open_request = |scope: ScopeRef| {
-            scope.kind() == ScopeId::REQUEST && scope.store().phase() == Phase::Open
-        };
+        let is_open_request =
+            |scope: ScopeRef| scope.kind() == ScopeId::REQUEST && scope.store().is_open();
         let from_within = setting
             .creations()
             .iter()

@@ -15,7 +15,7 @@ use super::home::Home;
 use super::scope::ScopeRef;
 use super::store::Phase;
 use crate::definition::{AnyBean, Arguments, BeanId, Object, Scratch, Target, TypeKey, is_absent};
-use crate::error::{Error, ErrorKind, Fault};
+use crate::error::{Error, ErrorKind, Fault, user};
 use crate::plan::ScopeId;
 use crate::sync::Ordering;
 
@@ -72,7 +72,7 @@ impl Engine {
         if self.plan.node(bean).scope == ScopeId::PROTOTYPE
             && let Err(beans) = setting.seek_prototype(self, bean)
         {
-            return Got::Failed(create::circular(&self.plan, &beans));
+            return Got::Failed(self.plan.circular(&beans));
         }
         let given = arguments.map(|arguments| {
             Box::new(Scratch {
@@ -122,13 +122,22 @@ impl Engine {
 
     #[inline]
     fn cast<T: ?Sized + 'static>(&self, target: &Target, object: Object) -> Result<Arc<T>, Error> {
+        let mut slot = None;
+        self.fill(target, object, &mut slot)?;
+        slot.ok_or_else(|| self.plan.definition(target.bean).lacks(TypeKey::of::<T>()))
+    }
+
+    /// A conversion to a trait is the user's code.
+    #[inline]
+    fn fill(&self, target: &Target, object: Object, slot: &mut dyn Any) -> Result<(), Error> {
         if target.may_be_absent && is_absent(&object) {
             return Err(self.plan.definition(target.bean).is_absent());
         }
-        target
-            .cast
-            .apply(object)
-            .ok_or_else(|| self.plan.definition(target.bean).lacks(TypeKey::of::<T>()))
+        let filled = user::call(|| {
+            target.cast.fill(object, slot);
+            Ok(())
+        });
+        filled.map_err(|cause| self.plan.failure(target.bean, "`provides`", cause))
     }
 
     /// A bean of this very engine, whatever `target.up` says.

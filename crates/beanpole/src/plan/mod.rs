@@ -51,6 +51,13 @@ pub(crate) struct Node {
     route: OnceLock<Box<[route::Step]>>,
 }
 
+impl Node {
+    /// Whether it is a prototype that holds a bean of that scope.
+    pub(crate) fn holds(&self, scope: ScopeId) -> bool {
+        self.holds.contains(scope)
+    }
+}
+
 pub(crate) struct Plan {
     nodes: Vec<Node>,
     parent: Option<Arc<Plan>>,

@@ -2,7 +2,7 @@
 
 use super::{Plan, is_needed};
 use crate::definition::{BeanId, DependencyKind, Edge};
-use crate::error::{BoxError, Error, Fault, Hop, user};
+use crate::error::{BoxError, Error, ErrorKind, Fault, Hop, user};
 use crate::graph;
 
 /// How far a fault of the check is traced back through dependents.
@@ -83,6 +83,18 @@ impl Plan {
         let message = format!("`{}` could not be created", definition.name);
         user::fault(message, cause)
             .via([definition.hop().because(format!("failed in {step}"))])
+            .into()
+    }
+
+    /// Each of `beans` waits for the next, and the last for the first.
+    #[cold]
+    pub(crate) fn circular(&self, beans: &[BeanId]) -> Error {
+        let next = beans.iter().cycle().skip(1);
+        let hops = (beans.iter().zip(next)).map(|(&from, &to)| self.hop_between(from, to));
+        let message = "a lookup leads back to a bean that cannot be constructed without it";
+        Fault::new(ErrorKind::Circular, message)
+            .via(hops)
+            .help("make the lookup later: in an init hook of a shared bean, or on first use")
             .into()
     }
 

@@ -25,7 +25,7 @@ impl ScopeSet {
         Self(1 << scope.0)
     }
 
-    fn contains(self, scope: ScopeId) -> bool {
+    pub(super) fn contains(self, scope: ScopeId) -> bool {
         self.0 & Self::of(scope).0 != 0
     }
 }

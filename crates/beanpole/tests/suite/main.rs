@@ -15,7 +15,6 @@ mod model;
 mod profiles;
 #[cfg(feature = "macros")]
 mod proxies;
-mod routes;
 mod running;
 mod startup_report;
 mod support;

@@ -15,14 +15,14 @@ use super::pending::{Got, IfAbandoned, Pending};
 use super::run::{DEPTH, Run, Task};
 use super::steps;
 use crate::definition::{BeanId, DependencyKind, Made, Object, Origin, absent};
-use crate::error::{BoxError, Error, ErrorKind, Fault};
+use crate::error::{BoxError, Error};
 use crate::factory::engine::{Engine, Life};
 use crate::factory::frame::{self, Creation};
 use crate::factory::home::{self, Claim, Home, Waiting};
 use crate::factory::scope;
 use crate::factory::store::{Demand, Entry, Phase, Stage, Ticket};
 use crate::factory::timing::Lap;
-use crate::plan::{Plan, ScopeId};
+use crate::plan::ScopeId;
 use crate::sync::oneshot;
 
 /// What detours leave behind them.
@@ -196,8 +196,8 @@ impl Run<'_> {
                     return self.stalled(Stall::Later(pending));
                 }
                 Entry::Failed(failure) => return self.failed(home.error_of(failure, bean)),
-                Entry::Circular(beans) => return self.failed(circular(&engine.plan, &beans)),
-                Entry::Closed if claimed && store.phase() == Phase::Open => {
+                Entry::Circular(beans) => return self.failed(engine.plan.circular(&beans)),
+                Entry::Closed if claimed && store.is_open() => {
                     return self.failed(home.cut_short(bean));
                 }
                 Entry::Closed => return self.failed(engine.closed(home.kind(), bean)),
@@ -299,7 +299,9 @@ impl Run<'_> {
                 }
             }
         }
-        self.construct(engine, bean, &mut values, steps::span(&node.definition))
+        let made = self.construct(engine, bean, &mut values, steps::span(&node.definition));
+        steps::clear(&mut values);
+        made
     }
 
     fn prepare_job(&mut self, engine: &Arc<Engine>, bean: BeanId) -> Option<Object> {
@@ -369,7 +371,7 @@ impl Run<'_> {
     }
 
     /// Constructs a plain bean with all that the straight road leaves out: its span, its times,
-    /// and a look at whether the context is closing.
+    /// and a look at whether anything is closing.
     #[inline(never)]
     pub(super) fn construct(
         &mut self,
@@ -379,8 +381,8 @@ impl Run<'_> {
         span: Span,
     ) -> Option<Object> {
         let node = engine.plan.node(bean);
-        if engine.life() >= Life::Closing {
-            return self.failed(engine.closed(node.scope, bean));
+        if let Err(closed) = steps::ensure_may_begin(engine, bean, self.owner, self.setting) {
+            return self.failed(closed);
         }
         frame::act_for(self.owner);
         engine.lap(bean, &[Lap::Began]);
@@ -424,21 +426,4 @@ impl Run<'_> {
             self.leftovers().tasks.push(task);
         }
     }
-}
-
-/// Each of `beans` waits for the next, and the last for the first.
-#[cold]
-pub(crate) fn circular(plan: &Plan, beans: &[BeanId]) -> Error {
-    let next = beans.iter().cycle().skip(1);
-    let hops = beans
-        .iter()
-        .zip(next)
-        .map(|(&from, &to)| plan.hop_between(from, to));
-    Fault::new(
-        ErrorKind::Circular,
-        "a lookup leads back to a bean that cannot be constructed without it",
-    )
-    .via(hops)
-    .help("make the lookup later: in an init hook of a shared bean, or on first use")
-    .into()
 }

@@ -20,10 +20,10 @@ use crate::definition::{
     BeanId, DependencyKind, Injector, Keep, Made, Making, Object, Origin, Population, is_absent,
 };
 use crate::error::{BoxError, Error, user};
-use crate::factory::engine::{Engine, Life};
+use crate::factory::engine::Engine;
 use crate::factory::frame::{self, Creation, Setting};
 use crate::factory::home::{Claim, Home, Waiting};
-use crate::factory::store::{EarlyReference, Phase, Reply, Stage};
+use crate::factory::store::{EarlyReference, Reply, Stage};
 use crate::factory::timing::Lap;
 use crate::sync::oneshot;
 
@@ -99,7 +99,7 @@ impl Job {
             let result = self.make().await;
             let (claim, keep) = (self.claim.take(), self.take_keep());
             // Whoever hears of the result finds no trace of the attempt.
-            drop(self);
+            user::let_go(self);
             if let Some(claim) = claim {
                 claim.settle(result, keep);
             }
@@ -115,7 +115,7 @@ impl Job {
             let result = self.make().await;
             let keep = self.take_keep();
             self.engine.keep_alive(&self.setting, self.owner, keep);
-            drop(self);
+            user::let_go(self);
             _ = reply.send(result);
         }))
     }
@@ -134,15 +134,7 @@ impl Job {
             return Ok(object);
         }
         self.receive(|kind| kind != DependencyKind::Setter).await?;
-        let scope_closing = self
-            .claim
-            .as_ref()
-            .is_some_and(|claim| claim.home.store().phase() != Phase::Open);
-        if scope_closing || self.engine.life() >= Life::Closing {
-            return Err(self
-                .engine
-                .closed(self.engine.plan.node(self.bean).scope, self.bean));
-        }
+        steps::ensure_may_begin(&self.engine, self.bean, self.owner, &self.setting)?;
         let span = steps::span(self.engine.plan.definition(self.bean));
         self.take_steps().instrument(span).await
     }

@@ -39,7 +39,7 @@ struct Journey<'a> {
 /// Why a step left the road.
 enum Turn {
     Obtain,
-    /// Someone listens for the factory's span, or the context has begun to close.
+    /// Someone listens for the factory's span, or the context or the scope has begun to close.
     Construct(Span),
     Unconstructed(Result<Made, BoxError>),
     /// Someone waits for the bean, or its request is closing.
@@ -48,9 +48,9 @@ enum Turn {
 
 /// The span of a factory that cannot be called on the straight road.
 #[inline(never)]
-fn watch(engine: &Engine, node: &Node) -> Option<Span> {
+fn watch(node: &Node, is_open: bool) -> Option<Span> {
     let span = steps::span(&node.definition);
-    (!span.is_disabled() || engine.life() != Life::Open).then_some(span)
+    (!span.is_disabled() || !is_open).then_some(span)
 }
 
 impl Run<'_> {
@@ -129,8 +129,11 @@ impl<'a> Journey<'a> {
     #[inline(always)]
     fn make(&mut self, run: &mut Run<'_>, step: &Step) -> Result<(Object, bool), Turn> {
         let (engine, node) = (self.engine, &self.nodes[step.bean.index()]);
-        if (tracing::level_enabled!(tracing::Level::DEBUG) || engine.life() != Life::Open)
-            && let Some(span) = watch(engine, node)
+        let innermost = run.setting.scopes.innermost();
+        let is_open =
+            engine.life() == Life::Open && innermost.is_none_or(|scope| scope.store().is_open());
+        if (tracing::level_enabled!(tracing::Level::DEBUG) || !is_open)
+            && let Some(span) = watch(node, is_open)
         {
             return Err(Turn::Construct(span));
         }
@@ -141,9 +144,7 @@ impl<'a> Journey<'a> {
         let inputs = &mut self.slots[step.inputs.into()..][..node.edges.len()];
         match steps::construct(engine, node, inputs, &mut run.scratch) {
             Ok(Made::Ready(object)) => {
-                if inputs.iter().any(Option::is_some) {
-                    inputs.fill(None);
-                }
+                steps::clear(inputs);
                 Ok((object, node.has_ending))
             }
             unfinished => Err(Turn::Unconstructed(unfinished)),
@@ -188,7 +189,7 @@ impl<'a> Journey<'a> {
         };
         loop {
             if matches!(step.action, Action::MakeClaimed | Action::MakePrototype) {
-                self.inputs(step).fill(None);
+                steps::clear(self.inputs(step));
             }
             if let Some(claim) = self.take_claim(step) {
                 let home = claim.home.clone();
@@ -221,7 +222,7 @@ impl<'a> Journey<'a> {
     }
 }
 
-/// Claims are left only if a bean has panicked while it was dropped.
+/// Claims are left only by a panic that nothing catches, such as a tracing subscriber's.
 impl Drop for Journey<'_> {
     fn drop(&mut self) {
         for claim in self.claims[..self.claimed].iter().rev() {

@@ -15,7 +15,6 @@ mod run;
 mod steps;
 mod workers;
 
-pub(super) use detour::circular;
 pub(super) use order::Order;
 pub(super) use pending::{Got, demand};
 pub(super) use workers::Workers;

@@ -105,6 +105,7 @@ impl Pending {
                 object: Early::open(early).await?,
                 on_cycle: true,
             }),
+            Reply::Circular(beans) => Err(waiting.home.engine().plan.circular(&beans)),
             Reply::Failed(Failure::Error(error)) => Err(error),
             Reply::Failed(Failure::Abandoned) => {
                 let (home, bean) = (&waiting.home, waiting.bean);

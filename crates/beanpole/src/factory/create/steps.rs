@@ -9,8 +9,9 @@ use tracing::Span;
 use super::order::Given;
 use crate::definition::{BeanId, Definition, Host, Injector, Made, Making, Object, Step, Target};
 use crate::error::{BoxError, Error, user};
-use crate::factory::engine::Engine;
-use crate::factory::frame::Setting;
+use crate::factory::engine::{Engine, Life};
+use crate::factory::frame::{Creation, Setting};
+use crate::factory::home::Home;
 use crate::plan::Node;
 use crate::sync::spawn_blocking;
 
@@ -31,6 +32,37 @@ pub(super) fn span(definition: &Definition) -> Span {
         bean = definition.name(),
         scope = definition.scope().as_str()
     )
+}
+
+/// No factory begins once the context is closing, or the scope that it is called for, or a scope
+/// whose beans it would be given.
+pub(super) fn ensure_may_begin(
+    engine: &Arc<Engine>,
+    bean: BeanId,
+    owner: Option<Creation>,
+    setting: &Setting,
+) -> Result<(), Error> {
+    let node = engine.plan.node(bean);
+    if engine.life() >= Life::Closing {
+        return Err(engine.closed(node.scope, bean));
+    }
+    let home = owner.and_then(|owner| Home::of(owner, engine, setting));
+    let held = (setting.scopes.iter()).filter(|scope| node.holds(scope.kind()));
+    let mut scopes = home.iter().filter_map(Home::scope).chain(held);
+    match scopes.find(|scope| !scope.store().is_open()) {
+        Some(closing) => Err(engine.closed(closing.kind(), bean)),
+        None => Ok(()),
+    }
+}
+
+/// Drops the inputs that a factory did not take.
+#[inline(always)]
+pub(super) fn clear(values: &mut [Option<Object>]) {
+    for value in values {
+        if let Some(object) = value.take() {
+            user::let_go(object);
+        }
+    }
 }
 
 /// Runs `code` with an injector over the bean's values.
@@ -90,10 +122,8 @@ pub(super) fn rest(
         Made::Blocking(work) => user::call(|| Ok(on_blocking_pool(work))),
     });
     making.map_err(|cause| {
-        let lacked_input = scratch
-            .as_mut()
-            .is_some_and(|it| std::mem::take(&mut it.lacked_input));
-        let step = if lacked_input {
+        let lacked = scratch.as_mut().and_then(|it| it.lacked.take());
+        let step = if lacked.is_some_and(|lacked| lacked.is(&cause)) {
             "getting its parameters"
         } else {
             FACTORY

@@ -10,7 +10,6 @@ use crate::factory::close::Patience;
 use crate::factory::engine::Engine;
 use crate::factory::frame::Setting;
 use crate::factory::lookup::Ask;
-use crate::factory::store::Phase;
 use crate::sync::{Ordering, oneshot};
 
 /// One request, or one instance of a [custom scope](crate::CustomScope): it makes its beans on
@@ -49,7 +48,7 @@ impl Scope {
     /// Whether it still makes beans. It does not once it, or its context, has begun to close it.
     #[inline]
     pub fn is_open(&self) -> bool {
-        self.0.store().phase() == Phase::Open
+        self.0.store().is_open()
     }
 
     /// Gives the scope a value that was declared with [`Bean::seed`](crate::Bean::seed).

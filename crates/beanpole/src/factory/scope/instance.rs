@@ -10,7 +10,7 @@ use futures::future::BoxFuture;
 use super::open::Seat;
 use super::{Lease, Scope};
 use crate::definition::{Object, Origin, Outcome, ScopeName, Target, TypeKey};
-use crate::error::{Error, ErrorKind, Fault};
+use crate::error::{Error, ErrorKind, Fault, user};
 use crate::factory::api::Owner;
 use crate::factory::close::{Patience, seal};
 use crate::factory::ending;
@@ -252,12 +252,8 @@ impl ScopeRef {
 
     /// Returns whether this call closed it, which takes a scope with nothing to wait for or to run.
     fn close_if_plain(&self) -> bool {
-        let Some(beans) = self.store().close_if_plain() else {
-            return false;
-        };
-        let mut leaving = Leaving(self, Room::default());
-        leaving.1 = beans.into_room();
-        true
+        let room = self.store().close_if_plain();
+        room.map(|room| self.leave(room)).is_some()
     }
 
     /// Gives what to wait for, if anything.
@@ -331,6 +327,13 @@ impl ScopeRef {
         })
     }
 
+    #[inline(always)]
+    fn leave(&self, room: Room) {
+        if let Some(seat) = self.0.seat {
+            self.engine().open_scopes.leave(seat, room);
+        }
+    }
+
     #[cold]
     pub(super) fn closed(&self) -> Error {
         Fault::new(
@@ -341,29 +344,14 @@ impl ScopeRef {
     }
 }
 
-/// Takes a scope off the context's list, even if one of its beans panics while it is dropped.
-struct Leaving<'a>(&'a ScopeRef, Room);
-
-impl Drop for Leaving<'_> {
-    #[inline(always)]
-    fn drop(&mut self) {
-        if let Some(seat) = self.0.0.seat {
-            self.0
-                .engine()
-                .open_scopes
-                .leave(seat, std::mem::take(&mut self.1));
-        }
-    }
-}
-
 /// Lets go of a closing scope's outer scopes, and takes it off the context's list, even if its
 /// close is cut short.
 struct Seated(ScopeRef);
 
 impl Drop for Seated {
     fn drop(&mut self) {
-        let _leaving = Leaving(&self.0, Room::default());
         let held = std::mem::take(&mut *self.0.0.held.lock());
-        drop(held);
+        held.into_iter().for_each(user::let_go);
+        self.0.leave(Room::default());
     }
 }

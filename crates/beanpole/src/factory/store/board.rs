@@ -159,11 +159,15 @@ impl Board {
         let receipt = self.record(from, on, Stage::Published);
         if let Some(from) = from {
             self.surprised |= from.purpose == Purpose::Lookup;
-            if self.surprised
-                && let Err(path) = self.untangle(receipt.id, from, outbox)
+            while self.surprised
+                && let Err(cycle) = self.untangle(receipt.id, from, outbox)
             {
-                self.cancel(receipt.id);
-                return Err(Refusal::Circular(path));
+                let (refused, path) = self.to_refuse(&cycle);
+                if refused == receipt.id {
+                    self.cancel(refused);
+                    return Err(Refusal::Circular(path));
+                }
+                self.answer(refused, Reply::Circular(path), outbox);
             }
         }
         Ok(receipt)

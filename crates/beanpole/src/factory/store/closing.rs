@@ -2,10 +2,9 @@
 
 use rustc_hash::FxHashMap;
 
-use super::slots::Beans;
-use super::{Phase, State, Store};
+use super::{Phase, Room, State, Store};
 use crate::definition::{BeanId, Object};
-use crate::error::{Error, ErrorKind, Fault};
+use crate::error::{Error, ErrorKind, Fault, user};
 use crate::sync::{Ordering, oneshot, watch};
 
 /// A bean whose hooks its scope has to run.
@@ -39,9 +38,8 @@ impl Finale {
             .ok()
             .and_then(|result| result.clone());
         result.unwrap_or_else(|| {
-            let why = "the runtime shut down, or a bean panicked while it was dropped";
             Err(Fault::new(ErrorKind::Closed, "the close was cut short")
-                .note(why)
+                .note("the runtime shut down")
                 .into())
         })
     }
@@ -66,21 +64,23 @@ impl Store {
             .store(self.phase().max(to) as u8, Ordering::Release);
     }
 
-    /// Closes an open scope that has nothing to wait for or to run, and gives its beans.
+    /// Closes an open scope that has nothing to wait for or to run, and drops its beans.
     #[inline(always)]
-    pub(crate) fn close_if_plain(&self) -> Option<Beans> {
+    pub(crate) fn close_if_plain(&self) -> Option<Room> {
         let mut state = self.state.lock();
-        if self.phase() != Phase::Open || state.rare.is_some() || !state.slots.is_idle() {
+        if !self.is_open() || state.rare.is_some() || !state.slots.is_idle() {
             return None;
         }
         self.advance(&mut state, Phase::Closed);
-        Some(state.slots.take_all())
+        let beans = state.slots.take_all();
+        drop(state);
+        Some(beans.into_room())
     }
 
     /// The first step of closing any other scope.
     pub(crate) fn shut(&self) -> Shutting {
         let mut state = self.state.lock();
-        if self.phase() != Phase::Open {
+        if !self.is_open() {
             return Shutting::Already(state.rare.as_ref().and_then(|rare| rare.finale.clone()));
         }
         self.advance(&mut state, Phase::Closing);
@@ -98,7 +98,7 @@ impl Store {
     pub(crate) fn while_open<R>(&self, change: impl FnOnce() -> R) -> Option<R> {
         let mut state = self.state.lock();
         state.rare();
-        (self.phase() == Phase::Open).then(change)
+        self.is_open().then(change)
     }
 
     fn tasks(state: &mut State) -> &watch::Sender<bool> {
@@ -154,7 +154,7 @@ impl Store {
         care: impl Fn(BeanId) -> bool,
     ) -> Option<(Work, Option<watch::Receiver<bool>>)> {
         let mut state = self.state.lock();
-        if self.phase() != Phase::Open {
+        if !self.is_open() {
             return None;
         }
         let Some(rare) = &mut state.rare else {
@@ -178,7 +178,7 @@ impl Store {
     #[inline]
     pub(crate) fn is_open_and_plain(&self) -> bool {
         let state = self.state.lock();
-        state.rare.is_none() && self.phase() == Phase::Open
+        state.rare.is_none() && self.is_open()
     }
 
     pub(crate) fn has_hooks_to_run(&self) -> bool {
@@ -220,7 +220,10 @@ impl Store {
         });
         let beans = state.slots.take_ready();
         drop(state);
-        drop(extra);
+        if let Some((keep, owned, failures)) = extra {
+            keep.into_iter().for_each(user::let_go);
+            user::let_go((owned, failures));
+        }
         drop(beans);
     }
 }

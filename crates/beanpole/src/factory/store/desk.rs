@@ -1,7 +1,7 @@
 //! The store's short ways, for beans that are on no cycle and that nobody waits for.
 
 use super::slots::Slot;
-use super::{Phase, Rare, State, Store, Ticket};
+use super::{Rare, State, Store, Ticket};
 use crate::definition::{BeanId, Object};
 use crate::sync::MutexGuard;
 
@@ -44,7 +44,7 @@ impl Store {
     #[inline(always)]
     pub(crate) fn desk(&self) -> Desk<'_> {
         let state = self.state.lock();
-        let is_open = self.phase() == Phase::Open;
+        let is_open = self.is_open();
         Desk { state, is_open }
     }
 }

@@ -132,6 +132,11 @@ impl Store {
         }
     }
 
+    #[inline]
+    pub(super) fn is_open(&self) -> bool {
+        self.phase.load(Ordering::Acquire) == Phase::Open as u8
+    }
+
     /// Identifies the store for as long as it lives.
     #[inline]
     pub(super) fn id(&self) -> usize {
@@ -153,7 +158,7 @@ impl Store {
     /// Stores a seed, or gives the phase in which it was refused: if `Open`, there is one already.
     pub(super) fn seed(&self, bean: BeanId, object: &Object) -> Result<(), Phase> {
         let mut state = self.state.lock();
-        if self.phase() != Phase::Open || state.slots.ready(bean).is_some() {
+        if !self.is_open() || state.slots.ready(bean).is_some() {
             return Err(self.phase());
         }
         let attempt = state.number(1);

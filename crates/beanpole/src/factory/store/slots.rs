@@ -9,6 +9,7 @@ use rustc_hash::FxHashMap;
 
 use super::terms::Attempt;
 use crate::definition::{BeanId, Object};
+use crate::error::user;
 
 const SCANNED: usize = 16;
 
@@ -224,7 +225,7 @@ impl Drop for Slots {
 }
 
 /// The beans of a scope that has let go of them.
-pub(crate) struct Beans {
+pub(super) struct Beans {
     entries: Vec<Entry>,
     latest: u32,
 }
@@ -236,13 +237,14 @@ impl Beans {
     fn clear(&mut self) {
         let (entries, mut next) = (&mut *self.entries, std::mem::take(&mut self.latest));
         while let Some(entry) = entries.get_mut((next as usize).wrapping_sub(1)) {
-            (entry.slot, next) = (Slot::Vacant, entry.previous);
+            next = entry.previous;
+            user::let_go(std::mem::replace(&mut entry.slot, Slot::Vacant));
         }
         self.entries.clear();
     }
 
     #[inline(always)]
-    pub(crate) fn into_room(mut self) -> Room {
+    pub(super) fn into_room(mut self) -> Room {
         self.clear();
         // Nothing is left to drop.
         Room(std::mem::take(

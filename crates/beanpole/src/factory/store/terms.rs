@@ -1,7 +1,7 @@
 //! The words in which creations and a store talk to each other.
 
 use crate::definition::{BeanId, Keep, Object};
-use crate::error::Error;
+use crate::error::{Error, user};
 use crate::sync::oneshot;
 
 /// How far one attempt at a bean has come.
@@ -64,6 +64,8 @@ pub(crate) enum Reply {
     /// Initialised, and held back until its cycle is.
     Held(Object),
     Early(EarlyReference),
+    /// A later wait closed a cycle of these beans through this lookup.
+    Circular(Vec<BeanId>),
     Failed(Failure),
 }
 
@@ -110,7 +112,7 @@ impl Drop for Outbox {
         // Beans are constructed after what they hold, so from the last down no drop recurses.
         self.trash
             .sort_by_key(|(constructed, _)| std::cmp::Reverse(*constructed));
-        self.trash.clear();
+        self.trash.drain(..).for_each(user::let_go);
         for (waiter, reply) in self.replies.drain(..) {
             _ = waiter.send(reply);
         }

@@ -1,9 +1,9 @@
 //! Resolves a wait that closes a cycle which the plan could not see.
 //!
-//! If everyone on the cycle waits in order to be constructed, nothing can be done and the wait is
-//! refused. Otherwise they become one knot, and as few waits as possible take an early reference.
-//! The choice depends on what each wait blocks and not on how far anyone has come, so timing
-//! never decides whether a cycle can be resolved.
+//! If everyone on the cycle waits in order to be constructed, nothing can be done and a lookup on
+//! it is refused. Otherwise they become one knot, and as few waits as possible take an early
+//! reference. The choice depends on what each wait blocks and not on how far anyone has come, so
+//! timing never decides whether a cycle can be resolved.
 
 use rustc_hash::FxHashSet;
 
@@ -20,13 +20,13 @@ enum Vertex {
 }
 
 impl Board {
-    /// `new` has just been recorded. An error has the beans on a cycle that cannot be resolved.
+    /// `new` has just been recorded. An error is a cycle, from `new` to `new`, that cannot be resolved.
     pub(super) fn untangle(
         &mut self,
         new: WaitId,
         from: Waiter,
         outbox: &mut Outbox,
-    ) -> Result<(), Vec<BeanId>> {
+    ) -> Result<(), Vec<WaitId>> {
         let knot = |attempt| self.nodes.get(&attempt).and_then(|node| node.knot);
         let tied_already = knot(new.on).is_some() && knot(new.on) == knot(from.ticket.attempt);
         let tangle = if tied_already {
@@ -40,16 +40,14 @@ impl Board {
         if from.blocks == Stage::Constructed
             && let Some(cycle) = self.deadlock(new, |_, next| next.blocks == Stage::Constructed)
         {
-            return Err(self.beans_on(&cycle));
+            return Err(cycle);
         }
         if !tied_already {
             self.merge(&tangle, outbox);
         }
         self.lower(new, Stage::Initialised, outbox);
         while let Some(cycle) = self.deadlock(new, |until, next| next.blocks <= until) {
-            let early = self
-                .best_to_lower(&cycle)
-                .ok_or_else(|| self.beans_on(&cycle))?;
+            let early = self.best_to_lower(&cycle).ok_or(cycle)?;
             self.lower(early, Stage::Constructed, outbox);
         }
         Ok(())
@@ -129,9 +127,15 @@ impl Board {
         candidates.min().map(|(_, id)| id)
     }
 
-    fn beans_on(&self, cycle: &[WaitId]) -> Vec<BeanId> {
-        let waiters = cycle[1..].iter().filter_map(|id| self.waits[id].from);
-        waiters.map(|waiter| waiter.ticket.bean).collect()
+    /// The first lookup on a cycle, and the beans from the one that it seeks. User code can do
+    /// without what it looks up, and a declared edge cannot, even if that was the last to wait.
+    pub(super) fn to_refuse(&self, cycle: &[WaitId]) -> (WaitId, Vec<BeanId>) {
+        let waiter = |id: &WaitId| self.waits[id].from;
+        let is_lookup = |id| waiter(id).is_some_and(|from| from.purpose == Purpose::Lookup);
+        let at = cycle.iter().position(is_lookup).unwrap_or(0);
+        let onward = cycle[at + 1..].iter().chain(&cycle[1..at + 1]);
+        let beans = onward.filter_map(waiter).map(|from| from.ticket.bean);
+        (cycle[at], beans.collect())
     }
 
     /// `members` is sorted, and includes the whole of any knot that it touches.

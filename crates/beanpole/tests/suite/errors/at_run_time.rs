@@ -4,11 +4,13 @@ use std::future::pending;
 use std::sync::Arc;
 
 use beanpole::{AnyBean, ApplicationContext, Arg, Arguments, Bean, BeanProcessor, BoxError};
-use beanpole::{ContextBuilder, Definition, FactoryBean, Late, Product, Provider, async_trait};
+use beanpole::{
+    ContextBuilder, Definition, FactoryBean, Late, Params, Product, Provider, async_trait,
+};
 
 use super::{Billing, Mailer, Orders, Pool, User};
 use super::{app, billing, orders, pool, reads, report, smtp, user};
-use crate::support::SECOND;
+use crate::support::{Boom, SECOND, builder, failure};
 
 async fn start(builder: ContextBuilder) -> ApplicationContext {
     builder.start().await.unwrap()
@@ -196,4 +198,17 @@ async fn a_fault_that_user_code_passes_on_keeps_its_kind() {
     let report = Bean::<u8>::try_from_fn(move || Err(fault()));
     let error = app![report].start().await.unwrap_err();
     assert_eq!(error.kind(), fault().kind());
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_parameter_that_one_factory_did_without_is_not_blamed_for_the_failure_of_another() {
+    let mut params = Params::new();
+    params.add::<Arc<u8>>();
+    let tolerant = Bean::assemble_sync(params, |from| Ok(from.take::<Arc<u8>>().is_ok()));
+    let failing = Bean::try_from_fn(|_: Arc<bool>| Err::<u16, _>(Boom));
+    let beans = builder([]).bean(Bean::<u8>::seed());
+    let beans = beans.bean(tolerant.request()).bean(failing.request());
+    let request = beans.start().await.unwrap().request_scope();
+    let error = failure(request.get_bean::<u16>().await).to_string();
+    assert!(error.contains("its factory"), "{error}");
 }

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use beanpole::{ErrorKind, WeakContext};
+use beanpole::{Bean, ErrorKind, WeakContext};
 use futures::FutureExt;
 use tokio::time::{sleep, timeout};
 
@@ -380,24 +380,60 @@ async fn dropping_a_context_runs_no_hook_and_warns_only_if_there_was_one() {
     assert!(logs.warnings()[0].contains("without `close"));
 }
 
-#[tokio::test(start_paused = true)]
-async fn a_request_whose_bean_panics_as_it_is_dropped_does_not_hold_up_the_close() {
-    struct Fragile;
-    impl Drop for Fragile {
-        fn drop(&mut self) {
-            panic!("bang");
-        }
-    }
-    let fragile = || beanpole::Bean::from_fn(|| Fragile).request();
-    for bean in [fragile(), fragile().destroy(|_| async { Ok(()) })] {
-        let j = Journal::new();
-        let ctx = builder([]).bean(bean).start().await.unwrap();
-        let request = ctx.request_scope();
-        request.get_bean::<Fragile>().await.unwrap();
-        let closing = tokio::spawn(async move { request.close().await });
-        assert!(!matches!(closing.await, Ok(Ok(()))));
+struct Fragile;
 
+impl Drop for Fragile {
+    fn drop(&mut self) {
+        panic!("bang");
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn beans_that_panic_as_their_request_drops_them_are_logged_and_hold_up_nothing() {
+    for has_hook in [false, true] {
+        let (j, logs) = (Journal::new(), Logs::capture());
+        let fragile = |name| {
+            let bean = Bean::from_fn(|| Fragile).name(name).request();
+            match has_hook {
+                true => bean.destroy(|_| async { Ok(()) }),
+                false => bean,
+            }
+        };
+        let beans = builder([]).bean(fragile("one")).bean(fragile("other"));
+        let ctx = beans.start().await.unwrap();
+        let request = ctx.request_scope();
+        for name in ["one", "other"] {
+            request.get_named::<Fragile>(name).await.unwrap();
+        }
+        request.close().await.unwrap();
         ctx.close().await.unwrap();
+
         assert_eq!(j.now(), 0);
+        let logged = logs.warnings();
+        assert_eq!(logged.iter().filter(|it| it.contains("bang")).count(), 2);
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_bean_is_destroyed_though_a_prototype_that_it_did_not_take_panics_as_it_is_dropped() {
+    for place in PLACES {
+        for has_init in [true, false] {
+            let j = Journal::new();
+            let node = match has_init {
+                true => j.node("a").init([]),
+                false => j.node("a"),
+            };
+            let beans = place
+                .builder([j.node("top").needs("a")])
+                .bean(Bean::from_fn(|| Fragile).name("fragile").prototype())
+                .bean(place.put(node.bean().depends_on("fragile")));
+            let world = place.start(beans).await;
+            world.get("top").await.unwrap();
+            world.close().await.unwrap();
+            assert_eq!(
+                (j.all("destroyed"), j.now()),
+                (vec!["top".into(), "a".into()], 0)
+            );
+        }
     }
 }

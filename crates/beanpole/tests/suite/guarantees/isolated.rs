@@ -167,3 +167,40 @@ async fn a_request_that_is_parked_in_on_definition_holds_up_no_other() {
     assert_eq!(*other.unwrap().unwrap(), 7);
     assert_eq!(*parked.await.unwrap(), 7);
 }
+
+#[tokio::test(start_paused = true)]
+async fn a_request_that_a_factory_closes_begins_no_further_factory() {
+    let mut begun = Vec::new();
+    for waits in [true, false] {
+        let j = Journal::new();
+        let closer = Bean::new(move || async move {
+            if waits {
+                tokio::time::sleep(SECOND).await;
+            }
+            Scope::current().unwrap().close().await.unwrap();
+        });
+        let top = j.node("top").bean().request().depends_on("closer");
+        let beans = builder([]).bean(closer.name("closer").request()).bean(top);
+        let got = Place::Request.start(beans).await.get("top").await;
+        begun.push((j.count("begin top"), got.is_ok()));
+    }
+    assert_eq!(begun, [(0, false); 2]);
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_prototype_is_not_made_from_the_beans_of_a_scope_that_has_closed() {
+    for place in [Place::Request, Place::Custom] {
+        let j = Journal::new();
+        let nodes = [
+            j.node("top").scope("prototype").needs("a").needs("slow"),
+            j.node("slow").scope("prototype").takes(5),
+            j.node("a"),
+        ];
+        let world = place.open(nodes).await;
+        let close = tokio::time::sleep(SECOND).then(|()| world.close());
+        let (got, closed) = tokio::join!(world.get("top"), close);
+        closed.unwrap();
+        assert_eq!(j.count("begin top"), 0, "{:?}", j.entries());
+        assert_eq!(failure(got).kind(), ErrorKind::Closed);
+    }
+}

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use beanpole::{Bean, ErrorKind, WeakContext};
+use beanpole::{Bean, ErrorKind, Provider, WeakContext};
 use futures::future::{join_all, try_join_all};
 
 use crate::support::Act::{FailOnce, Hang, LookUp, Sleep};
@@ -226,4 +226,39 @@ async fn the_startup_timeout_names_who_is_in_creation_and_who_waits() {
     let report = error.faults()[0].to_string();
     assert!(report.contains("`repo`") && report.contains("waits for `pool`"));
     assert!(!report.contains("`done`"));
+}
+
+#[tokio::test(start_paused = true)]
+async fn it_is_the_lookup_that_is_refused_as_circular_and_its_factory_may_do_without() {
+    let mut failed = Vec::new();
+    for place in PLACES {
+        for waits in [true, false] {
+            let base = Bean::new(move |top: Provider<u16>| async move {
+                if waits {
+                    tokio::time::sleep(SECOND).await;
+                }
+                u8::from(failure(top.get().await).kind() == ErrorKind::Circular)
+            });
+            let top = Bean::from_fn(|base: Arc<u8>| u16::from(*base)).name("top");
+            let beans = builder([]).bean(place.put(base)).bean(place.put(top));
+            match place.start(beans).await.get_as::<u16>("top").await {
+                Ok(top) => assert_eq!(*top, 1),
+                Err(error) => failed.push((place, waits, error.kind())),
+            }
+        }
+    }
+    assert_eq!(failed, []);
+}
+
+#[tokio::test]
+async fn a_blocking_factory_that_waits_for_its_own_consumer_is_refused() {
+    for place in PLACES {
+        let base = Bean::blocking(|top: Provider<String>| {
+            failure(tokio::runtime::Handle::current().block_on(top.get())).kind()
+        });
+        let top = Bean::from_fn(|base: Arc<ErrorKind>| format!("{base:?}")).name("top");
+        let beans = builder([]).bean(place.put(base)).bean(place.put(top));
+        let world = place.start(beans).await;
+        assert_eq!(*world.get_as::<String>("top").await.unwrap(), "Circular");
+    }
 }

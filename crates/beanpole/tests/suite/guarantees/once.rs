@@ -188,3 +188,11 @@ async fn no_lock_is_held_while_a_factory_or_hook_runs() {
         world.close().await.unwrap();
     }
 }
+
+#[tokio::test]
+async fn a_panic_in_a_conversion_to_a_provided_type_is_an_error() {
+    let bean = Bean::instance(0_u8).provides(|_| -> Arc<u16> { panic!("bang") });
+    let ctx = builder([]).bean(bean).start().await.unwrap();
+    let error = failure(ctx.get_bean::<u16>().await);
+    assert_eq!(error.kind(), ErrorKind::UserCode);
+}

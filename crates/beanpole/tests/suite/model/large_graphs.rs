@@ -1,12 +1,9 @@
 //! Request beans and prototypes in graphs that are deeper, broader or larger than one route.
 
-use std::panic::AssertUnwindSafe;
 use std::sync::Arc;
 
-use beanpole::{Bean, ErrorKind};
-use futures::FutureExt;
+use beanpole::ErrorKind;
 
-use super::{started, with};
 use crate::support::Act::{FailOnce, LookUp, Sleep};
 use crate::support::{Journal, Node, Place, Script, failure};
 
@@ -87,27 +84,4 @@ async fn every_edge_to_a_prototype_gets_its_own_and_those_that_wait_overlap() {
         drop(top);
         assert_eq!(j.alive(), 0);
     }
-}
-
-#[tokio::test(start_paused = true)]
-async fn a_bean_that_panics_as_it_is_dropped_leaves_no_other_in_creation() {
-    struct Fragile;
-    impl Drop for Fragile {
-        fn drop(&mut self) {
-            panic!("bang");
-        }
-    }
-    let ctx = started(
-        with([Bean::from_fn(|| Fragile).name("fragile").prototype()])
-            .bean(Bean::from_fn(|| 1_u8).depends_on("fragile").request())
-            .bean(Bean::from_fn(|n: Arc<u8>| u16::from(*n)).request()),
-    )
-    .await;
-    let request = ctx.request_scope();
-    let lookup = AssertUnwindSafe(request.get_bean::<u16>()).catch_unwind();
-    assert!(lookup.await.is_err());
-
-    let began = tokio::time::Instant::now();
-    request.close().await.unwrap();
-    assert!(began.elapsed().is_zero());
 }

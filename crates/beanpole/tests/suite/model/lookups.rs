@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use beanpole::{Arg, Arguments, Bean, DependencyKind, ErrorKind, Provider};
+use beanpole::{Arg, Arguments, Bean, Decorator, DependencyKind, ErrorKind, Provider};
 
 use super::{Greeter, Says, audience, greeter, heard, listener, started, with};
 use crate::support::{Journal, builder, failure};
@@ -207,4 +207,33 @@ async fn a_registered_instance_takes_no_name_or_type_from_another_bean() {
     assert_eq!(*ctx.get_bean::<u8>().await.unwrap(), 1);
     let all = ctx.get_all::<u8>().await.unwrap();
     assert_eq!(format!("{all:?}"), r#"[("one", 1), ("two", 2)]"#);
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_singleton_by_its_own_type_yields_to_decorators_rivals_and_the_close() {
+    let parent = builder([])
+        .bean(Bean::instance(1_u8))
+        .start()
+        .await
+        .unwrap();
+    let beans = builder([])
+        .parent(&parent)
+        .bean(Bean::instance(2_u8).name("shadowing"))
+        .bean(Bean::instance(3_u16).name("decorated"))
+        .decorator(Decorator::<u16>::new(|n, ()| Arc::new(*n + 1)))
+        .bean(Bean::instance(5_u32).name("one"))
+        .bean(Bean::instance(6_u32).name("other"))
+        .bean(Bean::instance(7_u64).name("outranked"))
+        .bean(Bean::from_fn(|| 8_u64).name("first").prototype().primary())
+        .bean(Bean::from_fn(|| Arc::new(9_i8)).flatten());
+    let ctx = beans.start().await.unwrap();
+    assert_eq!(*ctx.get_bean::<u8>().await.unwrap(), 2);
+    assert_eq!(*ctx.get_bean::<u16>().await.unwrap(), 4);
+    let ambiguous = failure(ctx.get_bean::<u32>().await);
+    assert_eq!(ambiguous.kind(), ErrorKind::Ambiguous);
+    assert_eq!(*ctx.get_bean::<u64>().await.unwrap(), 8);
+    assert_eq!(*ctx.get_bean::<i8>().await.unwrap(), 9);
+    ctx.close().await.unwrap();
+    let closed = failure(ctx.get_bean::<u8>().await);
+    assert_eq!(closed.kind(), ErrorKind::Closed);
 }

@@ -12,6 +12,7 @@ mod parameters;
 mod parents;
 mod processors;
 mod requests;
+mod routes;
 mod starting;
 
 use std::sync::Arc;
