@@ -89,6 +89,17 @@ pub(crate) struct Scratch {
     pub(crate) unfilled: Vec<Fill>,
 }
 
+impl Scratch {
+    pub(crate) fn of(arguments: Option<Arguments>) -> Option<Box<Self>> {
+        arguments.is_some().then(|| {
+            Box::new(Self {
+                arguments,
+                ..Self::default()
+            })
+        })
+    }
+}
+
 /// The source of one call's parameter values. See [`Inject`].
 pub struct Injector<'a> {
     pub(crate) host: &'a dyn Host,

@@ -12,7 +12,6 @@ use std::task::{Context, Poll};
 use pin_project_lite::pin_project;
 
 use super::engine::Engine;
-
 use super::scope::ScopeRef;
 use super::store::{Purpose, Stage, Store, Ticket, Waiter};
 use crate::definition::BeanId;
@@ -32,13 +31,20 @@ pub(super) struct Creation {
     pub(super) blocks: Stage,
 }
 
+/// A prototype of some engine. Its fields are whole words, so that a frame is copied without padding.
+#[derive(Clone, Copy, PartialEq, Eq)]
+struct Sought {
+    engine: usize,
+    bean: usize,
+}
+
 /// What was going on where a lookup was made, when that was in user code that we called.
 #[derive(Clone, Default)]
 struct Callers {
     /// The innermost creation of each store. A store sees the others' beans as part of that one.
     creations: Vec<Creation>,
-    /// The prototypes being looked up since the last shared bean, each with its engine.
-    prototypes: Vec<(usize, BeanId)>,
+    /// The prototypes being looked up since the last shared bean.
+    prototypes: Vec<Sought>,
     must_not_wait: bool,
 }
 
@@ -84,8 +90,8 @@ impl Scopes {
 pub(super) struct Setting {
     pub(super) scopes: Scopes,
     callers: Option<Arc<Callers>>,
-    /// The prototype that this lookup is for, with its engine.
-    prototype: Option<(usize, BeanId)>,
+    /// The prototype that this lookup is for.
+    prototype: Option<Sought>,
 }
 
 struct Frame {
@@ -142,11 +148,7 @@ impl Frame {
         }
     }
 
-    fn callers_with(
-        &self,
-        creation: Option<Creation>,
-        prototype: Option<(usize, BeanId)>,
-    ) -> Arc<Callers> {
+    fn callers_with(&self, creation: Option<Creation>, prototype: Option<Sought>) -> Arc<Callers> {
         let mut callers = self.setting.callers.as_deref().cloned().unwrap_or_default();
         match creation {
             Some(creation) => {
@@ -268,7 +270,10 @@ impl Setting {
         engine: &Engine,
         bean: BeanId,
     ) -> Result<(), Vec<BeanId>> {
-        let sought = (engine.id(), bean);
+        let sought = Sought {
+            engine: engine.id(),
+            bean: bean.index(),
+        };
         self.prototype = Some(sought);
         let outer = self
             .callers
@@ -278,8 +283,8 @@ impl Setting {
             None => Ok(()),
             Some(first) => Err(outer[first..]
                 .iter()
-                .filter(|outer| outer.0 == sought.0)
-                .map(|outer| outer.1)
+                .filter(|outer| outer.engine == sought.engine)
+                .map(|outer| BeanId::new(outer.bean))
                 .collect()),
         }
     }

@@ -40,7 +40,7 @@ impl Engine {
         self: &Arc<Self>,
         bean: BeanId,
         scope: Option<&ScopeRef>,
-        arguments: Option<Arguments>,
+        given: Option<Box<Scratch>>,
     ) -> Lookup {
         if scope.is_none()
             && let Some(object) = self.singleton(bean)
@@ -48,14 +48,14 @@ impl Engine {
         {
             return Got::Ready(object.clone());
         }
-        self.begin_walk(bean, scope, arguments)
+        self.begin_walk(bean, scope, given)
     }
 
     fn begin_walk(
         self: &Arc<Self>,
         bean: BeanId,
         scope: Option<&ScopeRef>,
-        arguments: Option<Arguments>,
+        given: Option<Box<Scratch>>,
     ) -> Lookup {
         let mut setting = Setting::current();
         if let Some(scope) = scope {
@@ -74,13 +74,6 @@ impl Engine {
         {
             return Got::Failed(self.plan.circular(&beans));
         }
-        let given = arguments.map(|arguments| {
-            Box::new(Scratch {
-                arguments: Some(arguments),
-                ..Scratch::default()
-            })
-        });
-
         match create::demand(self, bean, &setting, None, given, self.now()) {
             Got::Ready(object) => Got::Ready(object),
             Got::Failed(error) => Got::Failed(self.plan.traced(Some(bean), error)),
@@ -147,7 +140,7 @@ impl Engine {
         target: &Target,
         ask: Ask<'_>,
     ) -> Result<Arc<T>, Error> {
-        let object = match self.begin(target.bean, ask.scope, ask.arguments) {
+        let object = match self.begin(target.bean, ask.scope, Scratch::of(ask.arguments)) {
             Got::Ready(object) => object,
             Got::Failed(error) => return Err(error),
             Got::Later(rest) => rest.await?,

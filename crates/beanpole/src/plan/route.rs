@@ -33,6 +33,13 @@ pub(crate) enum Action {
     Other,
 }
 
+impl Action {
+    #[inline(always)]
+    pub(crate) fn is_making(self) -> bool {
+        matches!(self, Self::MakeClaimed | Self::MakePrototype)
+    }
+}
+
 #[derive(Clone, Copy)]
 pub(crate) struct Step {
     pub(crate) action: Action,

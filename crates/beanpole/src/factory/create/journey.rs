@@ -82,30 +82,32 @@ impl<'a> Journey<'a> {
         let (route, store) = (self.route, self.request.map(ScopeRef::store));
         loop {
             let mut step = route.get(at)?;
-            let mut desk = match step.action {
-                Action::Singleton if let Some(object) = self.engine.singleton(step.bean) => {
-                    at = self.deliver(step, object.clone());
-                    continue;
-                }
-                Action::MakeClaimed | Action::MakePrototype => {
-                    let (object, has_ending) = match self.make(run, step) {
-                        Ok(made) => made,
-                        Err(turn) => return Some((step, turn)),
-                    };
-                    let (Action::MakeClaimed, Some(store)) = (step.action, store) else {
-                        at = self.deliver(step, object);
-                        continue;
-                    };
-                    let (mut desk, claim) = (store.desk(), self.claims[self.claimed - 1]);
-                    if !desk.publish_first(claim, &object, has_ending) {
-                        return Some((step, Turn::Settle(object)));
-                    }
-                    self.claimed -= 1;
+            // Not a `match`, whose jump table is slower than these few branches.
+            let mut desk = if step.action.is_making() {
+                let (object, has_ending) = match self.make(run, step) {
+                    Ok(made) => made,
+                    Err(turn) => return Some((step, turn)),
+                };
+                let (Action::MakeClaimed, Some(store)) = (step.action, store) else {
                     at = self.deliver(step, object);
-                    desk
+                    continue;
+                };
+                let (mut desk, claim) = (store.desk(), self.claims[self.claimed - 1]);
+                if !desk.publish_first(claim, &object, has_ending) {
+                    return Some((step, Turn::Settle(object)));
                 }
-                Action::Claim | Action::Share if let Some(store) = store => store.desk(),
-                _ => return Some((step, Turn::Obtain)),
+                self.claimed -= 1;
+                at = self.deliver(step, object);
+                desk
+            } else if step.action == Action::Singleton
+                && let Some(object) = self.engine.singleton(step.bean)
+            {
+                at = self.deliver(step, object.clone());
+                continue;
+            } else if let (Action::Claim | Action::Share, Some(store)) = (step.action, store) {
+                store.desk()
+            } else {
+                return Some((step, Turn::Obtain));
             };
             run.frame_is_stale = true;
             loop {
@@ -188,7 +190,7 @@ impl<'a> Journey<'a> {
             Turn::Settle(object) => Some(object),
         };
         loop {
-            if matches!(step.action, Action::MakeClaimed | Action::MakePrototype) {
+            if step.action.is_making() {
                 steps::clear(self.inputs(step));
             }
             if let Some(claim) = self.take_claim(step) {

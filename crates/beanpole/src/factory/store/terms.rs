@@ -4,8 +4,10 @@ use crate::definition::{BeanId, Keep, Object};
 use crate::error::{Error, user};
 use crate::sync::oneshot;
 
-/// How far one attempt at a bean has come.
+/// How far one attempt at a bean has come. It is a whole word, so that a frame is copied without
+/// padding.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[repr(usize)]
 pub(crate) enum Stage {
     Claimed,
     /// It exists, and can be handed to its cycle.
