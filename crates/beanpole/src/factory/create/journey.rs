@@ -20,12 +20,13 @@ use crate::factory::engine::{Engine, Life};
 use crate::factory::frame::{self, Creation};
 use crate::factory::home::{Claim, Home};
 use crate::factory::scope::ScopeRef;
-use crate::factory::store::{FirstClaim, Glance, Stage};
+use crate::factory::store::{FirstClaim, Glance, Stage, Store};
 use crate::plan::route::{Action, CLAIMS, SLOTS, Step};
 use crate::plan::{Node, ScopeId};
 
 struct Journey<'a> {
     engine: &'a Arc<Engine>,
+    innermost: Option<&'a Store>,
     /// The innermost scope, if it is a request of that engine.
     request: Option<&'a ScopeRef>,
     nodes: &'a [Node],
@@ -59,6 +60,7 @@ impl Run<'_> {
         let innermost = self.setting.scopes.innermost();
         let mut journey = Journey {
             engine,
+            innermost: innermost.map(ScopeRef::store),
             request: innermost.filter(|scope| scope.is(engine, ScopeId::REQUEST)),
             nodes: engine.plan.nodes(),
             route: engine.plan.route(bean),
@@ -84,7 +86,8 @@ impl<'a> Journey<'a> {
             let mut step = route.get(at)?;
             // Not a `match`, whose jump table is slower than these few branches.
             let mut desk = if step.action.is_making() {
-                let (object, has_ending) = match self.make(run, step) {
+                let node = &self.nodes[step.bean.index()];
+                let object = match self.make(run, step, node) {
                     Ok(made) => made,
                     Err(turn) => return Some((step, turn)),
                 };
@@ -93,7 +96,7 @@ impl<'a> Journey<'a> {
                     continue;
                 };
                 let (mut desk, claim) = (store.desk(), self.claims[self.claimed - 1]);
-                if !desk.publish_first(claim, &object, has_ending) {
+                if !desk.publish_first(claim, &object, node.has_ending) {
                     return Some((step, Turn::Settle(object)));
                 }
                 self.claimed -= 1;
@@ -127,13 +130,11 @@ impl<'a> Journey<'a> {
         }
     }
 
-    /// Calls a factory. Gives the bean, and whether its scope has hooks to run for it.
+    /// Calls a factory.
     #[inline(always)]
-    fn make(&mut self, run: &mut Run<'_>, step: &Step) -> Result<(Object, bool), Turn> {
-        let (engine, node) = (self.engine, &self.nodes[step.bean.index()]);
-        let innermost = run.setting.scopes.innermost();
-        let is_open =
-            engine.life() == Life::Open && innermost.is_none_or(|scope| scope.store().is_open());
+    fn make(&mut self, run: &mut Run<'_>, step: &Step, node: &Node) -> Result<Object, Turn> {
+        let engine = self.engine;
+        let is_open = engine.life() == Life::Open && self.innermost.is_none_or(Store::is_open);
         if (tracing::level_enabled!(tracing::Level::DEBUG) || !is_open)
             && let Some(span) = watch(node, is_open)
         {
@@ -147,7 +148,7 @@ impl<'a> Journey<'a> {
         match steps::construct(engine, node, inputs, &mut run.scratch) {
             Ok(Made::Ready(object)) => {
                 steps::clear(inputs);
-                Ok((object, node.has_ending))
+                Ok(object)
             }
             unfinished => Err(Turn::Unconstructed(unfinished)),
         }

@@ -58,11 +58,14 @@ pub(super) fn ensure_may_begin(
 /// Drops the inputs that a factory did not take.
 #[inline(always)]
 pub(super) fn clear(values: &mut [Option<Object>]) {
-    for value in values {
-        if let Some(object) = value.take() {
-            user::let_go(object);
-        }
+    if values.iter().any(Option::is_some) {
+        drop_each(values);
     }
+}
+
+#[inline(never)]
+fn drop_each(values: &mut [Option<Object>]) {
+    (values.iter_mut().filter_map(Option::take)).for_each(user::let_go);
 }
 
 /// Runs `code` with an injector over the bean's values.
