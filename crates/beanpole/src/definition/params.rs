@@ -120,7 +120,8 @@ impl Params {
         self.0[first..].iter_mut().for_each(refine);
     }
 
-    /// Adds a parameter of type `P` with its [name](Param::name).
+    /// For the macros: `add_with` and `Param::name`, without a closure to compile for each field.
+    #[doc(hidden)]
     pub fn add_named<P: Inject>(&mut self, name: &str) {
         let first = self.0.len();
         P::declare(self);
