@@ -11,6 +11,9 @@ use tokio::sync::Notify;
 
 use crate::case::{Case, Life, Link, Mishap, Pace};
 
+/// Far more than a case needs, unless it makes beans without end.
+const MOST_INSTANCES: usize = 20_000;
+
 /// Tells the two requests apart.
 pub(crate) struct RequestTag(pub(crate) usize);
 
@@ -248,6 +251,10 @@ impl Node {
     }
 
     async fn construct(self) -> Result<Self, BoxError> {
+        if self.id >= MOST_INSTANCES {
+            // A loop that never sleeps would keep the paused clock from the timeout.
+            std::future::pending::<()>().await;
+        }
         let bean = self.bean();
         self.given.iter().for_each(|given| self.meet(given));
         self.look_up(Link::FactoryLookup).await?;

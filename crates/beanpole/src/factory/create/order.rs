@@ -59,7 +59,7 @@ impl Order {
             claims,
             since,
             may_create,
-            waiter: (),
+            waiter: || None,
         })?;
         Some(Self::new(&Home::singletons(engine), bean, first, None))
     }

@@ -14,7 +14,7 @@ pub(crate) struct Demand<'a, W> {
     /// When the lookup behind it began, on the clock of failures.
     pub(crate) since: u64,
     pub(crate) may_create: bool,
-    /// Who asks. Called only if there is a need to wait.
+    /// Who asks. Called only if the bean is in creation or has failed.
     pub(crate) waiter: W,
 }
 
@@ -43,7 +43,10 @@ impl Store {
     }
 
     /// Like [`enter`](Self::enter) for an asker that only wants the bean under way.
-    pub(crate) fn claim(&self, demand: &Demand<'_, ()>) -> Option<Attempt> {
+    pub(crate) fn claim(
+        &self,
+        demand: &Demand<'_, impl Fn() -> Option<Waiter>>,
+    ) -> Option<Attempt> {
         let entry = self.enter_without_waiting(&mut self.state.lock(), demand);
         match entry? {
             Entry::Claimed(first) => Some(first),
@@ -52,7 +55,11 @@ impl Store {
     }
 
     #[inline]
-    fn enter_without_waiting<W>(&self, state: &mut State, demand: &Demand<'_, W>) -> Option<Entry> {
+    fn enter_without_waiting(
+        &self,
+        state: &mut State,
+        demand: &Demand<'_, impl Fn() -> Option<Waiter>>,
+    ) -> Option<Entry> {
         let (bean, phase) = (demand.bean, self.phase());
         if let Some(object) = state.slots.ready(bean) {
             let destroyed = || {
@@ -68,12 +75,14 @@ impl Store {
                 Entry::Ready(object.clone())
             });
         }
-        // A failure since the lookup began is its answer, even if someone is trying again.
+        // A failure since the lookup began is its answer, even if someone is trying again. And
+        // code that outlives a failed attempt tries nothing again: each try could leave more of it.
+        let is_orphan = || (demand.waiter)().is_some_and(|from| state.has_failed(from.ticket));
         if let Some((at, error)) = state
             .rare
             .as_ref()
             .and_then(|rare| rare.failures.get(&bean))
-            && *at > demand.since
+            && (*at > demand.since || is_orphan())
         {
             return Some(Entry::Failed(Failure::Error(error.clone())));
         }

@@ -90,6 +90,16 @@ impl State {
         self.slots.position(ticket.bean).filter(|_| is_current)
     }
 
+    /// Whether the attempt is doomed, or has ended and left no bean.
+    fn has_failed(&self, ticket: Ticket) -> bool {
+        match &self.rare {
+            Some(rare) if rare.board.knows(ticket.attempt) => {
+                rare.board.failure(ticket.attempt).is_some()
+            }
+            _ => self.running(ticket).is_none() && self.slots.ready(ticket.bean).is_none(),
+        }
+    }
+
     fn own(&mut self, bean: BeanId, object: Object) {
         self.rare().owned.push(Owned {
             bean,

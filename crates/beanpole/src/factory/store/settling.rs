@@ -29,7 +29,7 @@ impl Store {
     }
 
     pub(crate) fn has_failed(&self, ticket: Ticket) -> bool {
-        self.state.lock().board().failure(ticket.attempt).is_some()
+        self.state.lock().has_failed(ticket)
     }
 
     pub(crate) fn holders(&self, ticket: Ticket) -> Vec<BeanId> {

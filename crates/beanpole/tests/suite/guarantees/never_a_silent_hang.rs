@@ -2,11 +2,11 @@
 
 use std::sync::Arc;
 
-use beanpole::{Bean, ErrorKind, Provider, WeakContext};
+use beanpole::{Bean, ErrorKind, Late, Provider, WeakContext};
 use futures::future::{join_all, try_join_all};
 
 use crate::support::Act::{FailOnce, Hang, LookUp, Sleep};
-use crate::support::{Journal, Logs, Node, PLACES, Place, SECOND, builder, failure};
+use crate::support::{Boom, Journal, Logs, Node, PLACES, Place, SECOND, builder, failure};
 
 #[tokio::test(start_paused = true)]
 async fn a_factory_that_looks_up_its_own_bean_is_reported() {
@@ -260,5 +260,31 @@ async fn a_blocking_factory_that_waits_for_its_own_consumer_is_refused() {
         let beans = builder([]).bean(place.put(base)).bean(place.put(top));
         let world = place.start(beans).await;
         assert_eq!(*world.get_as::<String>("top").await.unwrap(), "Circular");
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_prototype_that_outlives_its_failed_owner_does_not_start_it_again() {
+    for place in PLACES {
+        let j = Journal::new();
+        let helper = Bean::new(|owner: Provider<u8>| async move {
+            for _ in 0..2 {
+                tokio::time::sleep(SECOND).await;
+                _ = owner.get().await;
+            }
+        });
+        let journal = j.clone();
+        let owner = Bean::try_from_fn(move |_: Late<()>| {
+            journal.record("tried".to_owned());
+            Err::<u8, _>(Boom)
+        });
+        let beans = builder([]).bean(helper.prototype());
+        let world = place.start(beans.bean(place.put(owner))).await;
+        failure(world.get_as::<u8>("u8").await);
+        tokio::time::sleep(5 * SECOND).await;
+        assert_eq!(j.count("tried"), 1, "{place:?}");
+
+        failure(world.get_as::<u8>("u8").await);
+        assert_eq!(j.count("tried"), 2);
     }
 }
