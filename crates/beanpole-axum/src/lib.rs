@@ -44,6 +44,7 @@ mod admin;
 mod extract;
 mod head;
 mod layer;
+mod panic;
 mod rejection;
 mod routes;
 #[cfg(feature = "server")]

@@ -13,6 +13,7 @@ use futures::FutureExt;
 use futures::future::BoxFuture;
 
 use super::grpc;
+use crate::panic;
 
 type Judge = dyn Fn(StatusCode, &HeaderMap) -> Outcome + Send + Sync;
 
@@ -49,10 +50,8 @@ impl Ending {
     #[inline]
     pub(super) fn enter<R>(&self, work: impl FnOnce() -> R) -> Option<R> {
         let result = catch_unwind(AssertUnwindSafe(|| self.scope.enter(work)));
-        let log = |panic: Box<dyn std::any::Any + Send>| {
-            let text = (panic.downcast_ref::<&str>().copied())
-                .or_else(|| panic.downcast_ref::<String>().map(String::as_str));
-            tracing::error!("a request panicked: {}", text.unwrap_or("with no message"));
+        let log = |payload: Box<_>| {
+            tracing::error!("a request panicked: {}", panic::message(&*payload));
         };
         result.map_err(log).ok()
     }

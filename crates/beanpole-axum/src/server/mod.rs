@@ -4,6 +4,7 @@
 //! connection is accepted until the service runs, when every singleton exists.
 
 mod connections;
+mod routers;
 mod settings;
 
 use std::fmt;
@@ -19,6 +20,7 @@ use tokio::net::TcpListener;
 use tower_layer::Layer;
 
 use self::connections::Connections;
+use self::routers::{Routers, UnservedRoutes};
 use self::settings::Settings;
 use crate::layer::Rule;
 use crate::{Http, ScopeLayer};
@@ -82,7 +84,8 @@ impl Module for Serve {
                 server.serve(self.rule.clone(), service)
             });
         let settings = Bean::<Settings>::config().name("http_server_settings");
-        builder.module(Http).bean(settings).bean(server)
+        let builder = builder.module(Http).definition_processor(UnservedRoutes);
+        builder.bean(settings).bean(server)
     }
 }
 
@@ -108,13 +111,8 @@ impl Server {
         self.address
     }
 
-    async fn bind(settings: Arc<Settings>, routers: Vec<Arc<Router>>) -> Result<Self, io::Error> {
-        if routers.is_empty() {
-            tracing::warn!("no bean is a `Router`, so the server will answer 404 to everything");
-        }
-        let routers = routers.into_iter().map(Arc::unwrap_or_clone);
-        // Giving the state now makes each handler a route once, and not in every request.
-        let router = routers.fold(Router::new(), Router::merge).with_state(());
+    async fn bind(settings: Arc<Settings>, routers: Routers) -> Result<Self, BoxError> {
+        let router = routers::merge(routers)?;
         let Settings { host, port, .. } = &*settings;
         let bare_host = host.trim_start_matches('[').trim_end_matches(']');
         let listener = TcpListener::bind((bare_host, *port))

@@ -124,7 +124,29 @@ async fn routers_that_overlap_fail_the_start() {
         .start()
         .await
         .unwrap_err();
+    let named = "the router `router#2` cannot be served beside `router#1`";
+    assert!(error.to_string().contains(named), "{error}");
     assert!(error.to_string().contains("/twice"), "{error}");
+}
+
+#[tokio::test]
+async fn routes_that_a_factory_returns_fail_the_check() {
+    let routes = Bean::from_fn(|| -> Routes { Routes::new().get("/lost", || async {}) });
+    let builder = ApplicationContext::builder().config(any_port());
+    let checked = builder.module(Serve::new()).bean(routes).validate().await;
+    let error = checked.unwrap_err();
+    assert_eq!(error.kind(), ErrorKind::InvalidDefinition);
+    assert!(error.to_string().contains("`.bean(..)`"), "{error}");
+}
+
+#[tokio::test]
+async fn the_log_of_a_start_names_the_profiles_and_the_address() {
+    let logs = Logs::capture();
+    let config = any_port().profiles(["prod", "eu"]);
+    let (ctx, address) = serve(ApplicationContext::builder(), config).await;
+    ctx.close().await.unwrap();
+    assert!(logs.text().contains("active profiles: prod, eu"));
+    assert!(logs.text().contains(&format!("http://{address}")));
 }
 
 #[tokio::test]

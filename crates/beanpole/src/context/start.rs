@@ -112,6 +112,8 @@ impl ContextBuilder {
                 return Ending::Failed(fault.note(note).into());
             }
         };
+        #[cfg(feature = "config")]
+        context.factory.engine().plan.configuration.log_profiles();
         let mut closer = Closer(Some(context.clone()));
         shared.factory.get_or_init(|| context.factory.downgrade());
         shared.running.lock().began = Some(began);

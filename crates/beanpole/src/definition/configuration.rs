@@ -38,6 +38,13 @@ impl Configuration {
         self.loaded.get_or_init(load).await.clone()
     }
 
+    /// Logs the active profiles, if anything has needed the configuration.
+    pub(crate) fn log_profiles(&self) {
+        if let Some(Ok(environment)) = self.loaded.get() {
+            tracing::info!("active profiles: {}", environment.profiles().join(", "));
+        }
+    }
+
     /// Whether the user chose the sources.
     pub(crate) fn is_given(&self) -> bool {
         self.sources.is_some()

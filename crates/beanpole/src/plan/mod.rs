@@ -73,7 +73,7 @@ pub(crate) struct Plan {
     pub(crate) warnings: Vec<Fault>,
     dependents: OnceLock<Vec<Vec<BeanId>>>,
     #[cfg(feature = "config")]
-    configuration: Arc<crate::definition::Configuration>,
+    pub(crate) configuration: Arc<crate::definition::Configuration>,
 }
 
 impl Plan {
