@@ -260,8 +260,7 @@ impl<'a> Node<'a> {
                 unknown.cursor.walk(|parts, leaf| {
                     let below =
                         |key: &str| parts.iter().fold(key.to_owned(), |k, p| key::join(&k, p));
-                    leaf.unknown_as
-                        .get_or_init(|| (below(&unknown.key), meant.as_deref().map(below)));
+                    leaf.note_unknown(below(&unknown.key), meant.as_deref().map(below));
                 });
                 fields.push((name.to_owned(), unknown));
             }
@@ -282,11 +281,8 @@ impl<'a> Node<'a> {
         for (words, leaf) in self.cursor.unclaimed(claimants, Spread::UpToIndex) {
             let name = words.join("_").to_lowercase();
             if let Some(meant) = key::nearest(&name, names) {
-                let keys = (
-                    key::join(&self.key, &name),
-                    Some(key::join(&self.key, meant)),
-                );
-                leaf.unknown_as.get_or_init(|| keys);
+                let meant = key::join(&self.key, meant);
+                leaf.note_unknown(key::join(&self.key, &name), Some(meant));
             }
         }
     }

@@ -59,6 +59,14 @@ impl Leaf {
         }
     }
 
+    /// Notes that nothing knows its key. A slip for the key of a secret holds that secret.
+    pub(crate) fn note_unknown(&self, key: String, meant: Option<String>) {
+        if (meant.as_deref()).is_some_and(|meant| secret::is_secret(key::parts(meant))) {
+            self.make_secret();
+        }
+        self.unknown_as.get_or_init(|| (key, meant));
+    }
+
     pub(crate) fn is_text(&self) -> bool {
         !matches!(self.shape, Shape::List | Shape::EmptyTable)
     }

@@ -159,3 +159,19 @@ fn a_syntax_error_does_not_quote_its_line() {
         );
     }
 }
+
+#[test]
+fn a_slip_for_the_key_of_a_secret_is_masked() {
+    #[derive(Deserialize)]
+    struct Smtp {
+        password: Option<String>,
+        host: Option<String>,
+    }
+    let environment = load(properties("smtp.pasword=hunter2\nsmtp.hots=mail"));
+    let smtp: Smtp = environment.bind("smtp").unwrap();
+    assert_eq!((smtp.password, smtp.host), (None, None));
+    assert_snapshot!(lines(environment.properties()), @r#"
+    smtp.hots = "mail" (application.properties:2)
+    smtp.pasword = "******" (application.properties:1)
+    "#);
+}
