@@ -21,6 +21,7 @@ use crate::error::Error;
 /// | `Option` of one of these | the same, if such a bean is defined |
 /// | `Vec`, `HashMap<String, _>` or `BTreeMap<String, _>` of them | every match but the asking bean |
 /// | [`BeanName`], [`InjectionPoint`], [`WeakContext`](crate::WeakContext) | facts about the bean's place |
+/// | [`Events`](crate::Events), [`Lifecycle`](crate::Lifecycle) | handles to publish in its context, and to watch or stop that |
 /// | [`Arg<T>`](crate::Arg), [`Arguments`](crate::Arguments) | what the caller passed |
 /// | `Value<T>`, `Environment` | one value of the configuration, or all of it |
 /// | a tuple | each of its elements, which count as separate parameters |

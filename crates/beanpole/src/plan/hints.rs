@@ -47,6 +47,20 @@ pub(super) fn left_out(fault: Fault, bean: &Excluded, verb: &str) -> Fault {
         .fold(fault.or_caused_by(bean.source.as_ref()), Fault::help)
 }
 
+/// The fix for one who takes a handle of ours for a bean. Registering its `default()` would give
+/// one that belongs to no context.
+fn instead_of_a_bean(ty: TypeKey) -> Option<String> {
+    let (krate, _) = ty.full_name().split_once("::")?;
+    let name = match (krate, ty.to_string()) {
+        ("beanpole", name) if name == "ApplicationContext" => "WeakContext".to_owned(),
+        ("beanpole" | "beanpole_config", name) => name,
+        _ => return None,
+    };
+    matches!(&*name, "Events" | "Lifecycle" | "WeakContext" | "Environment").then(|| {
+        format!("take a plain `{name}` parameter; where only a bean will do, register `Bean::from_fn(|it: {name}| it)`")
+    })
+}
+
 /// What is wrong with a bean that was probably meant to be a `wanted`, and the fix.
 fn slip(bean: &Definition, wanted: TypeKey) -> Option<(String, String)> {
     let (actual, full) = (bean.bean_type(), wanted.full_name());
@@ -169,6 +183,9 @@ impl Plan {
 
     pub(crate) fn no_such_type(&self, ty: TypeKey) -> Fault {
         let mut fault = Fault::new(ErrorKind::NoSuchBean, format!("no bean provides `{ty}`"));
+        if let Some(help) = instead_of_a_bean(ty) {
+            return fault.help(help);
+        }
         for bean in self
             .exclusions()
             .filter(|bean| bean.types.contains(&ty))
@@ -215,7 +232,7 @@ impl Plan {
                     ))
                 };
                 (likely.take(CITED).fold(fault, cite)).help(format!(
-                    "add `.provides::<{ty}>(|bean| bean)` to a bean that implements it"
+                    "add `.provides::<{ty}>(|bean| bean)` to a bean that implements it, or `provides = {ty}` to its macro"
                 ))
             }
         }

@@ -108,5 +108,9 @@ fn nothing_to_replace(definitions: &Definitions, selector: &Selector) -> Fault {
         let names: Vec<_> = definitions.iter().map(Definition::expected_name).collect();
         fault = hints::suggest_name(fault, name, names.iter().map(String::as_str));
     }
+    if matches!(selector, Selector::Type(ty) if !ty.full_name().starts_with("dyn ")) {
+        fault = fault
+            .help("if this is a fake of a trait, name that, as in `replace_instance::<dyn Trait>`");
+    }
     fault.help("to add a bean that the application lacks, use `bean`")
 }

@@ -189,3 +189,9 @@ async fn several_faults() {
         .await
     );
 }
+
+#[tokio::test(start_paused = true)]
+async fn a_handle_that_is_taken_for_a_bean() {
+    use beanpole::{ApplicationContext, Events};
+    reads!(check(app![orders::<Events>(), billing::<ApplicationContext>()]).await);
+}
