@@ -15,12 +15,12 @@ use std::sync::{Arc, Mutex, PoisonError};
 use axum::Router;
 use axum::http::{HeaderMap, StatusCode};
 use beanpole::{Bean, BoxError, ContextBuilder, Module, Outcome};
-use beanpole::{ServiceContext, ServiceOptions};
+use beanpole::{ServiceContext, ServiceOptions, WeakContext};
 use tokio::net::TcpListener;
 use tower_layer::Layer;
 
 use self::connections::Connections;
-use self::routers::{Routers, UnservedRoutes};
+use self::routers::{SERVER, UnservedRoutes};
 use self::settings::Settings;
 use crate::layer::Rule;
 use crate::{Http, ScopeLayer};
@@ -79,7 +79,7 @@ impl Module for Serve {
     fn configure(self, builder: ContextBuilder) -> ContextBuilder {
         let intake = ServiceOptions::new().phase(ServiceOptions::INTAKE);
         let server = Bean::try_new(Server::bind)
-            .name("http_server")
+            .name(SERVER)
             .service_with(intake, move |server, service| {
                 server.serve(self.rule.clone(), service)
             });
@@ -111,8 +111,12 @@ impl Server {
         self.address
     }
 
-    async fn bind(settings: Arc<Settings>, routers: Routers) -> Result<Self, BoxError> {
-        let router = routers::merge(routers)?;
+    async fn bind(
+        settings: Arc<Settings>,
+        routers: Vec<Arc<Router>>,
+        context: WeakContext,
+    ) -> Result<Self, BoxError> {
+        let router = routers::merge(routers, &context)?;
         let Settings { host, port, .. } = &*settings;
         let bare_host = host.trim_start_matches('[').trim_end_matches(']');
         let listener = TcpListener::bind((bare_host, *port))

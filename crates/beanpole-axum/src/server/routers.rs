@@ -1,33 +1,51 @@
 //! Makes one router of the beans that are to be served.
 
-use std::collections::BTreeMap;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 
 use axum::Router;
-use beanpole::{BoxError, DefinitionProcessor, Definitions, ErrorKind, Fault, Hop, async_trait};
+use beanpole::{BoxError, DefinitionProcessor, Definitions, ErrorKind, Fault, Hop};
+use beanpole::{WeakContext, async_trait};
 
 use crate::{Routes, panic};
 
-/// By the names of their beans.
-pub(super) type Routers = BTreeMap<String, Arc<Router>>;
+/// The name of the bean that serves them.
+pub(super) const SERVER: &str = "http_server";
 
-pub(super) fn merge(routers: Routers) -> Result<Router, BoxError> {
+/// Merges them in their order, which decides whose layers lie around the default 404.
+pub(super) fn merge(routers: Vec<Arc<Router>>, context: &WeakContext) -> Result<Router, BoxError> {
     if routers.is_empty() {
         tracing::warn!("no bean is a `Router`, so the server will answer 404 to everything");
     }
-    let (mut all, mut merged) = (Router::new(), Vec::new());
-    for (name, router) in routers {
+    let mut all = Router::new();
+    for (index, router) in routers.into_iter().enumerate() {
         // axum tells of an overlap only by a panic.
         let merge = AssertUnwindSafe(|| all.merge(Arc::unwrap_or_clone(router)));
         all = catch_unwind(merge).map_err(|payload| {
-            let (others, why) = (merged.join(", "), panic::message(&*payload));
-            format!("the router `{name}` cannot be served beside {others}: {why}")
+            let (which, why) = (overlapping(context, index), panic::message(&*payload));
+            format!(
+                "{}: {why}",
+                which.as_deref().unwrap_or("two routers overlap")
+            )
         })?;
-        merged.push(format!("`{name}`"));
     }
     // Giving the state now makes each handler a route once, and not in every request.
     Ok(all.with_state(()))
+}
+
+/// Names the server's router at `index`, and those before it.
+fn overlapping(context: &WeakContext, index: usize) -> Option<String> {
+    let wiring = context.upgrade().ok()?.wiring();
+    let needed = wiring
+        .bean(SERVER)?
+        .dependencies()
+        .map(|needed| needed.bean);
+    let routers = needed.filter(|bean| bean.definition().provides::<Router>());
+    let names: Vec<_> = routers.map(|bean| format!("`{}`", bean.name())).collect();
+    let (name, others) = (names.get(index)?, names[..index].join(", "));
+    Some(format!(
+        "the router {name} cannot be served beside {others}"
+    ))
 }
 
 /// Refuses a bean whose factory returns [`Routes`], which would be neither checked nor served.

@@ -130,6 +130,26 @@ async fn routers_that_overlap_fail_the_start() {
 }
 
 #[tokio::test]
+async fn routers_are_merged_in_their_order_and_not_by_name() {
+    // Of the routers' layers, axum keeps those of the last around its 404.
+    let router = |name: &'static str, order| {
+        let layer = axum::middleware::map_response(move |_: axum::response::Response| async move {
+            format!("<{name}>")
+        });
+        Bean::instance(axum::Router::<()>::new().layer(layer))
+            .name(name)
+            .order(order)
+    };
+    let builder = ApplicationContext::builder()
+        .bean(router("a", 2))
+        .bean(router("b", 1));
+    let (ctx, address) = serve(builder, any_port()).await;
+    let answer = request(address, "/nowhere").await.read_until(">").await;
+    assert!(answer.ends_with("<a>"), "{answer}");
+    ctx.close().await.unwrap();
+}
+
+#[tokio::test]
 async fn routes_that_a_factory_returns_fail_the_check() {
     let routes = Bean::from_fn(|| -> Routes { Routes::new().get("/lost", || async {}) });
     let builder = ApplicationContext::builder().config(any_port());
