@@ -84,7 +84,6 @@ impl<'a> Journey<'a> {
         let (route, store) = (self.route, self.request.map(ScopeRef::store));
         loop {
             let mut step = route.get(at)?;
-            // Not a `match`, whose jump table is slower than these few branches.
             let mut desk = if step.action.is_making() {
                 let node = &self.nodes[step.bean.index()];
                 let object = match self.make(run, step, node) {
