@@ -113,6 +113,13 @@ async fn a_replacement_that_is_not_clear_is_an_error() {
             "none to replace",
         ),
         (
+            app()
+                .bean(smtp())
+                .replace_instance(Arc::new(Fake("a".into()))),
+            ErrorKind::NoSuchBean,
+            "`replace_instance::<dyn Trait>`",
+        ),
+        (
             two().replace_named("smpt", fake("a")),
             ErrorKind::NoSuchBean,
             "did you mean `smtp`?",

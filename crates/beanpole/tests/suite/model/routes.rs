@@ -5,18 +5,10 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use beanpole::{Bean, BoxError, Params, Provider};
+use fastrand::Rng;
 
 use crate::support::{Boom, Journal, Logs, Place, SECOND};
 use crate::support::{builder, live_tasks};
-
-struct Dice(u64);
-
-impl Dice {
-    fn roll(&mut self, sides: usize) -> usize {
-        self.0 = (self.0.wrapping_mul(6_364_136_223_846_793_005)).wrapping_add(1);
-        (self.0 >> 33) as usize % sides
-    }
-}
 
 /// A bean of a random graph.
 struct Part {
@@ -29,19 +21,23 @@ struct Part {
 const PARTS: usize = 90;
 
 /// Each part needs some with lower numbers. A few factories yield, sleep, fail once or look up.
-fn random_graph(dice: &mut Dice, j: &Journal, alive: &Arc<()>) -> Vec<Bean<Part>> {
-    let calm = [8, 40, 400][dice.roll(3)];
+fn random_graph(dice: &mut Rng, j: &Journal, alive: &Arc<()>) -> Vec<Bean<Part>> {
+    let calm = [8, 40, 400][dice.usize(..3)];
     // How many prototypes it takes to make each.
     let mut weights = Vec::<usize>::new();
     let part = |number: usize| {
-        let most = [1, 2, 3, 4, 17, 34][dice.roll(6)];
-        let reach = [2, 8, PARTS][dice.roll(3)].min(number);
-        let edges = if number == 0 { 0 } else { 1 + dice.roll(most) };
+        let most = [1, 2, 3, 4, 17, 34][dice.usize(..6)];
+        let reach = [2, 8, PARTS][dice.usize(..3)].min(number);
+        let edges = if number == 0 {
+            0
+        } else {
+            1 + dice.usize(..most)
+        };
         let edges: Vec<_> = (0..edges)
-            .map(|_| (number - 1 - dice.roll(reach), dice.roll(10) == 0))
+            .map(|_| (number - 1 - dice.usize(..reach), dice.usize(..10) == 0))
             .collect();
         let weight = 1 + edges.iter().map(|edge| weights[edge.0]).sum::<usize>();
-        let is_shared = weight > 20 || dice.roll(3) > 0;
+        let is_shared = weight > 20 || dice.usize(..3) > 0;
         weights.push(if is_shared { 0 } else { weight });
         let mut params = Params::new();
         for &(input, is_provider) in &edges {
@@ -52,7 +48,7 @@ fn random_graph(dice: &mut Dice, j: &Journal, alive: &Arc<()>) -> Vec<Bean<Part>
                 params.add_with::<Arc<Part>>(|param| _ = param.qualify(&name));
             }
         }
-        let (quirk, failed) = (dice.roll(calm), Arc::new(AtomicBool::new(false)));
+        let (quirk, failed) = (dice.usize(..calm), Arc::new(AtomicBool::new(false)));
         let (journal, alive) = (j.clone(), Arc::downgrade(alive));
         let mut bean = Bean::assemble(params, move |from| {
             let (mut inputs, mut providers) = (Vec::new(), Vec::new());
@@ -117,12 +113,12 @@ fn check_identity(part: &Arc<Part>, seen: &mut HashMap<*const Part, usize>) {
 async fn random_graphs_beyond_one_route_survive_waits_failures_and_cancelled_callers() {
     for seed in 0..40 {
         println!("seed {seed}");
-        let (mut dice, j, alive) = (Dice(seed), Journal::new(), Arc::new(()));
+        let (mut dice, j, alive) = (Rng::with_seed(seed), Journal::new(), Arc::new(()));
         let _spans = (seed % 4 == 0).then(Logs::capture);
         let beans = random_graph(&mut dice, &j, &alive).into_iter();
         let beans = beans.fold(builder([]), |all, bean| all.bean(bean));
         let world = Place::Request.start(beans).await;
-        let mut any = || world.get_as::<Part>(&format!("p{}", dice.roll(PARTS)));
+        let mut any = || world.get_as::<Part>(&format!("p{}", dice.usize(..PARTS)));
         let insist = async |number: usize| loop {
             match world.get_as::<Part>(&format!("p{number}")).await {
                 Ok(part) => break part,
