@@ -29,6 +29,7 @@ pub use context::{BeanTiming, StartupReport};
 pub use context::{ContextClosing, ContextRefreshed, Events};
 pub use context::{Health, HealthCheck, Lifecycle, ServiceContext, ServiceOptions};
 pub use context::{KeyedScope, ScopeKey};
+pub use context::{MetricsExporter, RunListener};
 pub use definition::{
     AnyBean, Arg, Arguments, Bean, BeanHandle, BeanName, BeanProcessor, Component, Condition,
     Decorator, Definition, DefinitionProcessor, Definitions, DependencyKind, Excluded, Factory,

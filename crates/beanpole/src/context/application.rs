@@ -26,6 +26,7 @@ pub(super) struct Shared {
     /// Later events, whose listeners need the beans that published them.
     pub(super) put_off: Held,
     pub(super) running: Mutex<Running>,
+    pub(super) run_listeners: Mutex<Vec<Arc<dyn super::RunListener>>>,
 }
 
 /// How the context is to run, and what of it is running.

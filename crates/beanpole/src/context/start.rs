@@ -101,7 +101,10 @@ impl ContextBuilder {
     async fn launch(self) -> Ending {
         let (began, limit) = (Instant::now(), self.startup_timeout);
         let shared = Arc::clone(&self.shared);
-        let checking = unless(shared.stage.reached(Stage::Stopping), self.build());
+        let checking = unless(
+            shared.stage.reached(Stage::Stopping),
+            self.build_for_start(),
+        );
         let context = match unless(expiry(began, limit), checking).await {
             Some(Some(Ok(context))) => context,
             Some(Some(Err(error))) => return Ending::Failed(error),
@@ -214,6 +217,7 @@ impl ApplicationContext {
         if self.shared.is_stopping() {
             return Ok(Vec::new());
         }
+        self.before_singletons().await?;
         self.factory.pre_instantiate_singletons().await?;
         progress.set(Step::HeldEvents);
         self.release_events().await;

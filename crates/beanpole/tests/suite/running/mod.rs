@@ -2,6 +2,8 @@
 
 mod events;
 mod requests;
+#[cfg(feature = "config")]
+mod run_listeners;
 mod services;
 #[cfg(all(feature = "signal", unix))]
 mod signals;
