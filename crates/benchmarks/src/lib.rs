@@ -1,7 +1,8 @@
 //! The workloads, each done by beanpole, by hand, and by the peers that can do it.
 //!
 //! `benches/table.rs` times them. `src/bin/allocations.rs` counts what they allocate, in a process
-//! of its own, so that counting costs the timings nothing.
+//! of its own, so that counting costs the timings nothing. `src/bin/profile.rs` repeats one of them
+//! under a profiler.
 
 #![recursion_limit = "1024"]
 
@@ -11,10 +12,15 @@ mod http;
 mod lookup;
 mod prototype;
 pub mod request;
+mod request_features;
 mod start_cpu;
 mod start_io;
+mod transaction;
+#[cfg(feature = "peers")]
+mod two_scopes;
 mod units;
 
+use std::task::Poll;
 use std::time::{Duration, Instant};
 
 use tokio::runtime::{Builder, Runtime};
@@ -59,9 +65,11 @@ pub struct Workload {
 /// Every workload whose name contains one of `filters`, or all if there are none.
 pub fn workloads(filters: &[String]) -> Vec<Workload> {
     let groups = [
+        transaction::workloads(),
         start_io::workloads(),
         lookup::workloads(),
         request::workloads(),
+        request_features::workloads(),
         prototype::workloads(),
         start_cpu::workloads(),
         growth::workloads(),
@@ -83,8 +91,12 @@ pub fn one_thread() -> Runtime {
 }
 
 fn two_workers() -> Runtime {
+    workers(2)
+}
+
+fn workers(count: usize) -> Runtime {
     Builder::new_multi_thread()
-        .worker_threads(2)
+        .worker_threads(count)
         .enable_time()
         .build()
         .expect("a runtime")
@@ -106,6 +118,35 @@ fn repeat_on(runtime: &Runtime, count: u64, mut operation: impl AsyncFnMut()) ->
         }
         began.elapsed()
     })
+}
+
+/// Times so many tasks that run at once, until the last has ended.
+fn repeat_in_tasks<Task>(runtime: &Runtime, tasks: usize, task: impl Fn() -> Task) -> Duration
+where
+    Task: Future<Output = ()> + Send + 'static,
+{
+    runtime.block_on(async {
+        let began = Instant::now();
+        let running: Vec<_> = (0..tasks).map(|_| tokio::spawn(task())).collect();
+        for task in running {
+            task.await.expect("the workload succeeds");
+        }
+        began.elapsed()
+    })
+}
+
+/// Stands for I/O that is ready at once: the task goes back to the scheduler, and is woken.
+/// `yield_now` would also run the time driver, which would hide part of what is measured.
+async fn suspend() {
+    let mut woken = false;
+    std::future::poll_fn(|cx| {
+        if std::mem::replace(&mut woken, true) {
+            return Poll::Ready(());
+        }
+        cx.waker().wake_by_ref();
+        Poll::Pending
+    })
+    .await
 }
 
 /// Times `count` starts, and not the dropping of what they give.

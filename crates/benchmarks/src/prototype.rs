@@ -88,11 +88,11 @@ pub(crate) fn workloads() -> Vec<Workload> {
 
 #[cfg(feature = "peers")]
 mod peers {
-    use froodi::DefaultScope::App;
     use froodi::InjectTransient as Fresh;
     use shaku::HasProvider;
 
     use super::*;
+    use crate::two_scopes::TwoScopes::App;
 
     pub(super) fn injector() -> Contender {
         Contender::new("dependency-injector", || {

@@ -28,7 +28,14 @@ pub struct Plain(Arc<Pool>, Arc<Config>, Arc<Cache>);
 
 impl Plain {
     pub fn handler(&self) -> Arc<Handler> {
-        let tx = Arc::new(Tx(Arc::clone(&self.0)));
+        self.handler_on(Arc::new(Tx(self.pool())))
+    }
+
+    pub(crate) fn pool(&self) -> Arc<Pool> {
+        Arc::clone(&self.0)
+    }
+
+    pub(crate) fn handler_on(&self, tx: Arc<Tx>) -> Arc<Handler> {
         let audit = Arc::new(Audit(Arc::clone(&tx), Arc::clone(&self.1)));
         let service = Service(Arc::new(Repo(tx)), Arc::clone(&audit), Arc::clone(&self.2));
         Arc::new(Handler(Arc::new(service), audit))
@@ -46,11 +53,7 @@ pub fn sync_graph() -> ContextBuilder {
     graph_on(Bean::from_fn(Tx))
 }
 
-fn hooked_graph() -> ContextBuilder {
-    graph_on(Bean::from_fn(Tx).destroy(|_| async { Ok(()) }))
-}
-
-fn graph_on(tx: Bean<Tx>) -> ContextBuilder {
+pub(crate) fn graph_on(tx: Bean<Tx>) -> ContextBuilder {
     singletons()
         .bean(tx.request())
         .bean(Bean::from_fn(Repo).request())
@@ -76,7 +79,7 @@ pub async fn serve(ctx: &ApplicationContext) -> Arc<Handler> {
 }
 
 /// Every contender has to pass this before it is timed.
-fn assert_scoped(first: &Handler, second: &Handler) {
+pub(crate) fn assert_scoped(first: &Handler, second: &Handler) {
     assert!(
         Arc::ptr_eq(&first.0.0.0, &first.1.0),
         "Tx is shared within a request"
@@ -197,24 +200,49 @@ pub(crate) fn workloads() -> Vec<Workload> {
             async_graph,
             true,
         ),
-        Workload {
-            name: "request-hook",
-            about: "the same with sync factories, when one bean has a destroy hook",
-            items: 1,
-            one_thread: true,
-            contenders: vec![
-                beanpole("with the hook", 1, hooked_graph),
-                beanpole("without", 1, sync_graph),
-            ],
-        },
     ]
+}
+
+/// The graph in a froodi container, given what to `provide` for `Tx`. What depends on an async
+/// provider has to be async there.
+#[cfg(feature = "peers")]
+macro_rules! froodi_graph {
+    ($($tx:tt)*) => {{
+        use froodi::Inject;
+        use $crate::request::{Audit, Cache, Config, Handler, Pool, Repo, Service, Tx};
+        use $crate::two_scopes::TwoScopes::{App, Request};
+        froodi::async_impl::Container::new(froodi::registry! {
+            scope(App) [
+                provide(async || Ok(Pool::default())),
+                provide(async || Ok(Config::default())),
+                provide(async || Ok(Cache::default())),
+            ],
+            scope(Request) [
+                provide($($tx)*),
+                provide(async |Inject(tx): Inject<Tx>| Ok(Repo(tx))),
+                provide(async |Inject(tx): Inject<Tx>, Inject(config): Inject<Config>| Ok(Audit(tx, config))),
+                provide(async |Inject(repo): Inject<Repo>, Inject(audit): Inject<Audit>, Inject(cache): Inject<Cache>| {
+                    Ok(Service(repo, audit, cache))
+                }),
+                provide(async |Inject(service): Inject<Service>, Inject(audit): Inject<Audit>| Ok(Handler(service, audit))),
+            ],
+        })
+    }};
+}
+#[cfg(feature = "peers")]
+pub(crate) use froodi_graph;
+
+#[cfg(feature = "peers")]
+pub(crate) async fn serve_with_froodi(app: &froodi::async_impl::Container) -> Arc<Handler> {
+    let request = app.clone().enter_build().unwrap();
+    let handler = request.get::<Handler>().await.unwrap();
+    request.close().await;
+    handler
 }
 
 #[cfg(feature = "peers")]
 mod peers {
     use dependency_injector::{Container, ScopePool};
-    use froodi::DefaultScope::{App, Request};
-    use froodi::Inject;
     use shaku::HasComponent;
 
     use super::*;
@@ -281,28 +309,8 @@ mod peers {
 
     pub(super) fn asynchronous() -> Vec<Contender> {
         vec![Contender::new("froodi", || {
-            let app = froodi::async_impl::Container::new(froodi::registry! {
-                scope(App) [
-                    provide(async || Ok(Pool::default())),
-                    provide(async || Ok(Config::default())),
-                    provide(async || Ok(Cache::default())),
-                ],
-                scope(Request) [
-                    provide(async |Inject(pool): Inject<Pool>| Ok(Tx(pool))),
-                    provide(async |Inject(tx): Inject<Tx>| Ok(Repo(tx))),
-                    provide(async |Inject(tx): Inject<Tx>, Inject(config): Inject<Config>| Ok(Audit(tx, config))),
-                    provide(async |Inject(repo): Inject<Repo>, Inject(audit): Inject<Audit>, Inject(cache): Inject<Cache>| {
-                        Ok(Service(repo, audit, cache))
-                    }),
-                    provide(async |Inject(service): Inject<Service>, Inject(audit): Inject<Audit>| Ok(Handler(service, audit))),
-                ],
-            });
-            let serve = async move || {
-                let request = app.clone().enter_build().unwrap();
-                let handler = request.get::<Handler>().await.unwrap();
-                request.close().await;
-                handler
-            };
+            let app = froodi_graph!(async |Inject(pool): Inject<Pool>| Ok(Tx(pool)));
+            let serve = async move || serve_with_froodi(&app).await;
             let runtime = one_thread();
             runtime.block_on(async { assert_scoped(&*serve().await, &*serve().await) });
             move |count| repeat_on(&runtime, count, async || drop(black_box(serve().await)))
