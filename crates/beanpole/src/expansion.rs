@@ -6,8 +6,14 @@ pub use linkme;
 #[cfg(feature = "config")]
 pub use serde::de::DeserializeOwned;
 
-pub use crate::context::scan::{BEANPOLE_DECLARED as DECLARED, Entry};
-use crate::{Bean, Definition, StepResult};
+pub use crate::definition::Syntax;
+pub use crate::definition::marked::{BEANPOLE_DECLARED as DECLARED, Entry, Registration};
+use crate::{Bean, Component, Definition, Definitions, StepResult};
+
+/// What a scan does with a component.
+pub fn add_component<T: Component>(definitions: &mut Definitions) {
+    definitions.add_component::<T>();
+}
 
 /// What a hook returns. `Timing` tells the two implementations apart, and is inferred.
 #[diagnostic::on_unimplemented(

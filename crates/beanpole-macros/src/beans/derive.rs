@@ -92,14 +92,16 @@ fn implement(
     let made = quote_spanned!(name.span()=> ::beanpole::Bean::<Self>::#constructor);
     // A generic `impl` would not see the inherent functions of one of its types.
     let unless_generic = (generics.params.is_empty()).then(|| {
-        let entry = scan::component(name, name, options);
         quote! {
             #[automatically_derived]
             #[diagnostic::do_not_recommend]
             impl ::beanpole::__private::TakesMethods for #name {}
-            #entry
         }
     });
+    let (entry, syntax) = (
+        scan::component(name, name, generics, options),
+        options.syntax(),
+    );
     quote! {
         const _: () = {
             use ::beanpole::__private::NoMethods as _;
@@ -107,7 +109,7 @@ fn implement(
             #[automatically_derived]
             impl #params ::beanpole::Component for #name #arguments #where_clause {
                 fn bean() -> ::beanpole::Bean<Self> {
-                    let #bean = #made;
+                    let #bean = #made.#syntax;
                     #calls
                     Self::__beanpole_hooks(#bean)
                 }
@@ -118,5 +120,6 @@ fn implement(
             }
         };
         #unless_generic
+        #entry
     }
 }

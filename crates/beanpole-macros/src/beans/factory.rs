@@ -99,8 +99,9 @@ pub(super) fn define(
     let (made, constructor) = (output.made, Ident::new(constructor, span));
     let flatten = (!std::ptr::eq(made, output.bean)).then(|| quote!(.flatten()));
     let (site, calls) = (declared_at(&signature.ident), &options.calls);
+    let syntax = options.syntax();
     Ok(quote_spanned! {span=>
-        let #bean = ::beanpole::Bean::<#made>::#constructor(#params, |#from| { #take #body }) #flatten .#site;
+        let #bean = ::beanpole::Bean::<#made>::#constructor(#params, |#from| { #take #body }) #flatten .#site .#syntax;
         #calls
     })
 }
@@ -111,5 +112,7 @@ pub(super) fn default_name(function: &Ident, options: &Options) -> Option<TokenS
         local("bean"),
         syn::ext::IdentExt::unraw(function).to_string(),
     );
-    (options.given("name").is_none()).then(|| quote!(let #bean = #bean.name(#name);))
+    // A closure has a type of its own in each function, and in each instantiation of a generic one.
+    let id = quote!(::core::any::Any::type_id(&|| ()));
+    (options.given("name").is_none()).then(|| quote!(let #bean = #bean.__named_after(#name, #id);))
 }

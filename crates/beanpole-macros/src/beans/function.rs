@@ -35,11 +35,10 @@ pub(super) fn expand(tokens: TokenStream, function: &ItemFn) -> Result<TokenStre
     )?;
     let default_name = factory::default_name(name, &options);
 
-    let (bean, builder, ty) = (local("bean"), local("builder"), Output::of(signature)?.bean);
+    let (bean, ty) = (local("bean"), Output::of(signature)?.bean);
     let definer = format_ident!("{name}_bean");
     let doc = format!("The bean that `{name}` makes, to add to a context.");
-    let register = quote!(|#builder| #builder.bean(#definer()));
-    let entry = (generics.params.is_empty()).then(|| scan::entry(name, &options, &register));
+    let entry = scan::function(name, ty, &generics, &options);
     Ok(quote! {
         #[doc = #doc]
         #vis fn #definer #params() -> ::beanpole::Bean<#ty> #where_clause {

@@ -96,8 +96,7 @@ pub(super) fn expand(tokens: TokenStream, block: &ItemImpl) -> Result<TokenStrea
         let (params, _, where_clause) = generics.split_for_impl();
         let call = |arguments: &[_]| quote!(Self::#name(#(#arguments),*));
         let define = factory::define(signature, &inputs, &options, call)?;
-        let entry =
-            (generics.params.is_empty()).then(|| scan::component(&last.ident, ty, &options));
+        let entry = scan::component(&last.ident, ty, &generics, &options);
         Ok(quote! {
             #cfgs
             const _: () = {

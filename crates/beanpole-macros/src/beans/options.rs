@@ -70,6 +70,16 @@ impl Options {
         }
     }
 
+    /// The call that tells the check which macro the user wrote.
+    pub(super) fn syntax(&self) -> TokenStream {
+        let syntax = match self.place {
+            Place::Factory => quote!(Bean),
+            Place::Component => quote!(Component),
+            Place::Config => quote!(Config),
+        };
+        quote!(__written_with(::beanpole::__private::Syntax::#syntax))
+    }
+
     /// Where the option was given, if it was.
     pub(super) fn given(&self, option: &str) -> Option<&Ident> {
         self.seen.iter().find(|seen| *seen == option)

@@ -5,10 +5,10 @@ use std::fmt;
 use std::sync::Arc;
 use std::time::Duration;
 
-use rustc_hash::FxHashSet;
+use rustc_hash::FxHashMap;
 
+use super::ApplicationContext;
 use super::application::Shared;
-use super::{ApplicationContext, Module};
 use crate::definition::{Component, Decorator, Definition, DefinitionProcessor, Definitions};
 use crate::error::{Error, Site, user};
 use crate::factory::{AsyncBeanFactory, CustomScope, Options};
@@ -19,14 +19,19 @@ use crate::plan::{Plan, Wiring};
 pub struct ContextBuilder {
     pub(super) definitions: Definitions,
     pub(super) processors: Vec<Box<dyn DefinitionProcessor>>,
-    modules: FxHashSet<TypeId>,
-    components: FxHashSet<TypeId>,
+    pub(super) modules: FxHashMap<TypeId, AddedModule>,
     #[cfg(feature = "macros")]
-    pub(super) scanned: FxHashSet<usize>,
+    pub(super) scanned: rustc_hash::FxHashSet<usize>,
     pub(super) startup_timeout: Option<Duration>,
     pub(super) options: Options,
     pub(super) shared: Arc<Shared>,
     unbuilt: Unbuilt,
+}
+
+/// What is remembered of the value of a module that the context uses.
+pub(super) struct AddedModule {
+    pub(super) fingerprint: Option<String>,
+    pub(super) site: Site,
 }
 
 /// Tells those who wait on a builder's [`Lifecycle`](crate::Lifecycle) when no context will come.
@@ -46,10 +51,9 @@ impl Default for ContextBuilder {
         Self {
             definitions: Definitions::default(),
             processors: Vec::new(),
-            modules: FxHashSet::default(),
-            components: FxHashSet::default(),
+            modules: FxHashMap::default(),
             #[cfg(feature = "macros")]
-            scanned: FxHashSet::default(),
+            scanned: rustc_hash::FxHashSet::default(),
             startup_timeout: None,
             options: Options {
                 shutdown_timeout: Duration::from_secs(30),
@@ -77,34 +81,9 @@ impl ContextBuilder {
     /// scanned. Those beans are left out whenever a condition leaves out the component.
     ///
     /// For a second bean of the type, or one with other options, add `T::bean()`.
-    pub fn component<T: Component>(self) -> Self {
-        let ty = const { TypeId::of::<T>() };
-        self.with_component(ty, || T::bean().definition, T::further_beans)
-    }
-
-    /// Not generic, so that it is compiled once and not for each component.
-    fn with_component(
-        mut self,
-        ty: TypeId,
-        bean: fn() -> Definition,
-        further: fn() -> Vec<Definition>,
-    ) -> Self {
-        if self.components.insert(ty) {
-            let (mut bean, mut further) = (bean(), further());
-            bean.lead(&mut further);
-            self.definitions.add(bean);
-            self.definitions.beans.extend(further);
-        }
+    pub fn component<T: Component>(mut self) -> Self {
+        self.definitions.add_component::<T>();
         self
-    }
-
-    /// Adds a module's beans, unless a module of its type has been added.
-    pub fn module<M: Module>(mut self, module: M) -> Self {
-        if self.modules.insert(TypeId::of::<M>()) {
-            module.configure(self)
-        } else {
-            self
-        }
     }
 
     /// Makes `alias` another name of `name`, which can be an alias itself, or a parent's bean.

@@ -16,7 +16,7 @@ mod request;
 mod role;
 mod run_listener;
 #[cfg(feature = "macros")]
-pub(crate) mod scan;
+mod scan;
 mod service;
 mod shutdown;
 #[cfg(all(feature = "signal", any(unix, windows)))]

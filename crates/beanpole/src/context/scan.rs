@@ -1,27 +1,8 @@
-//! Registers the items that the macros marked, from the list that the linker collects.
-//!
-//! Invariant: the list is constant, so contexts share nothing through it, and its order, which is
-//! the linker's, never shows.
+//! Registers the items that the macros marked.
 
 use super::ContextBuilder;
+use crate::definition::marked::{self, BEANPOLE_DECLARED, Entry, Registration};
 use crate::error::{ErrorKind, Fault, Hop, Site};
-
-/// One marked item.
-#[derive(Debug)]
-pub struct Entry {
-    /// Its `module_path!()`.
-    pub module: &'static str,
-    /// Its line.
-    pub line: u32,
-    /// Its name, which orders the items that one macro call writes.
-    pub item: &'static str,
-    /// Adds its beans.
-    pub register: fn(ContextBuilder) -> ContextBuilder,
-}
-
-/// Every marked item of the program.
-#[linkme::distributed_slice]
-pub static BEANPOLE_DECLARED: [Entry];
 
 impl ContextBuilder {
     /// Adds every `#[bean]`, `#[derive(Component)]` and `#[derive(Config)]` in a module and those
@@ -51,28 +32,40 @@ impl ContextBuilder {
             let rest = entry.module.strip_prefix(module);
             rest.is_some_and(|rest| rest.is_empty() || rest.starts_with("::"))
         };
-        let entries = BEANPOLE_DECLARED.iter().enumerate();
-        let mut found: Vec<_> = entries.filter(|(_, entry)| is_below(entry)).collect();
-        if found.is_empty() {
-            self.definitions
-                .report(nothing_under(module, Site::caller()));
+        let found = marked::sorted(is_below);
+        if !found.iter().any(|(_, entry)| is_scanned(entry)) {
+            let fault = nothing_under(module, Site::caller(), !found.is_empty());
+            self.definitions.report(fault);
         }
-        found.sort_by_key(|(_, entry)| (entry.module, entry.line, entry.item));
         for (index, entry) in found {
-            if self.scanned.insert(index) {
-                self = (entry.register)(self);
+            if let Registration::Scan(register) = entry.registration
+                && self.scanned.insert(index)
+            {
+                register(&mut self.definitions);
             }
         }
         self
     }
 }
 
-fn nothing_under(module: &str, site: Site) -> Fault {
+fn is_scanned(entry: &Entry) -> bool {
+    matches!(entry.registration, Registration::Scan(_))
+}
+
+fn nothing_under(module: &str, site: Site, has_other_items: bool) -> Fault {
     let message = format!("the scan of `{module}` found nothing");
     let fault = Fault::new(ErrorKind::InvalidDefinition, message).via([Hop::new("scan", site)]);
+    if has_other_items {
+        return fault
+            .note("every item there is generic or marked `no_scan`")
+            .help("add them to the builder with `.component::<T>()` or `.bean(f_bean())`");
+    }
     let root = |path: &'_ str| path.split("::").next().unwrap_or(path).replace('-', "_");
     let krate = root(module);
-    let modules = BEANPOLE_DECLARED.iter().map(|entry| entry.module);
+    let modules = BEANPOLE_DECLARED
+        .iter()
+        .filter(|it| is_scanned(it))
+        .map(|entry| entry.module);
     let mut near: Vec<_> = modules.filter(|module| root(module) == krate).collect();
     near.sort_by_cached_key(|known| (strsim::osa_distance(module, known), *known));
     match near.first() {

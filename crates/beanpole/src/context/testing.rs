@@ -13,6 +13,7 @@ impl ContextBuilder {
     /// The real bean's factory, hooks and services never run, and its parameters are not checked.
     /// The stand-in takes over its name, aliases, qualifiers, order and standing among candidates,
     /// and keeps its own scope, hooks and types. Conditions are decided first, on the real beans.
+    /// If the real bean is behind a proxy, so is a stand-in that is scoped, lazy or a prototype.
     ///
     /// The check fails if this context has no such bean, or several and none wins.
     ///

@@ -34,6 +34,9 @@ impl<T: ?Sized + Send + Sync + 'static> Bean<T> {
     /// where that would clash, as `http_client#1`, `http_client#2` and so on.
     pub fn name(mut self, name: impl Into<String>) -> Self {
         self.definition.name = name.into();
+        if self.definition.is_named_after_function() {
+            self.definition.details_mut().function = None;
+        }
         if self.definition.name.is_empty() {
             self.definition.mistake(
                 "its name is empty",
@@ -169,7 +172,7 @@ impl<T: ?Sized + Send + Sync + 'static> Bean<T> {
         let count = self.definition.params.0.len();
         match self.definition.param_mut(index) {
             Some(param) => _ = refine(param),
-            None => self.definition.mistake(&format!("it has no parameter {index}: it has {count}, from 0"),
+            None => self.definition.mistake(&format!("it has no parameter {index}: parameters count from 0, and it has {count}"),
                 "count the factory's parameters, then those of the properties and setters declared before this call"),
         }
         self

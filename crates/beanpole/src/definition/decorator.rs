@@ -7,7 +7,9 @@ use std::fmt;
 use std::sync::Arc;
 
 use super::recipe::{Apply, Step};
-use super::{Definition, Inject, Injector, Param, Params, TypeKey, object};
+use super::{
+    Definition, Excluded, Inject, Injector, Param, Params, Proxy, Selector, TypeKey, object,
+};
 use crate::error::{BoxError, Site};
 
 /// Wraps every bean that provides `T`, or one of them by name.
@@ -93,7 +95,8 @@ impl<T: ?Sized + Send + Sync + 'static> Decorator<T> {
         }
     }
 
-    /// Wraps only the bean of this name, which must exist and provide `T`.
+    /// Wraps only the bean of this name, which must be declared and provide `T`. If a
+    /// [condition](crate::Bean::when) leaves that bean out, the decorator is left out with it.
     pub fn only(mut self, name: impl Into<String>) -> Self {
         self.erased.bean = Some(name.into());
         self
@@ -116,6 +119,24 @@ impl<T: ?Sized + Send + Sync + 'static> Decorator<T> {
 }
 
 impl Decoration {
+    /// The beans that it is meant for.
+    pub(crate) fn selector(&self) -> Selector {
+        let name = self
+            .bean
+            .as_deref()
+            .map(|name| name.trim_start_matches('&'));
+        name.map_or(Selector::Type(self.ty), |name| Selector::Name(name.into()))
+    }
+
+    /// Whether a condition has left out a bean that it is meant for.
+    pub(crate) fn aims_at_conditional(&self, excluded: &[Excluded]) -> bool {
+        let behind_proxy = self.bean.as_deref().and_then(Proxy::name_of_target);
+        let selector = self.selector();
+        excluded.iter().filter(|it| it.conditional).any(|bean| {
+            bean.answers(&selector) || behind_proxy.is_some_and(|name| bean.is_called(name))
+        })
+    }
+
     pub(crate) fn attach(&self, definition: &mut Definition) {
         let step = Step {
             first_param: definition.params.append(self.params.clone()),

@@ -19,6 +19,7 @@ pub struct Excluded {
     pub(crate) types: Vec<TypeKey>,
     pub(crate) site: Site,
     pub(crate) reason: String,
+    pub(crate) conditional: bool,
     pub(crate) help: Option<String>,
     pub(crate) source: Option<Arc<dyn StdError + Send + Sync>>,
 }
@@ -32,6 +33,7 @@ impl Excluded {
             types: Vec::new(),
             site,
             reason: reason.into(),
+            conditional: false,
             help: None,
             source: None,
         }
@@ -40,6 +42,13 @@ impl Excluded {
     /// Adds types that the bean would have provided.
     pub fn providing(mut self, types: impl IntoIterator<Item = TypeKey>) -> Self {
         self.types.extend(types);
+        self
+    }
+
+    /// Says that a condition, such as a profile, left the bean out. A decorator that is aimed at it
+    /// is then left out too, and is no fault.
+    pub fn conditional(mut self) -> Self {
+        self.conditional = true;
         self
     }
 

@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use async_trait::async_trait;
 
-use super::{Bean, Definition, Made, Object, Origin, Params, ScopeName, absent};
+use super::{Bean, Definition, Made, Object, Origin, Params, ScopeName, TypeKey, absent};
 use crate::error::BoxError;
 
 /// A bean that makes another. `name` gives its product, and `&name` the factory itself.
@@ -83,6 +83,11 @@ impl<T: FactoryBean + ?Sized> Bean<T> {
 }
 
 impl Definition {
+    /// Whether the proxy of this factory bean is one of its `product`, and not of itself.
+    pub(crate) fn has_proxied_product(&self, product: TypeKey) -> bool {
+        self.is_proxied_as(product) && self.view(product).is_none()
+    }
+
     /// If this is a named factory bean, renames it to `&name` and returns its product.
     pub(crate) fn split_off_product(&mut self) -> Option<Self> {
         self.details().offer.as_ref()?;
@@ -93,7 +98,11 @@ impl Definition {
         let factory_name = format!("&{}", self.name);
         product.params.0[0].qualify(factory_name.as_str());
         product.name = std::mem::replace(&mut self.name, factory_name);
-        product.site = self.site.clone();
+        (product.site, product.syntax) = (self.site.clone(), self.syntax);
+        product.details_mut().backed_by = Some(self.name.clone());
+        if self.has_proxied_product(product.bean_type()) {
+            product.details_mut().proxy = self.details_mut().proxy.take();
+        }
         product.origin = Origin::Product;
         product.scope = match sharing {
             Product::Fresh => ScopeName::Prototype,

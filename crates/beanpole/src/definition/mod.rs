@@ -14,6 +14,8 @@ mod function;
 mod inject;
 mod injector;
 mod late;
+#[cfg(feature = "macros")]
+pub(crate) mod marked;
 mod model;
 mod object;
 mod params;
@@ -25,6 +27,7 @@ mod recipe;
 mod registry;
 mod scope;
 mod selector;
+mod syntax;
 mod type_key;
 #[cfg(feature = "config")]
 mod value;
@@ -47,6 +50,8 @@ pub use processor::{BeanProcessor, Population};
 pub use recipe::{Outcome, StepResult};
 pub use registry::{DefinitionProcessor, Definitions};
 pub use scope::{ScopeName, ScopeRules};
+#[cfg_attr(not(feature = "macros"), expect(unreachable_pub))]
+pub use syntax::Syntax;
 pub use type_key::TypeKey;
 #[cfg(feature = "config")]
 pub use value::Value;
@@ -62,6 +67,7 @@ pub(crate) use proxied::Proxy;
 pub(crate) use recipe::{Hook, Made, Making, Step};
 pub(crate) use registry::Alias;
 pub(crate) use selector::{Replacement, Selector};
+pub(crate) use syntax::Function;
 #[cfg(feature = "config")]
 pub(crate) use {
     configuration::Configuration,

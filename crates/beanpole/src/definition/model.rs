@@ -4,7 +4,7 @@ use std::fmt;
 
 use super::factory_bean::Offer;
 use super::recipe::{Constructor, Lifecycle};
-use super::{Param, Params, ScopeName, TypeKey, View};
+use super::{Function, Param, Params, ScopeName, Syntax, TypeKey, View};
 use crate::error::{Error, ErrorKind, Fault, Hop, Site};
 
 /// Where a bean's value comes from.
@@ -34,6 +34,10 @@ pub(crate) struct Details {
     pub(crate) conditions: Vec<super::Condition>,
     /// For a stand-in, the type that gives it its default name.
     pub(crate) namesake: Option<TypeKey>,
+    /// The function that gives it its default name.
+    pub(crate) function: Option<Function>,
+    /// For a proxy or a product, the name of the bean behind it.
+    pub(crate) backed_by: Option<String>,
     pub(crate) offer: Option<Box<Offer>>,
     pub(crate) proxy: Option<super::Proxy>,
     /// It is the component of its type, and the beans that it makes have a condition on that.
@@ -42,7 +46,7 @@ pub(crate) struct Details {
     pub(crate) mistakes: Vec<Mistake>,
 }
 
-/// What is wrong with a definition, and how to mend it.
+/// What is wrong with a definition, and how to fix it.
 pub(crate) struct Mistake {
     pub(crate) why: String,
     pub(crate) help: String,
@@ -56,6 +60,7 @@ pub struct Definition {
     pub(crate) own: View,
     pub(crate) scope: ScopeName,
     pub(crate) origin: Origin,
+    pub(crate) syntax: Syntax,
     pub(crate) lazy: bool,
     pub(crate) primary: bool,
     pub(crate) fallback: bool,
@@ -77,6 +82,7 @@ impl Definition {
             own,
             scope: ScopeName::Singleton,
             origin: Origin::Factory,
+            syntax: Syntax::Builder,
             lazy: false,
             primary: false,
             fallback: false,
@@ -281,7 +287,7 @@ impl Definition {
     /// The error for an instance that turned out not to be a `wanted`.
     #[cold]
     pub(crate) fn lacks(&self, wanted: TypeKey) -> Error {
-        let message = format!("the instance of `{}` is no `{wanted}`", self.name);
+        let message = format!("the instance of `{}` is not a `{wanted}`", self.name);
         let fault = Fault::new(ErrorKind::WrongType, message).via([self.hop()]);
         match self.view(wanted) {
             Some(_) => fault.note("a processor supplied a substitute that lacks this type"),

@@ -5,17 +5,27 @@
 use super::{Definition, Param, TypeKey};
 
 /// The proxy that is to stand in for a bean.
+#[derive(Clone)]
 pub(crate) struct Proxy {
     pub(crate) ty: TypeKey,
     pub(crate) define: fn() -> Definition,
     /// The methods that cannot wait for the bean, as messages list them.
     pub(crate) sync_methods: String,
+    /// Whether every method can report that the bean could not be fetched.
+    pub(crate) reports_errors: bool,
+    /// The bean replaces another, and has the proxy from that one.
+    pub(crate) inherited: bool,
 }
 
 impl Proxy {
     /// What the bean behind the proxy `name` is called, unless that is taken.
     pub(crate) fn target_name(name: &str) -> String {
         format!("{name}.target")
+    }
+
+    /// The inverse of [`target_name`](Self::target_name).
+    pub(crate) fn name_of_target(target: &str) -> Option<&str> {
+        target.strip_suffix(".target")
     }
 }
 
@@ -38,7 +48,8 @@ impl Definition {
         }
         proxy.param_mut(0)?.qualify(name.as_str());
         proxy.name = std::mem::replace(&mut self.name, name);
-        proxy.site = self.site.clone();
+        (proxy.site, proxy.syntax) = (self.site.clone(), self.syntax);
+        proxy.details_mut().backed_by = Some(self.name.clone());
         proxy.take_standing_of(self);
         self.details_mut().qualifiers.clear();
         self.details_mut().aliases.clear();

@@ -1,9 +1,10 @@
 //! Everything that was registered, in order, before any of it is checked.
 
-use std::any::Any;
+use std::any::{Any, TypeId};
 use std::sync::Arc;
 
 use async_trait::async_trait;
+use rustc_hash::FxHashSet;
 
 use super::decorator::Decoration;
 use super::{Decorator, Definition, Excluded, Replacement, ScopeRules, Selector};
@@ -20,6 +21,8 @@ pub(crate) struct Alias {
 #[derive(Default)]
 pub struct Definitions {
     pub(crate) beans: Vec<Definition>,
+    /// The types that were added as components, each of which counts once.
+    pub(super) components: FxHashSet<TypeId>,
     pub(crate) aliases: Vec<Alias>,
     pub(crate) decorators: Vec<Decoration>,
     pub(crate) scopes: Vec<ScopeRules>,

@@ -40,9 +40,10 @@ impl Definition {
 
     /// The name that the bean was given, or else the one it gets unless that clashes.
     pub fn expected_name(&self) -> String {
-        match self.name() {
-            "" => self.namesake().bean_name(),
-            given => given.to_owned(),
+        match (self.name(), self.details().function) {
+            ("", Some(function)) => function.name.to_owned(),
+            ("", None) => self.namesake().bean_name(),
+            (given, _) => given.to_owned(),
         }
     }
 

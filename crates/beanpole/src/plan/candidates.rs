@@ -1,7 +1,8 @@
 //! Chooses among the beans of a type.
 //!
 //! The rule: qualifier; then any other bean before a fallback; then primary; then the
-//! parameter's name; then priority. A context with any candidate hides its parent's.
+//! parameter's name; then priority. A context with any candidate hides its parent's. A bean is no
+//! candidate for its own parameters, and neither is its proxy or its product.
 
 use std::any::TypeId;
 
@@ -231,8 +232,28 @@ impl Plan {
             None if named.is_none() || of_type.all.len() == 1 => self.winner(query.ty.id)?.clone(),
             None => return None,
         };
-        (Some(found.bean) != asker && self.definition(found.bean).autowire_candidate)
-            .then_some(found)
+        let is_own = asker.is_some_and(|asker| self.is_own(asker, found.bean));
+        (!is_own && self.definition(found.bean).autowire_candidate).then_some(found)
+    }
+
+    /// Whether `bean` is `asker` itself, its proxy or its product.
+    pub(super) fn is_own(&self, asker: BeanId, bean: BeanId) -> bool {
+        let behind = |front: &BeanId| {
+            let name = self.definition(*front).details().backed_by.as_ref()?;
+            self.named(name).filter(|it| it.up == 0).map(|it| it.bean)
+        };
+        std::iter::successors(Some(bean), behind).any(|bean| bean == asker)
+    }
+
+    /// What `asker` gets if no other bean fits: its proxy or product, or else itself.
+    pub(super) fn last_resort(&self, query: &Query<'_>, asker: BeanId) -> Option<Target> {
+        if query.in_parent {
+            return None;
+        }
+        let is_front = |it: &Target| it.bean != asker && self.is_own(asker, it.bean);
+        let itself = self.view_of(Named { up: 0, bean: asker }, query.ty);
+        let itself = itself.filter(|_| query.qualifier.is_none());
+        self.pool(query).into_iter().find(is_front).or(itself)
     }
 
     /// The one bean for a query. The asker itself is no candidate.
@@ -253,7 +274,7 @@ impl Plan {
             let pool = plan.pool(query);
             let mut pool: Vec<_> = pool
                 .iter()
-                .filter(|target| Some(target.bean) != asker)
+                .filter(|target| asker.is_none_or(|asker| !self.is_own(asker, target.bean)))
                 .collect();
             decide(&mut pool, |target| plan.definition(target.bean), same_name);
             let lifted = |target: &Target| Target {
@@ -293,7 +314,9 @@ impl Plan {
                     .map(|target| Target { up, ..target }),
             );
         }
-        all.retain(|target| target.up > 0 || Some(target.bean) != query.asker);
+        if let Some(asker) = query.asker {
+            all.retain(|target| target.up > 0 || !self.is_own(asker, target.bean));
+        }
         all.sort_by_key(|target| rank(self.node_of(target).definition.order));
         all
     }

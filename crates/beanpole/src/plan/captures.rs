@@ -100,8 +100,10 @@ impl Plan {
                 holder.name, held.scope
             ))
             .help(format!(
-                "take `Provider<{wanted}>`, or give `{}` the {} scope",
-                holder.name, held.scope
+                "take `Provider<{wanted}>`, or give `{}` the {} scope with {}",
+                holder.name,
+                held.scope,
+                holder.syntax.scope(&held.scope)
             ))
     }
 }

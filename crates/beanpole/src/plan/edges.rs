@@ -1,68 +1,13 @@
-//! Turns parameters, `depends_on`, decorators and processors into edges.
+//! Turns parameters, `depends_on` and processors into edges.
 
-use super::candidates::{Miss, Query, rank, target};
-use super::names::Named;
+use super::candidates::{Miss, Query, target};
 use super::{Plan, Report, ScopeId};
-use crate::definition::{Arity, BeanId, BeanProcessor, Decoration, DependencyKind, Edge, Need};
+use crate::definition::{Arity, BeanId, BeanProcessor, DependencyKind, Edge, Need};
 use crate::definition::{Origin, Target, TypeKey};
-use crate::error::{ErrorKind, Fault, Hop};
+use crate::error::{ErrorKind, Fault};
 use crate::graph;
 
 impl Plan {
-    pub(super) fn attach_decorators(
-        &mut self,
-        mut decorators: Vec<Decoration>,
-        report: &mut Report,
-    ) {
-        decorators.sort_by_key(|decorator| rank(decorator.order));
-        for decorator in decorators {
-            let hop = || {
-                Hop::new("decorator", decorator.site.clone())
-                    .because(format!("wraps `{}`", decorator.ty))
-            };
-            let invalid =
-                |message: String| Fault::new(ErrorKind::InvalidDefinition, message).via([hop()]);
-            if let Some(mistake) = &decorator.mistake {
-                report.fault(|| {
-                    invalid(format!("a decorator is invalid: {mistake}"))
-                        .help("its parameters count from 0, after the bean that it wraps")
-                });
-            }
-            let all = if decorator.bean.is_none() {
-                self.providers(decorator.ty)
-            } else {
-                &[]
-            };
-            let mut beans: Vec<_> = all.iter().map(|target| target.bean).collect();
-            beans.retain(|&bean| self.definition(bean).origin != Origin::Seed);
-            if beans.is_empty() && decorator.bean.is_none() {
-                let message = format!(
-                    "no bean provides `{}`, so its decorator does nothing",
-                    decorator.ty
-                );
-                report.warnings.push(invalid(message));
-            }
-            if let Some(name) = &decorator.bean {
-                match self.named(name) {
-                    None => report.fault(|| self.no_such_name(name).via([hop()])),
-                    Some(found) if self.view_of(found, decorator.ty).is_none() => {
-                        report.fault(|| self.wrong_type(found, decorator.ty).via([hop()]));
-                    }
-                    Some(Named { up: 0, bean }) if self.definition(bean).origin != Origin::Seed => {
-                        beans.push(bean)
-                    }
-                    Some(_) => report.fault(|| {
-                        invalid(format!("`{name}` cannot be decorated"))
-                            .note("seeds, and beans of a parent context, are not made here")
-                    }),
-                }
-            }
-            for bean in beans {
-                decorator.attach(&mut self.nodes[bean.index()].definition);
-            }
-        }
-    }
-
     pub(super) fn resolve_edges(&mut self, report: &mut Report) {
         for node in self
             .nodes
@@ -114,12 +59,9 @@ impl Plan {
                 edges.extend(self.choose_all(&query).into_iter().map(edge));
                 continue;
             }
-            // A bean gets itself only as a last resort, and never by an optional parameter.
-            let itself = || {
-                let plain_query = query.qualifier.is_none() && !query.in_parent;
-                self.view_of(Named { up: 0, bean }, wanted.ty)
-                    .filter(|_| plain_query)
-            };
+            // A bean gets itself, its proxy or its product only as a last resort, and never by an
+            // optional parameter.
+            let itself = || self.last_resort(&query, bean);
             match self.choose(&query) {
                 Ok(target) => edges.push(edge(target)),
                 Err(Miss::Nothing) if wanted.arity == Arity::Optional => {}

@@ -6,6 +6,7 @@
 mod candidates;
 mod captures;
 mod cycles;
+mod decorators;
 mod edges;
 mod hints;
 mod lints;

@@ -9,7 +9,7 @@ use std::collections::hash_map::Entry;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::{Plan, Report, hints};
-use crate::definition::{Alias, BeanId, Definition, Definitions};
+use crate::definition::{Alias, BeanId, Definition, Definitions, Excluded};
 use crate::error::{ErrorKind, Fault, Hop};
 
 /// A bean of this context or of an ancestor.
@@ -37,6 +37,12 @@ impl Names {
     ) -> Self {
         let mut names = Self(FxHashMap::default());
         names.0.reserve(definitions.beans.len());
+        for index in clashing_functions(definitions) {
+            // As a qualifier, the shared name still leads to the one that has the right type.
+            let bean = &mut definitions.beans[index];
+            let name = std::mem::take(&mut bean.name);
+            bean.details_mut().qualifiers.push(name);
+        }
         names.take_given(definitions, report);
         let mut aliases = Vec::new();
         for bean in &definitions.beans {
@@ -55,7 +61,7 @@ impl Names {
         let mut kept = 0;
         for index in 0..beans.len() {
             if beans[index].name.starts_with('&') {
-                let why = "its name begins with `&`, which is kept for factory beans";
+                let why = "its name begins with `&`, which is reserved for factory beans";
                 beans[index].mistake(why, "name it without the `&`");
             }
             if !beans[index].name.is_empty() {
@@ -90,7 +96,7 @@ impl Names {
             .enumerate()
             .filter(|(_, bean)| bean.name.is_empty())
         {
-            bean.name = bean.namesake().bean_name();
+            bean.name = bean.expected_name();
             unnamed.push(index);
             match self.0.entry(bean.name.clone()) {
                 Entry::Vacant(free) if !aliases.contains(&bean.name) => {
@@ -186,14 +192,13 @@ impl Names {
                 chain.push(link);
                 next = declared.get(&*link.name).copied();
             }
-            let excluded =
-                |name: &str| definitions.excluded.iter().any(|bean| bean.is_called(name));
             match (next, chain.last()) {
                 (Some(again), _) if chain.iter().any(|link| link.alias == again.alias) => {
                     report.fault(|| alias_loop(&chain));
                 }
                 // The aliases of a bean that was left out go with it.
-                (None, Some(last)) if !excluded(&last.name) => report.fault(|| self.dangling(last)),
+                (_, Some(last)) if adopt(&mut definitions.excluded, &last.name, &chain) => {}
+                (None, Some(last)) => report.fault(|| self.dangling(last)),
                 _ => {}
             }
         }
@@ -238,6 +243,45 @@ impl Names {
     }
 }
 
+/// The beans that are named after different functions of one name, and so must be numbered.
+///
+/// A name that was given outright, or one function added twice, stays a duplicate. Where overriding
+/// is on, a later function overrides, but no instantiation of a generic one overrides another.
+pub(super) fn clashing_functions(definitions: &Definitions) -> Vec<usize> {
+    let beans = &definitions.beans;
+    let mut groups = FxHashMap::<&str, Vec<usize>>::default();
+    for bean in beans.iter().filter(|it| it.is_named_after_function()) {
+        groups.entry(bean.name()).or_default();
+    }
+    if groups.is_empty() {
+        return Vec::new();
+    }
+    for (index, bean) in beans.iter().enumerate() {
+        if let Some(group) = groups.get_mut(bean.name()) {
+            group.push(index);
+        }
+    }
+    let clashes = |group: &Vec<usize>| {
+        let functions = group.iter().filter_map(|&it| beans[it].details().function);
+        let functions: FxHashSet<_> = functions.collect();
+        let items: FxHashSet<_> = functions.iter().map(|it| it.item).collect();
+        group.len() > 1
+            && functions.len() == group.len()
+            && (items.len() == 1 || !definitions.allow_overriding)
+    };
+    groups.into_values().filter(clashes).flatten().collect()
+}
+
+/// Gives `aliases` to the beans called `name` that were left out, if there are any.
+fn adopt(excluded: &mut [Excluded], name: &str, aliases: &[&Alias]) -> bool {
+    let mut found = false;
+    for bean in excluded.iter_mut().filter(|bean| bean.is_called(name)) {
+        (bean.aliases).extend(aliases.iter().map(|it| it.alias.clone()));
+        found = true;
+    }
+    found
+}
+
 fn duplicate(first: &Definition, second: &Definition) -> Fault {
     Fault::new(
         ErrorKind::InvalidDefinition,
@@ -251,7 +295,10 @@ fn duplicate(first: &Definition, second: &Definition) -> Fault {
         first.bean_type(),
         first.site
     ))
-    .help("rename one, or call `allow_overriding(true)` to let the later one win")
+    .help(match first.site == second.site && first.syntax.is_macro() {
+        true => "it was added twice, perhaps by a scan and by hand: add it once",
+        false => "rename one, or call `allow_overriding(true)` to let the later one win",
+    })
 }
 
 fn alias_hop(alias: &Alias) -> Hop {

@@ -204,16 +204,10 @@ impl Scopes {
     }
 
     pub(crate) fn unknown(&self, name: &ScopeName) -> Fault {
-        let known = self
-            .0
-            .iter()
-            .filter(|entry| entry.usable)
-            .map(|entry| entry.name.as_str());
-        let fault = Fault::new(
-            ErrorKind::NoSuchScope,
-            format!("no scope is named `{name}`"),
-        );
-        hints::suggest_name(fault, name.as_str(), known)
-            .help("register it with `ContextBuilder::scope`")
+        let names = |usable: bool| {
+            let entries = self.0.iter().filter(|entry| entry.usable == usable);
+            Vec::from_iter(entries.map(|entry| entry.name.as_str()))
+        };
+        hints::no_such_scope(name.as_str(), &names(true), &names(false))
     }
 }

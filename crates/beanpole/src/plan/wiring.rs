@@ -58,7 +58,7 @@ impl Wiring {
         self.0.parent.clone().map(Self)
     }
 
-    /// What the check found that is probably a slip. Starting a context logs these.
+    /// What the check found that is probably a mistake. Starting a context logs these.
     pub fn warnings(&self) -> &[Fault] {
         &self.0.warnings
     }

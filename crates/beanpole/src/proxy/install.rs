@@ -203,6 +203,8 @@ impl<T: ?Sized + Send + Sync + 'static> Bean<T> {
                 Bean::from_fn(forward).flatten().into()
             },
             sync_methods: quoted(entries.iter().filter(|entry| !entry.is_async)),
+            reports_errors: mute.is_empty(),
+            inherited: false,
         };
         if let Some(Proxy { ty: other, .. }) = self.definition.details_mut().proxy.replace(proxy) {
             self.definition.mistake(

@@ -151,7 +151,7 @@ async fn a_value_without_a_text_and_a_text_without_a_value_are_faults() {
         error.faults()[0].message(),
         "a `Value` of `u16` has no text"
     );
-    assert!(error.faults()[1].message().ends_with("is no `Value<T>`"));
+    assert!(error.faults()[1].message().ends_with("is not a `Value<T>`"));
 }
 
 #[tokio::test]

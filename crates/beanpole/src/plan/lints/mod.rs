@@ -1,11 +1,12 @@
-//! Checks of one definition at a time: what contradicts itself, and what is probably a slip.
+//! Checks of one definition at a time: what contradicts itself, and what is probably a mistake.
 
+mod injections;
 mod waiting;
 
 use std::cell::LazyCell;
 
 use super::{Plan, Report, ScopeId, is_needed};
-use crate::definition::{BeanId, Need, Origin};
+use crate::definition::{BeanId, Need, Origin, Syntax};
 use crate::error::{ErrorKind, Fault};
 
 impl Plan {
@@ -14,18 +15,23 @@ impl Plan {
         let mut take_arguments = Vec::new();
         for bean in self.ids() {
             self.lint_lifecycle(bean, report);
+            self.lint_injections(bean, report);
             let definition = self.definition(bean);
             for (index, param) in definition.params.0.iter().enumerate() {
                 let mut misplaced = |what: &str, fit: &str| {
                     let why = format!("{} {what}", param.label(index));
-                    let help = format!("give it to a parameter that is {fit}; they count from 0");
+                    let counting = definition.syntax.pick("; they count from 0", "");
+                    let help = format!("give it to a parameter that is {fit}{counting}");
                     report.fault(|| self.invalid(bean, &why, &help));
                 };
                 if param.qualifier.is_some() && param.wanted().is_none() {
-                    misplaced("is qualified, and is no bean", "a bean");
+                    misplaced("has a qualifier, but is not a bean", "a bean");
                 }
                 if param.stray_text {
-                    misplaced("is given a text, and is no `Value<T>`", "a `Value<T>`");
+                    misplaced(
+                        "is given a placeholder, but is not a `Value<T>`",
+                        "a `Value<T>`",
+                    );
                 }
                 if let Need::Argument(ty) = param.need {
                     take_arguments.push((bean, ty));
@@ -40,7 +46,7 @@ impl Plan {
                 report.warnings.push(
                     Fault::new(ErrorKind::InvalidDefinition, message)
                         .via([definition.hop()])
-                        .help(super::hints::FALLIBLE),
+                        .help(super::hints::make_fallible(definition.syntax)),
                 );
             }
         }
@@ -80,11 +86,15 @@ impl Plan {
         let seed = definition.origin == Origin::Seed;
         let scoped = !matches!(node.scope, ScopeId::SINGLETON | ScopeId::PROTOTYPE);
         let known_scope = self.scopes.name(node.scope) == &definition.scope;
+        let syntax = definition.syntax;
         let rules = [
             (
                 definition.details().singleton_only && node.scope != ScopeId::SINGLETON,
                 "only a singleton can have a service, a health check or `after_singletons`",
-                "make it a singleton, or move that to one",
+                syntax.pick(
+                    "make it a singleton, or move that to a singleton",
+                    "remove its `request`, `prototype` or `scope` option, or move that method to a singleton",
+                ),
             ),
             (
                 shared && !lifecycle.properties.is_empty(),
@@ -98,7 +108,7 @@ impl Plan {
             ),
             (
                 seed && (lifecycle.has_steps() || node.has_ending || !node.edges.is_empty()),
-                "a seed is taken as it is, and has no hooks or dependencies",
+                "a seed is given from outside, so it cannot have hooks or dependencies",
                 "put them on a bean that takes the seed as a parameter",
             ),
             (
@@ -108,8 +118,13 @@ impl Plan {
             ),
             (
                 !lifecycle.complete.is_empty() && !scoped && known_scope,
-                "only a bean of the request scope or a custom one has a completion",
-                "give it such a scope, or use `destroy`",
+                "`on_complete` is only for a bean of the request scope or a custom scope",
+                match syntax {
+                    Syntax::Builder => "add `.request()`, or use `.destroy(..)` instead",
+                    Syntax::Bean => "add `#[bean(request)]`, or use a `destroy` hook instead",
+                    Syntax::Component => "add `#[component(request)]`, or use `#[destroy]` instead",
+                    Syntax::Config => "use `#[destroy]` instead",
+                },
             ),
         ];
         let broken = rules.into_iter().filter(|(broken, ..)| *broken);

@@ -28,13 +28,16 @@ pub(super) async fn apply(definitions: &mut Definitions) -> Result<(), Error> {
     let mut dropped = Vec::new();
     if definitions.iter().any(|bean| !bean.conditions().is_empty()) {
         let verdicts = test_surroundings(definitions).await?;
-        dropped.extend(drop_beans(definitions, verdicts));
+        dropped.extend(drop_beans(definitions, conditional(verdicts)));
         let verdicts = presence::decide(definitions);
-        dropped.extend(drop_beans(definitions, verdicts));
+        dropped.extend(drop_beans(definitions, conditional(verdicts)));
     }
     for replacement in std::mem::take(&mut definitions.replacements) {
         dropped.extend(replace::apply(definitions, replacement));
     }
+    definitions
+        .iter_mut()
+        .for_each(replace::drop_needless_proxy);
     #[cfg(feature = "config")]
     if !dropped.is_empty() {
         let verdicts = spare::unbindable(definitions, &dropped).await;
@@ -42,6 +45,11 @@ pub(super) async fn apply(definitions: &mut Definitions) -> Result<(), Error> {
     }
     owners::bind(definitions);
     Ok(())
+}
+
+fn conditional(verdicts: Verdicts) -> Verdicts {
+    let mark = |verdict: Option<Excluded>| verdict.map(Excluded::conditional);
+    verdicts.into_iter().map(mark).collect()
 }
 
 fn drop_beans(definitions: &mut Definitions, verdicts: Verdicts) -> Vec<Definition> {
@@ -162,7 +170,9 @@ impl<'a> Naming<'a> {
             .map(|alias| (&*alias.alias, &*alias.name));
         let (mut settled, mut overridden) = (FxHashSet::default(), FxHashSet::default());
         if definitions.allow_overriding {
-            for (index, bean) in definitions.beans.iter().enumerate().rev() {
+            let numbered = FxHashSet::from_iter(super::names::clashing_functions(definitions));
+            let beans = definitions.beans.iter().enumerate().rev();
+            for (index, bean) in beans.filter(|(index, _)| !numbered.contains(index)) {
                 if settled.contains(bean.name()) {
                     overridden.insert(index);
                 } else if !bean.name().is_empty()

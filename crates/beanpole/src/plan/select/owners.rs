@@ -34,7 +34,9 @@ pub(super) fn bind(definitions: &mut Definitions) {
 
 /// A name that will mean `owner` itself, and not its product or its proxy.
 fn address(owner: &mut Definition, claims: &FxHashMap<String, usize>) -> Option<String> {
-    let (mut name, proxied) = (owner.expected_name(), owner.details().proxy.is_some());
+    let product_has_proxy = (owner.product_type()).is_some_and(|ty| owner.has_proxied_product(ty));
+    let proxied = owner.details().proxy.is_some() && !product_has_proxy;
+    let mut name = owner.expected_name();
     if owner.name().is_empty() && claims[&name] > 1 {
         // It is going to be numbered. An alias reaches it all the same, unless a proxy takes that.
         if proxied {

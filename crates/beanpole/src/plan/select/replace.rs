@@ -1,10 +1,10 @@
 //! Puts a stand-in in the place of one bean.
 //!
 //! Invariant: whoever would have got the real bean gets the stand-in, so it takes over all that
-//! finds a bean or ranks it, and nothing that makes or runs one.
+//! finds a bean, ranks it or stands in front of it, and nothing that makes or runs one.
 
 use super::Naming;
-use crate::definition::{Definition, Definitions, Replacement, Selector};
+use crate::definition::{Definition, Definitions, Proxy, Replacement, ScopeName, Selector};
 use crate::error::{ErrorKind, Fault, Hop};
 use crate::plan::candidates::{narrow, rank};
 use crate::plan::hints;
@@ -22,6 +22,16 @@ pub(super) fn apply(definitions: &mut Definitions, replacement: Replacement) -> 
     let stand_in = &mut definitions.beans[index];
     stand_in.name.clone_from(&real.name);
     stand_in.take_standing_of(&real);
+    if real.is_named_after_function() || stand_in.is_named_after_function() {
+        stand_in.details_mut().function = real.details().function;
+    }
+    if let Some(proxy) = real.details().proxy.clone().filter(|it| it.reports_errors) {
+        let inherited = Proxy {
+            inherited: true,
+            ..proxy
+        };
+        stand_in.details_mut().proxy.get_or_insert(inherited);
+    }
     stand_in.details_mut().namesake = Some(real.namesake());
     stand_in.details_mut().component =
         real.details().component && stand_in.bean_type() == real.bean_type();
@@ -34,6 +44,18 @@ pub(super) fn apply(definitions: &mut Definitions, replacement: Replacement) -> 
     let help = "let the stand-in provide this too, or ask for a type that both have";
     definitions.exclude(real.excluded(reason).help(help));
     Some(real)
+}
+
+/// An eager singleton can be held by anyone as it is, and a test may want that very instance.
+/// Call this after the last replacement, which may need the proxy that an earlier one does not.
+pub(super) fn drop_needless_proxy(bean: &mut Definition) {
+    let Some(proxy) = bean.details().proxy.as_ref().filter(|it| it.inherited) else {
+        return;
+    };
+    let is_eager = bean.scope == ScopeName::Singleton && !bean.lazy;
+    if is_eager || !bean.offered_types().any(|ty| ty == proxy.ty) {
+        bean.details_mut().proxy = None;
+    }
 }
 
 fn find(definitions: &Definitions, replacement: &Replacement) -> Result<usize, Fault> {
@@ -49,9 +71,9 @@ fn find(definitions: &Definitions, replacement: &Replacement) -> Result<usize, F
                 "the stand-in for `{ty}` is a `{}`, and does not provide it",
                 stand_in.bean_type()
             );
-            return Err(Fault::new(ErrorKind::WrongType, message).help(format!(
-                "if it implements the trait, add `.provides::<{ty}>(|bean| bean)`"
-            )));
+            let option = hints::provides(stand_in.syntax, ty);
+            let help = format!("if it implements the trait, add {option}");
+            return Err(Fault::new(ErrorKind::WrongType, message).help(help));
         }
         Selector::Type(_) | Selector::Component(_) => {
             narrow(&mut pool, |(_, bean)| bean.autowire_candidate);

@@ -5,7 +5,7 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::Verdicts;
+use super::{Naming, Verdicts};
 use crate::definition::{Definition, Definitions, Param, Selector, Subject};
 
 fn wants(params: &[Param]) -> impl Iterator<Item = Selector> + '_ {
@@ -28,19 +28,28 @@ fn is_passive_config(bean: &Definition) -> bool {
 }
 
 pub(super) async fn unbindable(definitions: &mut Definitions, dropped: &[Definition]) -> Verdicts {
-    let decorators = definitions
-        .decorators
+    let naming = Naming::of(definitions);
+    let present: FxHashSet<_> = definitions.iter().flat_map(Definition::selectors).collect();
+    let left_out: FxHashMap<_, _> = dropped
         .iter()
-        .flat_map(|decorator| wants(&decorator.params.0));
-    let needed: FxHashSet<_> = definitions
-        .iter()
-        .flat_map(needs)
-        .chain(decorators)
+        .flat_map(|bean| bean.selectors().map(move |own| (own, bean)))
         .collect();
-    let missed: FxHashMap<_, _> = dropped
+    let mut needed: FxHashSet<_> = definitions.iter().flat_map(needs).collect();
+    let mut missed: FxHashMap<_, _> = dropped
         .iter()
         .flat_map(|bean| needs(bean).map(move |need| (need, bean)))
         .collect();
+    for decorator in &definitions.decorators {
+        // What a decorator needs is needed by the beans that it wraps.
+        let (aim, wants) = (
+            naming.resolve(&decorator.selector()),
+            wants(&decorator.params.0),
+        );
+        match left_out.get(&aim).filter(|_| !present.contains(&aim)) {
+            Some(&bean) => missed.extend(wants.map(|need| (need, bean))),
+            None => needed.extend(wants),
+        }
+    }
     let mut verdicts = Verdicts::new();
     for bean in &mut definitions.beans {
         let is_spare =

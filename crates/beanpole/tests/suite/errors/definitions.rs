@@ -139,3 +139,11 @@ async fn a_bean_made_too_early_to_be_processed() {
     let audit = Bean::from_fn(|_: Arc<Pool>| Audit).provides::<dyn BeanProcessor>(|audit| audit);
     reads!(warnings(app![audit, pool()]).await);
 }
+
+#[tokio::test(start_paused = true)]
+async fn a_scope_that_only_the_parent_has() {
+    let parent = app![pool()].scope(ScopeRules::new("tenant"));
+    let parent = parent.start().await.unwrap();
+    let child = app![smtp().scope("tenant"), pool().scope("tennant")];
+    reads!(check(child.parent(&parent)).await);
+}

@@ -52,3 +52,23 @@ async fn options_decide_which_beans_exist_and_further_beans_follow_their_owner()
         assert_eq!(names, expected, "{keys:?}");
     }
 }
+
+#[tokio::test]
+async fn the_configuration_of_a_decorator_is_not_needed_once_its_bean_is_left_out() {
+    #[derive(serde::Deserialize, beanpole::Config)]
+    #[config(prefix = "retry", no_scan)]
+    struct Retry {
+        attempts: u8,
+    }
+    let app = |profile| {
+        let scale = |inner: std::sync::Arc<u8>, retry: std::sync::Arc<Retry>| {
+            (*inner * retry.attempts).into()
+        };
+        let app = with(&[("profiles.active", profile)]).component::<Retry>();
+        app.bean(beanpole::Bean::instance(1_u8).name("smtp").profile("prod"))
+            .decorator(beanpole::Decorator::new(scale).only("smtp"))
+    };
+    assert!(app("default").validate().await.is_ok());
+    let error = app("prod").validate().await.unwrap_err();
+    assert_eq!(error.kind(), beanpole::ErrorKind::Config);
+}

@@ -3,11 +3,13 @@
 #![forbid(unsafe_code)]
 #![deny(warnings, unused_qualifications, unused_results, clippy::pedantic)]
 
+mod advice;
 mod components;
 mod conditions;
 mod functions;
 mod methods;
 mod mistakes;
+mod names;
 mod scanning;
 
 use std::sync::Mutex;

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use beanpole::{Bean, Decorator, ErrorKind, Late, Product, Provider};
+use beanpole::{Bean, Condition, Decorator, ErrorKind, Late, Product, Provider};
 
 use super::factory_beans::maker;
 use super::{Greeter, Says, audience, greeter, heard, listener, started, with};
@@ -87,4 +87,39 @@ async fn a_decorator_that_panics_fails_the_creation() {
     let broken = Decorator::<dyn Greeter>::new(|_, ()| panic!("bang"));
     let error = failure(with([greeter("a")]).decorator(broken).start().await);
     assert_eq!(error.kind(), ErrorKind::UserCode);
+}
+
+fn never() -> Condition {
+    Condition::predicate("pigs fly", || false)
+}
+
+#[tokio::test]
+async fn a_decorator_is_left_out_with_its_bean_under_any_of_its_names() {
+    let needy = || Decorator::<dyn Greeter>::new(|inner, _: Arc<u8>| inner);
+    for condition in [never(), Condition::bean::<u8>()] {
+        let app = || with([greeter("smtp").alias("own").when(condition.clone())]);
+        for name in ["smtp", "own", "added", "chained"] {
+            let app = app().alias("smtp", "added").alias("added", "chained");
+            let app = app.bean(greeter("console")).bean(listener());
+            assert_eq!(heard(app.decorator(needy().only(name))).await, "console");
+        }
+        let wiring = app().decorator(needy()).validate().await.unwrap();
+        assert!(wiring.warnings().is_empty());
+        let misspelt = app().decorator(tag("x").only("stmp")).validate().await;
+        assert_eq!(failure(misspelt).kind(), ErrorKind::NoSuchBean);
+    }
+}
+
+#[tokio::test]
+async fn a_decorator_wraps_whichever_bean_of_its_name_stays() {
+    let app = with([greeter("a").when(never()), greeter("a")]).bean(listener());
+    assert_eq!(heard(app.decorator(tag("x").only("a"))).await, "x(a)");
+}
+
+#[tokio::test]
+async fn a_decorator_whose_bean_is_left_out_does_not_fall_on_the_parents() {
+    let parent = started(with([greeter("a")])).await;
+    let child = with([greeter("a").when(never())]).parent(&parent);
+    let child = child.decorator(tag("x").only("a")).bean(listener());
+    assert_eq!(heard(child).await, "a");
 }

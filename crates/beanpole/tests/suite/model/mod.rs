@@ -8,6 +8,7 @@ mod factories;
 mod factory_beans;
 mod large_graphs;
 mod lookups;
+mod modules;
 mod parameters;
 mod parents;
 mod processors;

@@ -4,5 +4,6 @@
 
 mod interceptors;
 mod overrides;
+mod own;
 mod scoped;
 mod signatures;
