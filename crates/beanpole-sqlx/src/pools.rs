@@ -1,0 +1,125 @@
+//! The bean that owns a database's connections.
+//!
+//! Invariant: it exists only once the database has answered and is migrated, so nobody can use one
+//! that is not.
+
+use std::marker::PhantomData;
+use std::sync::Arc;
+use std::time::Duration;
+
+use beanpole::{BoxError, Lifecycle, ServiceContext};
+use sqlx::migrate::Migrator;
+use sqlx::pool::PoolOptions;
+use sqlx::{Connection, Executor, Pool};
+
+use crate::connect::connect;
+use crate::driver::{ConnectOptions, Driver};
+use crate::metrics;
+use crate::migrate::migrate;
+use crate::name::DatabaseName;
+use crate::settings::Settings;
+
+/// sqlx tells nobody when a pool changes, so its gauges are sampled.
+const SAMPLE_EVERY: Duration = Duration::from_secs(1);
+
+type Adjust<T> = Box<dyn Fn(T) -> T + Send + Sync>;
+
+/// What the application's code says about opening its database.
+pub(crate) struct Setup<D: Driver> {
+    pub(crate) migrator: Option<Migrator>,
+    pub(crate) connect_options: Adjust<ConnectOptions<D>>,
+    pub(crate) pool_options: Adjust<PoolOptions<D>>,
+}
+
+pub(crate) struct Pools<D: Driver, N> {
+    pub(crate) main: Arc<Pool<D>>,
+    readers: Option<Pool<D>>,
+    /// A pool that was handed in is for its owner to close.
+    owned: bool,
+    name: PhantomData<N>,
+}
+
+impl<D: Driver, N: DatabaseName> Pools<D, N> {
+    pub(crate) async fn open(
+        setup: Arc<Setup<D>>,
+        settings: Arc<Settings<D, N>>,
+        lifecycle: Lifecycle,
+    ) -> Result<Self, BoxError> {
+        let (main, readers, first) = match &settings.existing {
+            Some(pool) => (pool.clone(), None, None),
+            None => {
+                let options = (setup.connect_options)(settings.connect_options()?);
+                let limit = settings.connect_timeout;
+                let first = connect::<D>(N::PREFIX, &options, limit, &lifecycle).await?;
+                let pool = (setup.pool_options)(settings.pool_options());
+                let (main, readers) = D::pools(&settings.url, pool, options);
+                (main, readers, Some(first))
+            }
+        };
+        let pools = Self {
+            main: Arc::new(main),
+            readers,
+            owned: first.is_some(),
+            name: PhantomData,
+        };
+        let prepared = pools.prepare(first, &setup).await;
+        if prepared.is_err() {
+            pools.close().await;
+        }
+        prepared.map(|()| pools)
+    }
+
+    async fn prepare(
+        &self,
+        first: Option<D::Connection>,
+        setup: &Setup<D>,
+    ) -> Result<(), BoxError> {
+        if let Some(first) = first {
+            first.close().await?;
+            self.main.acquire().await?;
+        }
+        if let Some(migrator) = &setup.migrator {
+            migrate(&self.main, migrator).await?;
+        }
+        Ok(())
+    }
+
+    pub(crate) fn readers(&self) -> &Pool<D> {
+        self.readers.as_ref().unwrap_or(&self.main)
+    }
+
+    /// The readers come first, as they must when closing.
+    fn each(&self) -> impl Iterator<Item = &Pool<D>> {
+        self.readers.iter().chain([&*self.main])
+    }
+
+    pub(crate) async fn check_health(&self) -> sqlx::Result<()> {
+        let mut connection = self.readers().acquire().await?;
+        let answer = D::executor(&mut connection).execute("SELECT 1");
+        answer.await.map(drop)
+    }
+
+    pub(crate) async fn report_metrics(&self, service: ServiceContext) {
+        metrics::describe();
+        let mut ticks = tokio::time::interval(SAMPLE_EVERY);
+        ticks.set_missed_tick_behavior(tokio::time::MissedTickBehavior::Delay);
+        while service.until_stopped(ticks.tick()).await.is_some() {
+            let sum = |count: fn(&Pool<D>) -> u32| self.each().map(count).sum();
+            metrics::connections(
+                N::PREFIX,
+                sum(Pool::size),
+                sum(|pool| pool.num_idle().try_into().unwrap_or(u32::MAX)),
+                sum(|pool| pool.options().get_max_connections()),
+            );
+        }
+    }
+
+    /// Waits for the connections that are in use, and so for rollbacks in the background.
+    pub(crate) async fn close(&self) {
+        if self.owned {
+            for pool in self.each() {
+                pool.close().await;
+            }
+        }
+    }
+}
