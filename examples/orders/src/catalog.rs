@@ -1,11 +1,10 @@
 //! The products and their stock.
 
-use std::sync::Arc;
-
 use beanpole::Component;
+use beanpole_sqlx::Db;
 use serde::Serialize;
+use sqlx::Sqlite;
 
-use crate::database::{Database, Tx};
 use crate::error::OrderError;
 
 /// Something that can be ordered.
@@ -21,26 +20,24 @@ pub struct Product {
 
 /// Lists products and takes them out of stock.
 #[derive(Component)]
-#[component(depends_on = "seed")]
 pub struct Catalog {
-    database: Arc<Database>,
+    db: Db<Sqlite>,
 }
 
 impl Catalog {
     /// Every product.
     pub async fn products(&self) -> sqlx::Result<Vec<Product>> {
         let rows = sqlx::query_as("SELECT sku, name, stock FROM products ORDER BY sku")
-            .fetch_all(&self.database.readers)
+            .fetch_all(&self.db.read_pool().await?)
             .await?;
         let product = |(sku, name, stock)| Product { sku, name, stock };
         Ok(rows.into_iter().map(product).collect())
     }
 
-    pub(crate) async fn take(&self, tx: &Tx, sku: &str, quantity: i64) -> Result<(), OrderError> {
-        let mut connection = tx.connection().await?;
+    pub(crate) async fn take(&self, sku: &str, quantity: i64) -> Result<(), OrderError> {
         let stock: i64 = sqlx::query_scalar("SELECT stock FROM products WHERE sku = ?")
             .bind(sku)
-            .fetch_optional(&mut *connection)
+            .fetch_optional(&self.db)
             .await?
             .ok_or(OrderError::UnknownProduct)?;
         if stock < quantity {
@@ -49,7 +46,7 @@ impl Catalog {
         sqlx::query("UPDATE products SET stock = stock - ? WHERE sku = ?")
             .bind(quantity)
             .bind(sku)
-            .execute(&mut *connection)
+            .execute(&self.db)
             .await?;
         Ok(())
     }

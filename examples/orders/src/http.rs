@@ -9,7 +9,6 @@ use beanpole_axum::{Inject, Routes, admin_router};
 use serde::Deserialize;
 
 use crate::catalog::{Catalog, Product};
-use crate::database::Tx;
 use crate::error::OrderError;
 use crate::orders::{Order, Orders};
 
@@ -38,10 +37,9 @@ struct NewOrder {
 
 async fn place_order(
     orders: Inject<Orders>,
-    tx: Inject<Tx>,
     Json(new): Json<NewOrder>,
 ) -> Result<(StatusCode, Json<Order>), OrderError> {
-    let order = orders.place(&tx, &new.sku, new.quantity).await?;
+    let order = orders.place(&new.sku, new.quantity).await?;
     Ok((StatusCode::CREATED, Json(order)))
 }
 

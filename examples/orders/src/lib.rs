@@ -11,20 +11,23 @@
 //! `SERVER_PORT` and `DATABASE_URL` change where it listens and where it keeps its data.
 
 pub mod catalog;
-pub mod database;
 pub mod error;
 mod http;
 pub mod mail;
 pub mod orders;
 pub mod outbox;
 
+use beanpole::config::Sources;
 use beanpole::{ApplicationContext, ContextBuilder};
 use beanpole_axum::Serve;
+use beanpole_sqlx::Database;
 
 /// The whole application, not yet started: `main` runs it, and tests change it first.
 pub fn application() -> ContextBuilder {
     ApplicationContext::builder()
+        .config(Sources::standard().default_value("database.url", "sqlite:orders.db"))
         .scan(module_path!())
+        .module(Database::sqlite().migrations(sqlx::migrate!()))
         .module(Serve::new())
         .bean(http::routes())
 }

@@ -3,10 +3,11 @@
 use std::sync::Arc;
 
 use beanpole::Component;
+use beanpole_sqlx::Db;
 use serde::Serialize;
+use sqlx::Sqlite;
 
 use crate::catalog::Catalog;
-use crate::database::{Database, Tx};
 use crate::error::OrderError;
 use crate::outbox::Outbox;
 
@@ -26,26 +27,27 @@ pub struct Order {
 /// The order book.
 #[derive(Component)]
 pub struct Orders {
-    database: Arc<Database>,
+    db: Db<Sqlite>,
     catalog: Arc<Catalog>,
     outbox: Arc<Outbox>,
 }
 
 impl Orders {
-    /// Takes the stock, records the order and queues its confirmation, all in `tx`.
-    pub async fn place(&self, tx: &Tx, sku: &str, quantity: i64) -> Result<Order, OrderError> {
+    /// Takes the stock, records the order and queues its confirmation, all in the transaction of
+    /// the current request.
+    pub async fn place(&self, sku: &str, quantity: i64) -> Result<Order, OrderError> {
         if quantity < 1 {
             return Err(OrderError::BadQuantity);
         }
-        self.catalog.take(tx, sku, quantity).await?;
+        self.catalog.take(sku, quantity).await?;
         let id = sqlx::query("INSERT INTO orders (sku, quantity) VALUES (?, ?)")
             .bind(sku)
             .bind(quantity)
-            .execute(&mut *tx.connection().await?)
+            .execute(&self.db)
             .await?
             .last_insert_rowid();
         let message = format!("Thank you for order {id}: {quantity} of {sku}.");
-        self.outbox.queue(tx, id, &message).await?;
+        self.outbox.queue(id, &message).await?;
         Ok(Order {
             id,
             sku: sku.to_owned(),
@@ -59,7 +61,7 @@ impl Orders {
         let (sku, quantity, confirmed) =
             sqlx::query_as("SELECT sku, quantity, confirmed FROM orders WHERE id = ?")
                 .bind(id)
-                .fetch_optional(&self.database.readers)
+                .fetch_optional(&self.db.read_pool().await?)
                 .await?
                 .ok_or(OrderError::UnknownOrder)?;
         Ok(Order {
@@ -70,10 +72,10 @@ impl Orders {
         })
     }
 
-    pub(crate) async fn confirm(&self, tx: &Tx, id: i64) -> sqlx::Result<()> {
+    pub(crate) async fn confirm(&self, id: i64) -> sqlx::Result<()> {
         sqlx::query("UPDATE orders SET confirmed = TRUE WHERE id = ?")
             .bind(id)
-            .execute(&mut *tx.connection().await?)
+            .execute(&self.db)
             .await?;
         Ok(())
     }

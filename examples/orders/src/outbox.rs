@@ -6,35 +6,34 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use beanpole::{BoxError, Component, Late, Provider, ServiceContext, ServiceOptions, bean};
+use beanpole::{BoxError, Component, Late, ServiceContext, ServiceOptions, bean};
+use beanpole_sqlx::Db;
+use sqlx::Sqlite;
 use tokio::time::sleep;
 
-use crate::database::{Database, Tx};
 use crate::mail::Mailer;
 use crate::orders::Orders;
 
 const SECOND: Duration = Duration::from_secs(1);
 
 #[derive(Component)]
-#[component(depends_on = "schema")]
 pub(crate) struct Outbox {
-    database: Arc<Database>,
+    db: Db<Sqlite>,
     mailer: Arc<dyn Mailer>,
     /// `Orders` queues messages here and hears when they are sent. `Late` closes that cycle.
     orders: Late<Orders>,
-    /// A singleton cannot hold a request bean, but can ask for the current one.
-    tx: Provider<Tx>,
+    /// How long the worker waits before it looks for messages again.
     #[value("${outbox.interval:1s}")]
     interval: Duration,
 }
 
 #[bean]
 impl Outbox {
-    pub(crate) async fn queue(&self, tx: &Tx, order: i64, message: &str) -> sqlx::Result<()> {
+    pub(crate) async fn queue(&self, order: i64, message: &str) -> sqlx::Result<()> {
         sqlx::query("INSERT INTO outbox (order_id, message) VALUES (?, ?)")
             .bind(order)
             .bind(message)
-            .execute(&mut *tx.connection().await?)
+            .execute(&self.db)
             .await?;
         Ok(())
     }
@@ -44,7 +43,7 @@ impl Outbox {
         while service.until_stopped(sleep(self.interval)).await.is_some() {
             let waiting: Vec<(i64, String)> =
                 sqlx::query_as("SELECT order_id, message FROM outbox ORDER BY order_id LIMIT 1000")
-                    .fetch_all(&self.database.readers)
+                    .fetch_all(&self.db.read_pool().await?)
                     .await?;
             for (order, message) in waiting.iter().take_while(|_| !service.is_stopped()) {
                 // Each message is a request of its own, and so has its own transaction.
@@ -58,11 +57,10 @@ impl Outbox {
 
     async fn send(&self, order: i64, message: &str) -> Result<(), BoxError> {
         self.mailer.send(message).await?;
-        let tx = self.tx.get().await?;
         sqlx::query("DELETE FROM outbox WHERE order_id = ?")
             .bind(order)
-            .execute(&mut *tx.connection().await?)
+            .execute(&self.db)
             .await?;
-        Ok(self.orders.get().confirm(&tx, order).await?)
+        Ok(self.orders.get().confirm(order).await?)
     }
 }

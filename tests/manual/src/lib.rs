@@ -21,6 +21,7 @@ pages! {
     beans: "docs/beans.md",
     classes: "docs/classes.md",
     configuration: "docs/configuration.md",
+    databases: "docs/databases.md",
     definition_files: "docs/definition-files.md",
     events: "docs/events.md",
     extending: "docs/extending.md",

@@ -8,7 +8,6 @@ use std::time::Duration;
 use beanpole::config::Sources;
 use beanpole::{ApplicationContext, BoxError, ContextBuilder, async_trait};
 use orders::catalog::Catalog;
-use orders::database::Tx;
 use orders::error::OrderError;
 use orders::mail::Mailer;
 use orders::orders::{Order, Orders};
@@ -32,11 +31,8 @@ async fn order_twine(
     ending: Result<(), BoxError>,
 ) -> Result<Order, BoxError> {
     ctx.in_request(|request| async move {
-        let (orders, tx) = (
-            request.get_bean::<Orders>().await?,
-            request.get_bean::<Tx>().await?,
-        );
-        let order = orders.place(&tx, "twine", quantity).await?;
+        let orders = request.get_bean::<Orders>().await?;
+        let order = orders.place("twine", quantity).await?;
         ending.map(|()| order)
     })
     .await
@@ -105,11 +101,8 @@ async fn a_request_that_is_cancelled_after_it_wrote_leaves_nothing_and_frees_the
     let directory = tempdir()?;
     let ctx = application(&directory).only::<Orders>().start().await?;
     let request = ctx.request_scope();
-    let (orders, tx) = (
-        request.get_bean::<Orders>().await?,
-        request.get_bean::<Tx>().await?,
-    );
-    orders.place(&tx, "twine", 3).await?;
+    let orders = request.get_bean::<Orders>().await?;
+    request.run(orders.place("twine", 3)).await?;
     drop(request);
 
     assert_eq!(order_twine(&ctx, 1, Ok(())).await?.id, 1);

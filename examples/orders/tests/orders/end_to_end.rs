@@ -145,7 +145,37 @@ fn the_admin_routes_show_the_running_service() {
             .text
             .contains("SERVER_PORT")
     );
-    assert!(service.client.get("/admin/startup").text.contains("schema"));
+    assert!(
+        service
+            .client
+            .get("/admin/startup")
+            .text
+            .contains("database")
+    );
+}
+
+/// The file was written by the binary of version 0.1.0, which kept no table of migrations. It sold
+/// all the twine and 2 poles, and was stopped before it had confirmed the poles.
+#[test]
+fn a_database_of_the_first_release_opens_with_its_rows() {
+    let directory = tempdir().unwrap();
+    let released = include_bytes!("released/orders.sqlite");
+    std::fs::write(directory.path().join("orders.db"), released).unwrap();
+    assert_eq!(query(directory.path(), "SELECT order_id FROM outbox"), [2]);
+
+    for next_id in [3, 4] {
+        let service = Service::start(directory.path());
+        let client = service.client;
+        assert_eq!((client.stock("twine"), client.stock("pole")), (0, 38));
+        assert_eq!(
+            client.get("/orders/1").json(),
+            json!({ "id": 1, "sku": "twine", "quantity": 3, "confirmed": true })
+        );
+        eventually("the waiting message is sent", || {
+            (client.get("/orders/2").json()["confirmed"] == true).then_some(())
+        });
+        assert_eq!(client.order(SEEDS, 1).unwrap().json()["id"], next_id);
+    }
 }
 
 /// What the binary prints when it fails to start.

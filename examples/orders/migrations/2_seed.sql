@@ -1,4 +1,4 @@
--- Only into an empty table, so that a restart changes nothing.
+-- Only into an empty table, so that a database from version 0.1.0 keeps its stock.
 INSERT INTO products (sku, name, stock)
 SELECT * FROM (VALUES
     ('bean-seeds', 'Runner bean seeds', 100000),

@@ -1,3 +1,4 @@
+-- IF NOT EXISTS, because a database from version 0.1.0 has these tables and no record of migrations.
 CREATE TABLE IF NOT EXISTS products (
     sku   TEXT PRIMARY KEY,
     name  TEXT NOT NULL,
