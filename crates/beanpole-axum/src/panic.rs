@@ -7,3 +7,8 @@ pub(crate) fn message(payload: &(dyn Any + Send)) -> &str {
         .or_else(|| payload.downcast_ref::<String>().map(String::as_str))
         .unwrap_or("with no message")
 }
+
+#[cold]
+pub(crate) fn log(payload: Box<dyn Any + Send>) {
+    tracing::error!("a request panicked: {}", message(&*payload));
+}

@@ -9,8 +9,8 @@ use axum::http::StatusCode;
 use axum::response::{IntoResponse, Response};
 use beanpole::{Error, Outcome};
 
-/// The error with which a request bean's factory chooses the response. It can also be the
-/// `source` of the factory's own error.
+/// The error with which a request bean's factory or completion hook chooses the response. It can
+/// also be the `source` of their own error, or inside an `anyhow::Error` or an `eyre::Report`.
 ///
 /// ```
 /// # use std::sync::Arc;
@@ -27,31 +27,70 @@ use beanpole::{Error, Outcome};
 /// assert_eq!(Rejection::from(error).into_response().status(), StatusCode::UNAUTHORIZED);
 /// # Ok(()) }
 /// ```
-pub struct Refusal(Box<dyn Fn() -> Response + Send + Sync>);
+pub struct Refusal(Choice);
+
+/// The `source` of a [`Refusal`], and what is looked for. A boxed `anyhow::Error` or `eyre::Report`
+/// hides the type of the error that it holds, but not that error's source.
+struct Choice(Box<dyn Fn() -> Response + Send + Sync>);
 
 impl Refusal {
     /// Answers the request with `response`. It is `Clone` because everyone who waits for a bean
     /// shares its error.
     pub fn new(response: impl IntoResponse + Clone + Send + Sync + 'static) -> Self {
-        Self(Box::new(move || response.clone().into_response()))
+        Self(Choice(Box::new(move || response.clone().into_response())))
+    }
+
+    /// The response of the refusal that is `error` or one of its sources, if there is one. This is
+    /// for a handler's own error type; a [`Rejection`] does it by itself.
+    pub fn response_in(error: &(dyn StdError + 'static)) -> Option<Response> {
+        let mut causes = std::iter::successors(Some(error), |&cause| cause.source());
+        let choice = causes.find_map(|cause| cause.downcast_ref::<Choice>())?;
+        Some(choice.0())
+    }
+
+    /// The response of the first refusal among the causes of `error`'s faults.
+    pub(crate) fn response_behind(error: &Error) -> Option<Response> {
+        (error.faults().iter()).find_map(|fault| Self::response_in(fault))
+    }
+}
+
+impl IntoResponse for Refusal {
+    fn into_response(self) -> Response {
+        self.0.0()
     }
 }
 
 impl fmt::Display for Refusal {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "the request is refused with {}", (self.0)().status())
+        write!(f, "the request is refused with {}", self.0)
     }
 }
 
 impl fmt::Debug for Refusal {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_tuple("Refusal")
-            .field(&(self.0)().status())
-            .finish()
+        f.debug_tuple("Refusal").field(&self.0).finish()
     }
 }
 
-impl StdError for Refusal {}
+impl StdError for Refusal {
+    fn source(&self) -> Option<&(dyn StdError + 'static)> {
+        Some(&self.0)
+    }
+}
+
+impl fmt::Display for Choice {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        fmt::Display::fmt(&self.0().status(), f)
+    }
+}
+
+impl fmt::Debug for Choice {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        fmt::Debug::fmt(&self.0().status(), f)
+    }
+}
+
+impl StdError for Choice {}
 
 /// Why [`Inject`](crate::Inject) could not give a bean. A handler that looks a bean up itself can
 /// return this too, with `?`.
@@ -66,12 +105,6 @@ impl Rejection {
     pub fn error(&self) -> &Error {
         &self.0
     }
-
-    fn refusal(&self) -> Option<&Refusal> {
-        (self.0.faults().iter())
-            .flat_map(|fault| std::iter::successors(fault.source(), |&cause| cause.source()))
-            .find_map(|cause| cause.downcast_ref())
-    }
 }
 
 impl From<Error> for Rejection {
@@ -82,9 +115,9 @@ impl From<Error> for Rejection {
 
 impl IntoResponse for Rejection {
     fn into_response(self) -> Response {
-        let mut response = if let Some(refusal) = self.refusal() {
+        let mut response = if let Some(chosen) = Refusal::response_behind(&self.0) {
             tracing::debug!("{self}");
-            (refusal.0)()
+            chosen
         } else {
             tracing::error!("{self}");
             StatusCode::INTERNAL_SERVER_ERROR.into_response()

@@ -15,7 +15,7 @@ use http_body::{Body, Frame, SizeHint};
 use pin_project_lite::pin_project;
 
 use super::ending::Ending;
-use super::grpc;
+use crate::grpc;
 
 /// The outcome of a request whose body ends well.
 #[derive(Clone, Copy)]
@@ -34,6 +34,8 @@ pin_project! {
     pub struct ScopedBody<B> {
         #[pin]
         inner: Option<B>,
+        // The body of a response that the layer gives in place of the handler's.
+        substitute: Option<axum::body::Body>,
         // The last item, while the completion hooks run.
         held: Option<Item>,
         ending: Option<Ending>,
@@ -54,9 +56,17 @@ impl<B: Body> ScopedBody<B> {
         Self {
             unsent: inner.size_hint().exact().or_else(length),
             inner: Some(inner),
+            substitute: None,
             held: None,
             ending,
             verdict,
+        }
+    }
+
+    pub(super) fn substitute(body: axum::body::Body) -> Self {
+        Self {
+            substitute: Some(body),
+            ..Self::default()
         }
     }
 }
@@ -66,6 +76,7 @@ impl<B> Default for ScopedBody<B> {
     fn default() -> Self {
         Self {
             inner: None,
+            substitute: None,
             held: None,
             ending: None,
             verdict: Verdict::Given(Outcome::Failure),
@@ -83,6 +94,9 @@ where
 
     fn poll_frame(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Item> {
         let mut this = self.project();
+        if let Some(substitute) = this.substitute {
+            return Pin::new(substitute).poll_frame(cx);
+        }
         let Some(ending) = this.ending else {
             return Poll::Ready(None);
         };
@@ -114,30 +128,35 @@ where
         }
         let completed = ready!(ending.poll_completed(cx));
         let item = this.held.take().flatten();
-        if completed.is_err() {
-            this.inner.set(None);
-        }
+        let item = match (completed, this.verdict) {
+            (Ok(()), _) => item,
+            (Err(failure), Verdict::Given(_)) => {
+                this.inner.set(None);
+                Some(Err(failure.into_error()))
+            }
+            (Err(failure), Verdict::InTrailers(_)) => {
+                this.inner.set(None);
+                let trailers = grpc::trailers(ending.response_to(&failure));
+                Some(Ok(Frame::trailers(trailers)))
+            }
+        };
         if this.inner.is_none() {
             *this.ending = None;
         }
-        Poll::Ready(match (completed, this.verdict) {
-            (Ok(()), _) => item,
-            (Err(error), Verdict::Given(_)) => Some(Err(axum::Error::new(error))),
-            (Err(_), Verdict::InTrailers(_)) => {
-                let failed = grpc::trailers(StatusCode::INTERNAL_SERVER_ERROR);
-                Some(Ok(Frame::trailers(failed)))
-            }
-        })
+        Poll::Ready(item)
     }
 
     fn is_end_stream(&self) -> bool {
-        self.held.is_none() && self.inner.as_ref().is_none_or(Body::is_end_stream)
+        self.held.is_none()
+            && self.inner.as_ref().is_none_or(Body::is_end_stream)
+            && self.substitute.as_ref().is_none_or(Body::is_end_stream)
     }
 
     fn size_hint(&self) -> SizeHint {
-        match (&self.held, &self.inner) {
-            (None, Some(inner)) => inner.size_hint(),
-            (held, _) => SizeHint::with_exact(held.as_ref().and_then(data).map_or(0, len)),
+        match (&self.held, &self.inner, &self.substitute) {
+            (_, _, Some(substitute)) => substitute.size_hint(),
+            (None, Some(inner), _) => inner.size_hint(),
+            (held, ..) => SizeHint::with_exact(held.as_ref().and_then(data).map_or(0, len)),
         }
     }
 }

@@ -3,45 +3,74 @@
 //! Invariant: dropping an [`Ending`] closes its scope, and whoever holds one drops the user's
 //! future or body first, so that no hook waits for something that these hold.
 
+use std::mem;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 use std::task::{Context, Poll, ready};
 
 use axum::http::{HeaderMap, StatusCode};
+use axum::response::{IntoResponse, Response};
 use beanpole::{Error, ErrorKind, Outcome, Scope};
 use futures::FutureExt;
 use futures::future::BoxFuture;
+use tokio::runtime::Handle;
+use tokio::sync::watch;
+use tracing::{Instrument, Span};
 
-use super::grpc;
-use crate::panic;
-
-type Judge = dyn Fn(StatusCode, &HeaderMap) -> Outcome + Send + Sync;
-
-/// Reads the outcome from a response. The default is `None`, which costs nothing to clone.
-#[derive(Clone, Default)]
-pub(crate) struct Rule(Option<Arc<Judge>>);
-
-impl Rule {
-    pub(crate) fn new(
-        rule: impl Fn(StatusCode, &HeaderMap) -> Outcome + Send + Sync + 'static,
-    ) -> Self {
-        Self(Some(Arc::new(rule)))
-    }
-}
+use super::Policy;
+use super::request_body::Broken;
+use crate::{grpc, panic};
 
 pub(super) struct Ending {
     scope: Scope,
-    rule: Rule,
+    policy: Arc<Policy>,
+    pub(super) is_grpc: bool,
+    request_body_broken: Broken,
+    completion: Completion,
+    /// Whether the policy has heard the outcome.
+    reported: bool,
+    /// The server drops a response outside of the request's span.
+    span: Span,
+    open: Option<watch::Receiver<()>>,
+}
+
+enum Completion {
+    Idle,
+    /// A gRPC call's `Success`, which waits for one turn of the server. tonic shows a method its
+    /// client's reset as a clean end of the request stream. hyper knows better, and drops the call
+    /// the next time that it has to wait.
+    Unconfirmed,
+    Due(Outcome),
     /// Only a request with hooks to run pays for this box.
-    completing: Option<BoxFuture<'static, Result<(), Error>>>,
+    Running(Outcome, BoxFuture<'static, Result<(), Error>>),
+}
+
+/// Why the handler's response cannot stand.
+pub(super) enum Failure {
+    RequestBodyBroken,
+    Hooks(Error),
+}
+
+impl Failure {
+    pub(super) fn into_error(self) -> axum::Error {
+        match self {
+            Self::RequestBodyBroken => axum::Error::new("the request's body broke off"),
+            Self::Hooks(error) => axum::Error::new(error),
+        }
+    }
 }
 
 impl Ending {
-    pub(super) fn new(scope: Scope, rule: Rule) -> Self {
+    pub(super) fn new(scope: Scope, policy: Arc<Policy>, is_grpc: bool, broken: Broken) -> Self {
         Self {
             scope,
-            rule,
-            completing: None,
+            open: policy.open_requests.as_ref().map(watch::Sender::subscribe),
+            policy,
+            is_grpc,
+            request_body_broken: broken,
+            completion: Completion::Idle,
+            reported: false,
+            span: Span::current(),
         }
     }
 
@@ -50,14 +79,11 @@ impl Ending {
     #[inline]
     pub(super) fn enter<R>(&self, work: impl FnOnce() -> R) -> Option<R> {
         let result = catch_unwind(AssertUnwindSafe(|| self.scope.enter(work)));
-        let log = |payload: Box<_>| {
-            tracing::error!("a request panicked: {}", panic::message(&*payload));
-        };
-        result.map_err(log).ok()
+        result.map_err(panic::log).ok()
     }
 
     pub(super) fn judge(&self, status: StatusCode, headers: &HeaderMap) -> Outcome {
-        match &self.rule.0 {
+        match &self.policy.rule {
             Some(rule) => (self.enter(|| rule(status, headers))).unwrap_or(Outcome::Panicked),
             None if status.as_u16() < 400 && grpc::is_ok(headers) != Some(false) => {
                 Outcome::Success
@@ -67,43 +93,108 @@ impl Ending {
     }
 
     /// Sets out to tell `outcome` to the beans that have not been told one.
-    /// [`poll_completed`](Self::poll_completed) must follow in the same poll.
+    /// [`poll_completed`](Self::poll_completed) does the work.
     #[inline]
     pub(super) fn complete(&mut self, outcome: Outcome) {
-        if self.scope.needs_completion() {
-            let scope = self.scope.clone();
-            self.completing = Some(Box::pin(async move { scope.complete(outcome).await }));
-        }
+        let commits = outcome == Outcome::Success;
+        self.completion = if commits && self.is_grpc && self.scope.needs_completion() {
+            Completion::Unconfirmed
+        } else {
+            Completion::Due(outcome)
+        };
     }
 
-    #[inline]
-    pub(super) fn poll_completed(&mut self, cx: &mut Context<'_>) -> Poll<Result<(), Error>> {
-        let Some(completing) = &mut self.completing else {
-            return Poll::Ready(Ok(()));
+    pub(super) fn poll_completed(&mut self, cx: &mut Context<'_>) -> Poll<Result<(), Failure>> {
+        let (outcome, result) = loop {
+            match &mut self.completion {
+                Completion::Idle => return Poll::Ready(Ok(())),
+                Completion::Unconfirmed => {
+                    self.completion = Completion::Due(Outcome::Success);
+                    cx.waker().wake_by_ref();
+                    return Poll::Pending;
+                }
+                Completion::Due(Outcome::Success) if self.request_body_broken.get() => {
+                    // The close, which follows, tells the beans `Cancelled`.
+                    self.completion = Completion::Idle;
+                    return Poll::Ready(Err(Failure::RequestBodyBroken));
+                }
+                &mut Completion::Due(outcome) if self.scope.needs_completion() => {
+                    let scope = self.scope.clone();
+                    let hooks = Box::pin(async move { scope.complete(outcome).await });
+                    self.completion = Completion::Running(outcome, hooks);
+                }
+                Completion::Due(outcome) => break (*outcome, Ok(())),
+                Completion::Running(outcome, hooks) => {
+                    break (*outcome, ready!(hooks.poll_unpin(cx)));
+                }
+            }
         };
-        let result = ready!(completing.poll_unpin(cx));
-        self.completing = None;
+        self.completion = Completion::Idle;
+        if !mem::replace(&mut self.reported, true) {
+            report(&self.policy, outcome, &result);
+        }
         // The context has logged the hooks that failed.
         if let Err(error) = &result
             && error.kind() == ErrorKind::Closed
         {
             tracing::error!("a request could not be completed: {error}");
         }
-        Poll::Ready(result)
+        Poll::Ready(result.map_err(Failure::Hooks))
+    }
+
+    /// What the client gets in place of the handler's response.
+    #[cold]
+    pub(super) fn response_to(&self, failure: &Failure) -> Response {
+        match failure {
+            Failure::RequestBodyBroken if self.is_grpc => {
+                grpc::cancelled("the%20request%20stream%20broke%20off")
+            }
+            Failure::RequestBodyBroken => StatusCode::BAD_REQUEST.into_response(),
+            Failure::Hooks(error) => (self.enter(|| self.policy.chosen_for(error)).flatten())
+                .unwrap_or_else(|| StatusCode::INTERNAL_SERVER_ERROR.into_response()),
+        }
+    }
+}
+
+fn report(policy: &Policy, told: Outcome, completed: &Result<(), Error>) {
+    if let Some(on_outcome) = &policy.on_outcome {
+        on_outcome(match (told, completed) {
+            (Outcome::Success, Err(_)) => Outcome::Failure,
+            _ => told,
+        });
     }
 }
 
 impl Drop for Ending {
-    #[inline]
     fn drop(&mut self) {
-        // Once polled, a completion and a close run to their ends by themselves, and log their
-        // failures.
-        if let Some(completing) = self.completing.take() {
-            completing.now_or_never();
-        }
+        let completion = mem::replace(&mut self.completion, Completion::Idle);
+        let policy = (!self.reported).then(|| Arc::clone(&self.policy));
+        let (scope, open) = (self.scope.clone(), self.open.take());
+        let rest = async move {
+            let (outcome, completed) = match completion {
+                Completion::Running(outcome, hooks) => (outcome, hooks.await),
+                Completion::Due(outcome) if outcome != Outcome::Success => {
+                    (outcome, scope.complete(outcome).await)
+                }
+                _ => (Outcome::Cancelled, Ok(())),
+            };
+            if let Some(policy) = policy {
+                report(&policy, outcome, &completed);
+            }
+            // The context logs the hooks that fail.
+            _ = scope.close().await;
+            drop(open);
+        };
         // Hooks need a runtime. Off one, the scope's last handle closes it on the context's.
-        if !self.scope.needs_completion() || tokio::runtime::Handle::try_current().is_ok() {
-            self.scope.close().now_or_never();
+        let runtime = Handle::try_current();
+        if runtime.is_err() && self.scope.needs_completion() {
+            return;
+        }
+        let mut rest = Box::pin(rest.instrument(mem::replace(&mut self.span, Span::none())));
+        if (&mut rest).now_or_never().is_none()
+            && let Ok(runtime) = runtime
+        {
+            runtime.spawn(rest);
         }
     }
 }

@@ -5,13 +5,15 @@ use std::pin::Pin;
 use std::task::{Context, Poll, ready};
 
 use axum::http::{Response, StatusCode};
+use axum::response::IntoResponse;
 use beanpole::Outcome;
 use http_body::Body;
 use pin_project_lite::pin_project;
 
 use super::body::{ScopedBody, Verdict};
+use super::deadline::Deadline;
 use super::ending::Ending;
-use super::grpc;
+use crate::grpc;
 
 pin_project! {
     /// The future of a [`ScopeService`](crate::ScopeService).
@@ -23,6 +25,7 @@ pin_project! {
         handler: Option<F>,
         answer: Option<Answer<B, E>>,
         ending: Option<Ending>,
+        deadline: Option<Deadline>,
         is_grpc: bool,
     }
 }
@@ -31,31 +34,40 @@ pin_project! {
 enum Answer<B, E> {
     Response(Response<B>, Verdict),
     Error(E),
-    Bare(StatusCode),
+    /// The layer's own, in place of the handler's.
+    Substitute(axum::response::Response),
+}
+
+impl<B, E> Answer<B, E> {
+    fn bare(status: StatusCode) -> Self {
+        Self::Substitute(status.into_response())
+    }
 }
 
 impl<F, B, E> ResponseFuture<F, B, E> {
-    pub(super) fn handling(handler: F, ending: Ending, is_grpc: bool) -> Self {
+    pub(super) fn handling(handler: F, ending: Ending, deadline: Option<Deadline>) -> Self {
         Self {
             handler: Some(handler),
             answer: None,
+            is_grpc: ending.is_grpc,
             ending: Some(ending),
-            is_grpc,
+            deadline,
         }
     }
 
     pub(super) fn bare(status: StatusCode, is_grpc: bool) -> Self {
         Self {
             handler: None,
-            answer: Some(Answer::Bare(status)),
+            answer: Some(Answer::bare(status)),
             ending: None,
+            deadline: None,
             is_grpc,
         }
     }
 
-    pub(super) fn panicked(mut ending: Ending, is_grpc: bool) -> Self {
+    pub(super) fn panicked(mut ending: Ending) -> Self {
         ending.complete(Outcome::Panicked);
-        let mut future = Self::bare(StatusCode::INTERNAL_SERVER_ERROR, is_grpc);
+        let mut future = Self::bare(StatusCode::INTERNAL_SERVER_ERROR, ending.is_grpc);
         future.ending = Some(ending);
         future
     }
@@ -73,7 +85,17 @@ where
         if let Some(ending) = this.ending {
             if let Some(handler) = this.handler.as_mut().as_pin_mut() {
                 let result = match ending.enter(|| handler.poll(cx)) {
-                    Some(poll) => Some(ready!(poll)),
+                    Some(Poll::Ready(result)) => Some(result),
+                    Some(Poll::Pending) => {
+                        let Some(deadline) = this.deadline else {
+                            return Poll::Pending;
+                        };
+                        let response = ready!(deadline.poll_expired(cx));
+                        // The rollback may wait for a query that still runs. The client does not.
+                        this.handler.set(None);
+                        *this.ending = None;
+                        return Poll::Ready(Ok(substitute(response, *this.is_grpc)));
+                    }
                     None => None,
                 };
                 this.handler.set(None);
@@ -83,8 +105,8 @@ where
                     ending.complete(outcome);
                 }
             }
-            if ready!(ending.poll_completed(cx)).is_err() {
-                *this.answer = Some(Answer::Bare(StatusCode::INTERNAL_SERVER_ERROR));
+            if let Err(failure) = ready!(ending.poll_completed(cx)) {
+                *this.answer = Some(Answer::Substitute(ending.response_to(&failure)));
             }
         }
         let ending = this.ending.take();
@@ -95,7 +117,7 @@ where
                 Ok(Response::from_parts(head, body))
             }
             Answer::Error(error) => Err(error),
-            Answer::Bare(status) => Ok(bare(status, *this.is_grpc)),
+            Answer::Substitute(response) => Ok(substitute(response, *this.is_grpc)),
         })
     }
 }
@@ -106,7 +128,7 @@ fn judge<B: Body, E>(
     ending: &Ending,
 ) -> (Answer<B, E>, Option<Outcome>) {
     let panicked = || {
-        let answer = Answer::Bare(StatusCode::INTERNAL_SERVER_ERROR);
+        let answer = Answer::bare(StatusCode::INTERNAL_SERVER_ERROR);
         (answer, Some(Outcome::Panicked))
     };
     let response = match result {
@@ -134,14 +156,11 @@ fn judge<B: Body, E>(
 }
 
 #[cold]
-fn bare<B: Body>(status: StatusCode, is_grpc: bool) -> Response<ScopedBody<B>> {
-    let mut response = Response::new(ScopedBody::default());
-    if is_grpc {
-        *response.headers_mut() = grpc::trailers_only(status);
-    } else {
-        *response.status_mut() = status;
-    }
-    response
+fn substitute<B: Body>(
+    response: axum::response::Response,
+    is_grpc: bool,
+) -> Response<ScopedBody<B>> {
+    grpc::adapt(response, is_grpc).map(ScopedBody::substitute)
 }
 
 impl<F, B, E> fmt::Debug for ResponseFuture<F, B, E> {

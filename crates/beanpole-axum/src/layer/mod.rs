@@ -4,12 +4,17 @@
 //! body, never by the count of its handles, so a clone that is kept somewhere delays nothing.
 
 mod body;
+mod deadline;
 mod ending;
 mod future;
-mod grpc;
+mod policy;
+mod request_body;
 
+use std::error::Error as StdError;
 use std::fmt;
+use std::sync::Arc;
 use std::task::{Context, Poll};
+use std::time::Duration;
 
 use axum::http::{HeaderMap, Request, Response, StatusCode};
 use beanpole::{ApplicationContext, Outcome};
@@ -17,10 +22,11 @@ use tower_layer::Layer;
 use tower_service::Service;
 
 pub use self::body::ScopedBody;
+use self::deadline::Deadline;
 use self::ending::Ending;
-pub(crate) use self::ending::Rule;
 pub use self::future::ResponseFuture;
-use crate::RequestHead;
+pub(crate) use self::policy::Policy;
+use crate::{Refusal, RequestHead, grpc};
 
 /// Opens a request scope for each call of an axum or tonic service.
 ///
@@ -28,28 +34,60 @@ use crate::RequestHead;
 /// request's extensions as a [`Scope`](beanpole::Scope). It has two endings:
 ///
 /// 1. [Completion hooks](beanpole::Bean::on_complete) run before the response's head is sent. If
-///    one fails, the response becomes a bare 500. A handler that panics gives `Panicked` and a
-///    500, and a client that leaves first gives `Cancelled`. A gRPC call whose status comes in
-///    the trailers completes before those are sent.
+///    one fails, the response becomes its [`Refusal`], or a bare 500. A handler that panics gives
+///    `Panicked` and a 500. A client that leaves first, a request body that breaks off and a
+///    timeout give `Cancelled`. A gRPC call whose status comes in the trailers completes before
+///    those are sent.
 /// 2. Destroy hooks run when the body has ended or is dropped.
 ///
 /// A request that arrives once the context has begun to close is answered with a 503.
 ///
 /// The layer keeps its context alive, so do not store it in a bean.
+///
+/// ```
+/// # use std::sync::Arc;
+/// use axum::{Router, body::Body, http::Request, routing::get};
+/// use beanpole::{ApplicationContext, Bean};
+/// use beanpole_axum::{Http, Inject, RequestHead, ScopeLayer};
+/// # use tower::ServiceExt;
+///
+/// struct Greeting(String);
+///
+/// async fn greet(Inject(greeting): Inject<Greeting>) -> String {
+///     greeting.0.clone()
+/// }
+///
+/// # #[tokio::main] async fn main() -> Result<(), beanpole::BoxError> {
+/// let greeting = |head: Arc<RequestHead>| Greeting(format!("hello from {}", head.uri));
+/// let ctx = ApplicationContext::builder()
+///     .module(Http)
+///     .bean(Bean::from_fn(greeting).request())
+///     .start()
+///     .await?;
+/// let app = Router::new().route("/hi", get(greet)).layer(ScopeLayer::new(&ctx));
+///
+/// let response = app.oneshot(Request::get("/hi").body(Body::empty())?).await?;
+/// assert_eq!(axum::body::to_bytes(response.into_body(), 99).await?, "hello from /hi");
+/// # Ok(()) }
+/// ```
 #[derive(Clone)]
 pub struct ScopeLayer {
     context: ApplicationContext,
     seeds_head: bool,
-    pub(crate) rule: Rule,
+    policy: Arc<Policy>,
 }
 
 impl ScopeLayer {
     /// A layer that opens scopes of `context`.
     pub fn new(context: &ApplicationContext) -> Self {
+        Self::with_policy(context, Policy::default())
+    }
+
+    pub(crate) fn with_policy(context: &ApplicationContext, policy: Policy) -> Self {
         Self {
             context: context.clone(),
             seeds_head: RequestHead::is_wanted(context.wiring()),
-            rule: Rule::default(),
+            policy: Arc::new(policy),
         }
     }
 
@@ -64,8 +102,54 @@ impl ScopeLayer {
         mut self,
         rule: impl Fn(StatusCode, &HeaderMap) -> Outcome + Send + Sync + 'static,
     ) -> Self {
-        self.rule = Rule::new(rule);
+        Arc::make_mut(&mut self.policy).rule = Some(Arc::new(rule));
         self
+    }
+
+    /// Chooses the response when a completion hook fails with an `E`, or with an error that has
+    /// one among its sources. This is for hooks that know nothing of HTTP, such as a library's
+    /// commit. `None` leaves the choice to later calls of this, and then it is a bare 500.
+    #[must_use]
+    pub fn map_completion_error<E: StdError + 'static>(
+        mut self,
+        map: impl Fn(&E) -> Option<Refusal> + Send + Sync + 'static,
+    ) -> Self {
+        Arc::make_mut(&mut self.policy).map_completion_error(map);
+        self
+    }
+
+    /// Drops a handler that has no response after this long, and answers 504 at once. The outcome
+    /// is `Cancelled`. Completion hooks and the response's body are not timed.
+    #[must_use]
+    pub fn request_timeout(mut self, timeout: Duration) -> Self {
+        Arc::make_mut(&mut self.policy).request_timeout = Some(timeout);
+        self
+    }
+
+    /// Calls `inner` in a new scope.
+    pub(crate) fn call<In: 'static, F, Out, E>(
+        &self,
+        request: Request<In>,
+        inner: impl FnOnce(Request<In>) -> F,
+    ) -> ResponseFuture<F, Out, E> {
+        let (mut head, mut body) = request.into_parts();
+        let is_grpc = grpc::is_grpc(&head.headers);
+        let scope = self.context.request_scope();
+        // The head is copied before the scope goes into it, or the scope would hold itself.
+        let ready = scope.is_open()
+            && (!self.seeds_head || scope.seed(RequestHead::from(head.clone())).is_ok());
+        if !ready {
+            return ResponseFuture::bare(StatusCode::SERVICE_UNAVAILABLE, is_grpc);
+        }
+        head.extensions.insert(scope.clone());
+        let grpc_timeout = is_grpc.then(|| grpc::timeout(&head.headers)).flatten();
+        let deadline = Deadline::earliest(grpc_timeout, self.policy.request_timeout);
+        let broken = request_body::watch(&mut body);
+        let ending = Ending::new(scope, Arc::clone(&self.policy), is_grpc, broken);
+        match ending.enter(|| inner(Request::from_parts(head, body))) {
+            Some(handler) => ResponseFuture::handling(handler, ending, deadline),
+            None => ResponseFuture::panicked(ending),
+        }
     }
 }
 
@@ -96,6 +180,7 @@ pub struct ScopeService<S> {
 impl<S, In, Out> Service<Request<In>> for ScopeService<S>
 where
     S: Service<Request<In>, Response = Response<Out>>,
+    In: 'static,
     Out: http_body::Body,
 {
     type Response = Response<ScopedBody<Out>>;
@@ -107,20 +192,6 @@ where
     }
 
     fn call(&mut self, request: Request<In>) -> Self::Future {
-        let (mut head, body) = request.into_parts();
-        let is_grpc = grpc::is_grpc(&head.headers);
-        let scope = self.layer.context.request_scope();
-        // The head is copied before the scope goes into it, or the scope would hold itself.
-        let ready = scope.is_open()
-            && (!self.layer.seeds_head || scope.seed(RequestHead::from(head.clone())).is_ok());
-        if !ready {
-            return ResponseFuture::bare(StatusCode::SERVICE_UNAVAILABLE, is_grpc);
-        }
-        head.extensions.insert(scope.clone());
-        let ending = Ending::new(scope, self.layer.rule.clone());
-        match ending.enter(|| self.inner.call(Request::from_parts(head, body))) {
-            Some(handler) => ResponseFuture::handling(handler, ending, is_grpc),
-            None => ResponseFuture::panicked(ending, is_grpc),
-        }
+        (self.layer).call(request, |request| self.inner.call(request))
     }
 }

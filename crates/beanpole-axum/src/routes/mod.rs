@@ -2,19 +2,27 @@
 //!
 //! Invariant: each `Inject<T>` of a handler is a `Provider<T>` edge of the router's bean.
 
+#[cfg(feature = "server")]
+mod configured;
 mod extractor;
 
+use std::convert::Infallible;
 use std::fmt;
 
 use axum::Router;
+use axum::extract::Request;
 use axum::handler::Handler;
-use axum::routing::{self, MethodFilter};
+use axum::middleware::{FromFn, FromFnLayer};
+use axum::response::Response;
+use axum::routing::{self, MethodFilter, Route};
 use beanpole::{Bean, Definition, Params, Site};
+use tower_service::Service;
 
 pub use self::extractor::Extractor;
 use self::extractor::Extractors;
+use crate::Inject;
 
-/// A router whose handlers' [`Inject`](crate::Inject) parameters are checked before start.
+/// A router whose handlers' [`Inject`] parameters are checked before start.
 ///
 /// Added to a context, it is a bean of type [`Router`], which the server serves.
 ///
@@ -33,10 +41,10 @@ use self::extractor::Extractors;
 /// ```
 ///
 /// # What is not checked
-/// Only the types of the handlers' parameters are read. So an `Inject` in middleware, in a handler
-/// that is added through [`map`](Self::map), or in the code of an extractor that does not keep it,
-/// fails its first request with a 500 if it has no bean. To have that bean checked, let any bean
-/// take a [`Provider`](beanpole::Provider) of it.
+/// Only the types of the parameters of handlers and [`middleware`](Self::middleware) are read. So
+/// an `Inject` in what is added through [`map`](Self::map), or in the code of an extractor that
+/// does not keep it, fails its first request with a 500 if it has no bean. To have that bean
+/// checked, name it with [`injects`](Self::injects).
 ///
 /// # Panics
 /// Its methods panic where those of [`Router`] do: on a malformed path, and on routes that overlap.
@@ -105,6 +113,43 @@ impl<S: Clone + Send + Sync + 'static> Routes<S> {
         self.router = self.router.merge(routes.router);
         self.needs.extend(routes.needs);
         self
+    }
+
+    /// Puts a function from axum's [`from_fn`](axum::middleware::from_fn) or `from_fn_with_state`
+    /// around the routes so far, as [`Router::route_layer`] does, and checks what it injects.
+    ///
+    /// ```
+    /// # use axum::{extract::Request, middleware::{Next, from_fn}, response::Response};
+    /// # use beanpole::ApplicationContext;
+    /// # use beanpole_axum::{Inject, Routes};
+    /// # #[tokio::main] async fn main() {
+    /// struct CurrentUser;
+    /// async fn signed_in(_: Inject<CurrentUser>, request: Request, next: Next) -> Response {
+    ///     next.run(request).await
+    /// }
+    ///
+    /// let routes = Routes::new().get("/me", || async {}).middleware(from_fn(signed_in));
+    /// let error = ApplicationContext::builder().bean(routes).validate().await.unwrap_err();
+    /// assert!(error.to_string().contains("middleware of /"));
+    /// # }
+    /// ```
+    #[track_caller]
+    pub fn middleware<F, State, T, M>(mut self, middleware: FromFnLayer<F, State, T>) -> Self
+    where
+        F: Clone + Send + Sync + 'static,
+        State: Clone + Send + Sync + 'static,
+        T: Extractors<M> + 'static,
+        FromFn<F, State, Route, T>:
+            Service<Request, Response = Response, Error = Infallible, Future: Send + 'static>,
+    {
+        self.router = self.router.route_layer(middleware);
+        self.needing::<T, M>("middleware of", "/")
+    }
+
+    /// Has the check look for a bean of `T`, which a layer or an extractor of these routes injects
+    /// where its type does not show it.
+    pub fn injects<T: ?Sized + Send + Sync + 'static>(self) -> Self {
+        self.needing::<(Inject<T>,), _>("routes under", "/")
     }
 
     /// Does anything else to the router, such as `layer` or `with_state`. Handlers and

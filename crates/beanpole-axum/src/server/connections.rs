@@ -4,55 +4,56 @@
 //! Invariant: no connection outlives its [`Connections`], unless an upgrade has handed it to a
 //! task of the user's.
 
-use std::cell::RefCell;
 use std::io::ErrorKind;
 use std::net::SocketAddr;
-use std::pin::pin;
+use std::sync::Arc;
 use std::time::Duration;
 
-use axum::Router;
-use axum::extract::ConnectInfo;
-use axum::http::Request;
-use hyper::body::Incoming;
-use hyper::service::service_fn;
-use hyper_util::rt::{TokioExecutor, TokioIo, TokioTimer};
-use hyper_util::server::conn::auto::Builder;
-use tokio::net::{TcpListener, TcpStream};
-use tokio::sync::watch;
+use metrics::Gauge;
+use tokio::net::TcpListener;
+use tokio::sync::{Semaphore, watch};
 use tokio::task::JoinSet;
-use tower_service::Service;
 
-use crate::ScopeService;
+use super::protocol::Protocol;
+use super::socket::Socket;
+use crate::HttpService;
+use crate::settings::Settings;
 
 /// How long accepting pauses when the process is short of something, such as file descriptors.
 const PAUSE: Duration = Duration::from_secs(1);
 
-pub(super) struct Connections {
-    app: ScopeService<Router>,
-    protocol: Builder<TokioExecutor>,
+pub(crate) struct Connections {
+    protocol: Arc<Protocol>,
+    #[cfg(feature = "tls")]
+    pub(super) tls: Option<super::tls::Tls>,
+    pub(super) open: Gauge,
+    permits: Arc<Semaphore>,
     tasks: JoinSet<()>,
     draining: watch::Sender<bool>,
 }
 
 impl Connections {
-    pub(super) fn new(app: ScopeService<Router>, header_timeout: Duration) -> Self {
-        let mut protocol = Builder::new(TokioExecutor::new());
-        (protocol.http1().timer(TokioTimer::new())).header_read_timeout(header_timeout);
-        #[cfg(feature = "http2")]
-        protocol.http2().enable_connect_protocol();
+    pub(crate) fn new(service: HttpService, settings: &Settings) -> Self {
+        let limit = settings.max_connections.unwrap_or(usize::MAX);
         Self {
-            app,
-            protocol,
+            protocol: Arc::new(Protocol::new(service, settings)),
+            #[cfg(feature = "tls")]
+            tls: None,
+            open: Gauge::noop(),
+            permits: Arc::new(Semaphore::new(limit.min(Semaphore::MAX_PERMITS))),
             tasks: JoinSet::new(),
             draining: watch::Sender::new(false),
         }
     }
 
-    /// Runs until it is dropped, which closes the listener and no connection.
-    pub(super) async fn accept(&mut self, listener: TcpListener) {
-        loop {
+    /// Runs until it is dropped, which closes the listener and no connection. At the limit it
+    /// accepts nothing, so further clients wait in the listener's backlog.
+    pub(crate) async fn accept(&mut self, listener: TcpListener) {
+        while let Ok(permit) = Arc::clone(&self.permits).acquire_owned().await {
             match listener.accept().await {
-                Ok((stream, peer)) => self.spawn(stream, peer),
+                Ok((stream, peer)) => {
+                    self.spawn(Socket::new(stream, permit, self.open.clone()), peer);
+                }
                 Err(error) => match error.kind() {
                     ErrorKind::ConnectionAborted | ErrorKind::ConnectionReset => {}
                     _ => {
@@ -72,37 +73,32 @@ impl Connections {
     }
 
     /// Drops every connection with its requests, and says how many there were.
-    pub(super) async fn cut(&mut self) -> usize {
+    pub(crate) async fn cut(&mut self) -> usize {
         let open = self.tasks.len();
         self.tasks.shutdown().await;
         open
     }
 
-    fn spawn(&mut self, stream: TcpStream, peer: SocketAddr) {
-        // It fails only on a connection that is gone, which the first read reports.
-        _ = stream.set_nodelay(true);
-        let app = RefCell::new(self.app.clone());
-        let service = service_fn(move |mut request: Request<Incoming>| {
-            request.extensions_mut().insert(ConnectInfo(peer));
-            // A router is always ready.
-            app.borrow_mut().call(request)
-        });
-        let (protocol, mut draining) = (self.protocol.clone(), self.draining.subscribe());
-        self.tasks.spawn(async move {
-            let io = TokioIo::new(stream);
-            let mut connection = pin!(protocol.serve_connection_with_upgrades(io, service));
-            let drain = async { _ = draining.wait_for(|draining| *draining).await };
-            let ended = tokio::select! {
-                biased;
-                ended = connection.as_mut() => ended,
-                () = drain => {
-                    connection.as_mut().graceful_shutdown();
-                    connection.await
+    fn spawn(&mut self, socket: Socket, peer: SocketAddr) {
+        let (protocol, activity) = (Arc::clone(&self.protocol), socket.activity.clone());
+        let mut draining = self.draining.subscribe();
+        let draining = async move { _ = draining.wait_for(|draining| *draining).await };
+        #[cfg(feature = "tls")]
+        if let Some(tls) = &self.tls {
+            // In the connection's own task, so that one that stalls holds up no other.
+            let handshake = tls.accept(socket);
+            self.tasks.spawn(async move {
+                let mut draining = std::pin::pin!(draining);
+                tokio::select! {
+                    () = &mut draining => {}
+                    stream = handshake => match stream {
+                        Ok(stream) => protocol.serve(stream, peer, activity, draining).await,
+                        Err(error) => tracing::debug!("no TLS handshake with {peer}: {error}"),
+                    }
                 }
-            };
-            if let Err(error) = ended {
-                tracing::debug!("the connection from {peer} ended: {error}");
-            }
-        });
+            });
+            return;
+        }
+        (self.tasks).spawn(async move { protocol.serve(socket, peer, activity, draining).await });
     }
 }

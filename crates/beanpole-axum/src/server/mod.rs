@@ -3,105 +3,40 @@
 //! Invariant: the port is bound by the bean's factory, so that a failure fails the start, and no
 //! connection is accepted until the service runs, when every singleton exists.
 
+mod activity;
 mod connections;
-mod routers;
-mod settings;
+mod module;
+mod protocol;
+mod socket;
+#[cfg(feature = "tls")]
+mod tls;
 
 use std::fmt;
-use std::io;
 use std::net::SocketAddr;
 use std::sync::{Arc, Mutex, PoisonError};
+use std::time::Duration;
 
-use axum::Router;
-use axum::http::{HeaderMap, StatusCode};
-use beanpole::{Bean, BoxError, ContextBuilder, Module, Outcome};
-use beanpole::{ServiceContext, ServiceOptions, WeakContext};
+use beanpole::{BoxError, ServiceContext};
 use tokio::net::TcpListener;
-use tower_layer::Layer;
+use tokio::time::sleep;
 
-use self::connections::Connections;
-use self::routers::{SERVER, UnservedRoutes};
-use self::settings::Settings;
-use crate::layer::Rule;
-use crate::{Http, ScopeLayer};
+pub(crate) use self::connections::Connections;
+pub use self::module::Serve;
+pub(crate) use self::socket::bind;
+use crate::service::Stack;
+use crate::settings::Settings;
 
-/// The module that serves HTTP: it merges every [`Router`] bean, and serves them inside one
-/// [`ScopeLayer`]. Mark a router [`no_autowire`](Bean::no_autowire) to keep it out.
-///
-/// | Key | Default | Meaning |
-/// | --- | --- | --- |
-/// | `server.host` | `127.0.0.1` | the address or host name to listen on |
-/// | `server.port` | `8080` | 0 takes any free port |
-/// | `server.header_timeout` | `75s` | how long an HTTP/1 connection may take to send its next request's head |
-/// | `server.drain_timeout` | `20s` | how long open requests get at shutdown, before their connections are cut |
-///
-/// An upgraded connection, such as a WebSocket, belongs to the task that its handler gave it to.
-/// Its request ends with the handshake, and a shutdown neither waits for it nor cuts it.
-///
-/// ```
-/// # use beanpole::{ApplicationContext, BoxError, config::Sources};
-/// # use beanpole_axum::{Routes, Serve, Server};
-/// # #[tokio::main] async fn main() -> Result<(), BoxError> {
-/// let ctx = ApplicationContext::builder()
-///     .config(Sources::empty().set("server.port", 0))
-///     .module(Serve::new())
-///     .bean(Routes::new().get("/", || async { "hello" }))
-///     .start()
-///     .await?;
-/// let address = ctx.get_bean::<Server>().await?.address();
-/// assert!(tokio::net::TcpStream::connect(address).await.is_ok());
-/// ctx.close().await?;
-/// # Ok(()) }
-/// ```
-#[derive(Clone, Default)]
-#[must_use = "a module does nothing until it is added to a context"]
-pub struct Serve {
-    rule: Rule,
-}
-
-impl Serve {
-    /// A server with the default rule for outcomes.
-    pub fn new() -> Self {
-        Self::default()
-    }
-
-    /// Replaces that rule, as [`ScopeLayer::outcome`] does.
-    pub fn outcome(
-        mut self,
-        rule: impl Fn(StatusCode, &HeaderMap) -> Outcome + Send + Sync + 'static,
-    ) -> Self {
-        self.rule = Rule::new(rule);
-        self
-    }
-}
-
-impl Module for Serve {
-    fn configure(self, builder: ContextBuilder) -> ContextBuilder {
-        let intake = ServiceOptions::new().phase(ServiceOptions::INTAKE);
-        let server = Bean::try_new(Server::bind)
-            .name(SERVER)
-            .service_with(intake, move |server, service| {
-                server.serve(self.rule.clone(), service)
-            });
-        let settings = Bean::<Settings>::config().name("http_server_settings");
-        let builder = builder.module(Http).definition_processor(UnservedRoutes);
-        builder.bean(settings).bean(server)
-    }
-}
-
-impl fmt::Debug for Serve {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Serve").finish_non_exhaustive()
-    }
-}
+/// What requests' hooks still get once the shutdown is overdue. A service has a second then.
+const OVERDUE_GRACE: Duration = Duration::from_millis(500);
 
 /// The bean, named `http_server`, that [`Serve`] adds.
-#[derive(Debug)]
 pub struct Server {
     address: SocketAddr,
     /// The service takes it, so that the port is free as soon as intake stops.
     listener: Mutex<Option<TcpListener>>,
-    router: Router,
+    #[cfg(feature = "tls")]
+    tls: Option<tls::Tls>,
+    stack: Arc<Stack>,
     settings: Arc<Settings>,
 }
 
@@ -111,52 +46,75 @@ impl Server {
         self.address
     }
 
-    async fn bind(
-        settings: Arc<Settings>,
-        routers: Vec<Arc<Router>>,
-        context: WeakContext,
-    ) -> Result<Self, BoxError> {
-        let router = routers::merge(routers, &context)?;
-        let Settings { host, port, .. } = &*settings;
-        let bare_host = host.trim_start_matches('[').trim_end_matches(']');
-        let listener = TcpListener::bind((bare_host, *port))
-            .await
-            .map_err(|error| {
-                let fix = match error.kind() {
-                    io::ErrorKind::AddrInUse => "stop what is using it, or set `server.port`",
-                    _ => "check `server.host` and `server.port`",
-                };
-                io::Error::new(
-                    error.kind(),
-                    format!("cannot listen on {host}:{port}: {error}; {fix}"),
-                )
-            })?;
+    /// Reads the TLS files again, for the connections that come from now on. A server without TLS
+    /// does nothing. If the future is dropped, nothing changes.
+    ///
+    /// # Errors
+    /// If a file is bad, or the key does not match. The old certificate then stays in use.
+    #[cfg(feature = "tls")]
+    pub async fn reload_certificate(&self) -> Result<(), BoxError> {
+        if let Some((tls, key)) = self.tls.as_ref().zip(tls::load(&self.settings.tls).await?) {
+            tls.replace(key);
+        }
+        Ok(())
+    }
+
+    async fn bind(settings: Arc<Settings>, stack: Arc<Stack>) -> Result<Self, BoxError> {
+        #[cfg(feature = "tls")]
+        let tls = (tls::load(&settings.tls).await?)
+            .map(|key| tls::Tls::new(key, &settings.tls))
+            .transpose()?;
+        let listener = bind("server", &settings.host, settings.port).await?;
         Ok(Self {
             address: listener.local_addr()?,
             listener: Mutex::new(Some(listener)),
-            router,
+            #[cfg(feature = "tls")]
+            tls,
+            stack,
             settings,
         })
     }
 
-    async fn serve(self: Arc<Self>, rule: Rule, service: ServiceContext) -> Result<(), BoxError> {
+    async fn serve(self: Arc<Self>, service: ServiceContext) -> Result<(), BoxError> {
         let listener = (self.listener.lock().unwrap_or_else(PoisonError::into_inner)).take();
         let listener = listener.ok_or("the server has run already")?;
-        let mut layer = ScopeLayer::new(&service.context()?);
-        layer.rule = rule;
-        let app = layer.layer(self.router.clone());
-        let mut connections = Connections::new(app, self.settings.header_timeout);
-
-        tracing::info!("listening on http://{}", self.address);
-        service.until_stopped(connections.accept(listener)).await;
-        tokio::select! {
-            biased;
-            () = connections.drain() => return Ok(()),
-            () = tokio::time::sleep(self.settings.drain_timeout) => {}
-            () = service.overdue() => {}
+        let app = self.stack.service(&service.context()?);
+        let mut connections = Connections::new(app, &self.settings);
+        if let Some(gauge) = self.stack.open_connections() {
+            connections.open = gauge;
         }
-        let cut = connections.cut().await;
-        tracing::warn!("connections that did not finish in time were cut: {cut}");
+        #[cfg(feature = "tls")]
+        connections.tls.clone_from(&self.tls);
+
+        let scheme = match self.settings.tls.certificate {
+            Some(_) => "https",
+            None => "http",
+        };
+        tracing::info!("listening on {scheme}://{}", self.address);
+        service.until_stopped(connections.accept(listener)).await;
+        let drained = tokio::select! {
+            biased;
+            () = connections.drain() => true,
+            () = sleep(self.settings.drain_timeout) => false,
+            () = service.overdue() => false,
+        };
+        if !drained {
+            let cut = connections.cut().await;
+            tracing::warn!("connections that did not finish in time were cut: {cut}");
+        }
+        // Their hooks may need the services that stop after this one.
+        tokio::select! {
+            () = self.stack.requests_closed() => {}
+            () = async { service.overdue().await; sleep(OVERDUE_GRACE).await } => {}
+        }
         Ok(())
+    }
+}
+
+impl fmt::Debug for Server {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Server")
+            .field("address", &self.address)
+            .finish_non_exhaustive()
     }
 }

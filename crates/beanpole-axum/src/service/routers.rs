@@ -9,8 +9,8 @@ use beanpole::{WeakContext, async_trait};
 
 use crate::{Routes, panic};
 
-/// The name of the bean that serves them.
-pub(super) const SERVER: &str = "http_server";
+/// The name of the bean that takes them.
+pub(crate) const STACK: &str = "http_service";
 
 /// Merges them in their order, which decides whose layers lie around the default 404.
 pub(super) fn merge(routers: Vec<Arc<Router>>, context: &WeakContext) -> Result<Router, BoxError> {
@@ -29,17 +29,13 @@ pub(super) fn merge(routers: Vec<Arc<Router>>, context: &WeakContext) -> Result<
             )
         })?;
     }
-    // Giving the state now makes each handler a route once, and not in every request.
-    Ok(all.with_state(()))
+    Ok(all)
 }
 
 /// Names the server's router at `index`, and those before it.
 fn overlapping(context: &WeakContext, index: usize) -> Option<String> {
     let wiring = context.upgrade().ok()?.wiring();
-    let needed = wiring
-        .bean(SERVER)?
-        .dependencies()
-        .map(|needed| needed.bean);
+    let needed = wiring.bean(STACK)?.dependencies().map(|needed| needed.bean);
     let routers = needed.filter(|bean| bean.definition().provides::<Router>());
     let names: Vec<_> = routers.map(|bean| format!("`{}`", bean.name())).collect();
     let (name, others) = (names.get(index)?, names[..index].join(", "));
@@ -49,7 +45,7 @@ fn overlapping(context: &WeakContext, index: usize) -> Option<String> {
 }
 
 /// Refuses a bean whose factory returns [`Routes`], which would be neither checked nor served.
-pub(super) struct UnservedRoutes;
+pub(crate) struct UnservedRoutes;
 
 #[async_trait]
 impl DefinitionProcessor for UnservedRoutes {

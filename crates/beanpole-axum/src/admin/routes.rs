@@ -14,7 +14,8 @@ use serde_json::{Value, json};
 
 use crate::Rejection;
 
-/// The admin routes of a context. Nothing mounts them but you.
+/// The admin routes of a context, for you to mount. The module `Admin` serves these and more on a
+/// port of their own.
 ///
 /// | `GET` | Gives |
 /// | --- | --- |
@@ -43,14 +44,23 @@ use crate::Rejection;
 /// # Ok(()) }
 /// ```
 pub fn admin_router<S: Clone + Send + Sync + 'static>(context: WeakContext) -> Router<S> {
+    probes().merge(details()).with_state(context)
+}
+
+/// What an orchestrator asks.
+pub(super) fn probes() -> Router<WeakContext> {
     Router::new()
         .route("/live", get(|| async { reply(&json!({ "live": true })) }))
         .route("/ready", get(ready))
+}
+
+/// What shows the inside of the program.
+pub(super) fn details() -> Router<WeakContext> {
+    Router::new()
         .route("/beans", get(beans))
         .route("/config", get(config))
         .route("/startup", get(startup))
         .route("/startup.html", get(startup_page))
-        .with_state(context)
 }
 
 struct Context(ApplicationContext);
@@ -67,7 +77,7 @@ fn reply(value: &Value) -> Response {
     reply_as("application/json", format!("{value:#}\n"))
 }
 
-fn reply_as(media_type: &'static str, body: String) -> Response {
+pub(super) fn reply_as(media_type: &'static str, body: String) -> Response {
     (
         [(CONTENT_TYPE, media_type), (CACHE_CONTROL, "no-store")],
         body,

@@ -1,0 +1,116 @@
+//! Speaks HTTP on one connection, from its first byte to its close.
+
+use std::convert::Infallible;
+use std::net::SocketAddr;
+use std::pin::pin;
+use std::time::Duration;
+
+use axum::extract::ConnectInfo;
+use axum::http::{Method, Request, Version};
+use hyper::body::Incoming;
+use hyper::service::service_fn;
+use hyper_util::rt::{TokioIo, TokioTimer};
+use tokio::io::{AsyncRead, AsyncWrite};
+
+use super::activity::Activity;
+use crate::HttpService;
+use crate::settings::Settings;
+
+/// How long an idle HTTP/2 connection stays open once its client has been told to go away. A
+/// request that was under way arrives in this time, and is served. hyper would wait for the
+/// client's answer, which may never come.
+const GOAWAY_GRACE: Duration = Duration::from_millis(500);
+
+#[cfg(feature = "http2")]
+type Builder = hyper_util::server::conn::auto::Builder<hyper_util::rt::TokioExecutor>;
+/// Not hyper-util's, which speaks HTTP/2 if any crate in the program asks for that.
+#[cfg(not(feature = "http2"))]
+type Builder = hyper::server::conn::http1::Builder;
+
+pub(super) struct Protocol {
+    builder: Builder,
+    service: HttpService,
+    idle_timeout: Duration,
+}
+
+impl Protocol {
+    pub(super) fn new(service: HttpService, settings: &Settings) -> Self {
+        #[cfg(feature = "http2")]
+        let mut builder = Builder::new(hyper_util::rt::TokioExecutor::new());
+        #[cfg(feature = "http2")]
+        (builder.http2().timer(TokioTimer::new()))
+            .keep_alive_interval(settings.http2_keep_alive_interval)
+            .keep_alive_timeout(settings.http2_keep_alive_timeout)
+            .enable_connect_protocol();
+        #[cfg(feature = "http2")]
+        let http1 = &mut builder.http1();
+        #[cfg(not(feature = "http2"))]
+        let mut builder = Builder::new();
+        #[cfg(not(feature = "http2"))]
+        let http1 = &mut builder;
+        (http1.timer(TokioTimer::new())).header_read_timeout(settings.header_timeout);
+        Self {
+            builder,
+            service,
+            idle_timeout: settings.http2_idle_timeout,
+        }
+    }
+
+    /// Serves requests until the client leaves, or until `draining` ends and the open ones have.
+    pub(super) async fn serve(
+        &self,
+        io: impl AsyncRead + AsyncWrite + Unpin + Send + 'static,
+        peer: SocketAddr,
+        activity: Activity,
+        draining: impl Future<Output = ()>,
+    ) {
+        let (service, requests) = (self.service.clone(), activity.clone());
+        let service = service_fn(move |request| handle(&service, request, peer, &requests));
+        #[cfg(feature = "http2")]
+        let connection = (self.builder).serve_connection_with_upgrades(TokioIo::new(io), service);
+        #[cfg(not(feature = "http2"))]
+        let connection = (self.builder.serve_connection(TokioIo::new(io), service)).with_upgrades();
+        let mut connection = pin!(connection);
+        let mut ended = tokio::select! {
+            biased;
+            ended = connection.as_mut() => Some(ended),
+            () = draining => None,
+            () = activity.idle_for(self.idle_timeout) => None,
+        };
+        if ended.is_none() {
+            connection.as_mut().graceful_shutdown();
+            ended = tokio::select! {
+                biased;
+                ended = connection => Some(ended),
+                () = activity.idle_for(GOAWAY_GRACE) => None,
+            };
+        }
+        if let Some(Err(error)) = ended {
+            tracing::debug!("the connection from {peer} ended: {error}");
+        }
+    }
+}
+
+fn handle(
+    service: &HttpService,
+    mut request: Request<Incoming>,
+    peer: SocketAddr,
+    activity: &Activity,
+) -> impl Future<Output = Result<axum::response::Response, Infallible>> + use<> {
+    request.extensions_mut().insert(ConnectInfo(peer));
+    // hyper ends an idle HTTP/1 connection by itself. A tunnel, such as a WebSocket over HTTP/2,
+    // goes on after its response, and nothing here sees it end.
+    let is_watched = request.version() == Version::HTTP_2 && request.method() != Method::CONNECT;
+    let busy = is_watched.then(|| activity.busy());
+    if !is_watched {
+        activity.exempt();
+    }
+    let response = service.send(request);
+    async move {
+        let response = response.await;
+        Ok(match busy {
+            Some(busy) => response.map(|body| busy.until_sent(body)),
+            None => response,
+        })
+    }
+}
