@@ -1,0 +1,4 @@
+//! The tests of `beanpole-telemetry`.
+
+mod logging;
+mod metrics;
