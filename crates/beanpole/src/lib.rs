@@ -30,6 +30,7 @@ pub use context::{ContextClosing, ContextRefreshed, Events};
 pub use context::{Health, HealthCheck, Lifecycle, ServiceContext, ServiceOptions};
 pub use context::{KeyedScope, ScopeKey};
 pub use context::{MetricsExporter, RunListener};
+pub use context::{ServiceState, ServiceStatus};
 pub use definition::{
     AnyBean, Arg, Arguments, Bean, BeanHandle, BeanName, BeanProcessor, Component, Condition,
     Decorator, Definition, DefinitionProcessor, Definitions, DependencyKind, Excluded, Factory,

@@ -14,7 +14,6 @@ pub(crate) use parking_lot::{Mutex, MutexGuard};
 #[cfg(shuttle)]
 pub(crate) use shuttle::sync::MutexGuard;
 pub(crate) use tasks::sync::{Notify, OnceCell, oneshot, watch};
-#[cfg(feature = "macros")]
 pub(crate) use tasks::task::coop::unconstrained;
 pub(crate) use tasks::task::spawn_blocking;
 pub(crate) use tasks::task_local;
@@ -76,11 +75,15 @@ pub(crate) fn thread_number() -> usize {
 }
 
 /// The result of `work`, unless `interruption` ends first. `work` wins a tie.
+///
+/// `interruption` is exempt from tokio's cooperative budget. Busy work spends all of that before it
+/// yields, and a timer or channel that is polled with none left is never ready.
 pub(crate) async fn unless<T>(
     interruption: impl Future,
     work: impl Future<Output = T>,
 ) -> Option<T> {
     use futures::future::{Either, select};
+    let interruption = unconstrained(interruption);
     match select(std::pin::pin!(work), std::pin::pin!(interruption)).await {
         Either::Left((done, _)) => Some(done),
         Either::Right(_) => None,

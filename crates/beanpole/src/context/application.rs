@@ -1,47 +1,13 @@
 //! The running context, and the weak handle that beans may hold.
 
 use std::fmt;
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
 use std::time::Duration;
 
-use super::ContextBuilder;
-use super::events::Held;
-use super::ladder::Ladder;
-use super::lifecycle::Stage;
-use super::supervisor::Services;
+use super::shared::Shared;
 use crate::definition::{Inject, Injector, Need, Params};
 use crate::error::{Error, ErrorKind, Fault};
 use crate::factory::{AsyncBeanFactory, WeakFactory, lookups};
-use crate::sync::{Instant, Mutex};
-
-/// What a context has beside its factory. It holds no bean and no context strongly, since beans
-/// hold it.
-#[derive(Default)]
-pub(super) struct Shared {
-    pub(super) stage: Ladder<Stage>,
-    /// Set when the check has passed, if the context is to be started.
-    pub(super) factory: OnceLock<WeakFactory>,
-    /// The events of the start.
-    pub(super) held: Held,
-    /// Later events, whose listeners need the beans that published them.
-    pub(super) put_off: Held,
-    pub(super) running: Mutex<Running>,
-    pub(super) run_listeners: Mutex<Vec<Arc<dyn super::RunListener>>>,
-}
-
-/// How the context is to run, and what of it is running.
-#[derive(Default)]
-pub(super) struct Running {
-    pub(super) shutdown_delay: Duration,
-    pub(super) without_services: bool,
-    /// When the start began, before the check, and when it ended.
-    pub(super) began: Option<Instant>,
-    pub(super) ended: Option<Instant>,
-    /// Set in one step with the stage `Ready`, and taken by the close.
-    pub(super) services: Option<Services>,
-    /// The services that failed, first to last.
-    pub(super) failures: Vec<Fault>,
-}
 
 /// A started application: its beans, and the way to look them up and shut them down.
 ///
@@ -70,11 +36,6 @@ pub struct ApplicationContext {
 }
 
 impl ApplicationContext {
-    /// Begins a context with no beans.
-    pub fn builder() -> ContextBuilder {
-        ContextBuilder::default()
-    }
-
     lookups!(self => self.factory);
 
     /// The factory beneath the context.
@@ -90,8 +51,14 @@ impl ApplicationContext {
         }
     }
 
+    /// Sleeps for the shutdown timeout; in a hurry, for no more than `hurried` from then on.
+    pub(super) async fn shutdown_timeout(&self, hurried: Duration) {
+        let never = std::future::pending::<()>();
+        self.factory.engine().patiently(hurried, never).await;
+    }
+
     /// The context that `factory` belongs to.
-    pub(super) fn around(factory: &AsyncBeanFactory) -> Self {
+    pub(super) fn of(factory: &AsyncBeanFactory) -> Self {
         let attachment = Arc::clone(&factory.engine().options.attachment);
         Self {
             factory: factory.clone(),

@@ -7,8 +7,9 @@ use std::time::Duration;
 
 use rustc_hash::FxHashMap;
 
-use super::ApplicationContext;
-use super::application::Shared;
+use super::application::ApplicationContext;
+use super::run_listener::RunListeners;
+use super::shared::Shared;
 use crate::definition::{Component, Decorator, Definition, DefinitionProcessor, Definitions};
 use crate::error::{Error, Site, user};
 use crate::factory::{AsyncBeanFactory, CustomScope, Options};
@@ -22,6 +23,7 @@ pub struct ContextBuilder {
     pub(super) modules: FxHashMap<TypeId, AddedModule>,
     #[cfg(feature = "macros")]
     pub(super) scanned: rustc_hash::FxHashSet<usize>,
+    pub(super) run_listeners: RunListeners,
     pub(super) startup_timeout: Option<Duration>,
     pub(super) options: Options,
     pub(super) shared: Arc<Shared>,
@@ -54,6 +56,7 @@ impl Default for ContextBuilder {
             modules: FxHashMap::default(),
             #[cfg(feature = "macros")]
             scanned: rustc_hash::FxHashSet::default(),
+            run_listeners: RunListeners::default(),
             startup_timeout: None,
             options: Options {
                 shutdown_timeout: Duration::from_secs(30),
@@ -67,6 +70,13 @@ impl Default for ContextBuilder {
             unbuilt: Unbuilt(Some(Arc::clone(&shared))),
             shared,
         }
+    }
+}
+
+impl ApplicationContext {
+    /// Begins a context with no beans.
+    pub fn builder() -> ContextBuilder {
+        ContextBuilder::default()
     }
 }
 

@@ -4,16 +4,14 @@
 //! while its publisher waits gets the event later.
 
 use std::fmt;
-use std::future::pending;
 use std::sync::Arc;
 
-use futures::future::BoxFuture;
 use rustc_hash::FxHashMap;
 
-use super::lifecycle::Stage;
-use super::role::{Holder, Role};
-use super::shutdown::{GRACE, awaited_by_close};
-use super::{ApplicationContext, WeakContext};
+use super::application::{ApplicationContext, WeakContext};
+use super::event_queue::Delivery;
+use super::role::{Role, RoleRef};
+use super::shared::{GRACE, LifecycleState};
 use crate::definition::{Bean, Inject, Injector, Params, ScopeName, TypeKey};
 use crate::error::{BoxError, Error, ErrorKind, Fault};
 use crate::factory::Scope;
@@ -71,7 +69,7 @@ impl<T: ?Sized + Send + Sync + 'static> Bean<T> {
 /// Publishes events. A bean gets one as a parameter; it does not keep the context alive, and
 /// orders neither start nor close.
 ///
-/// The default one has no listeners, for building its holder in a unit test.
+/// The default one has no listeners, for building its role in a unit test.
 #[derive(Clone, Default)]
 pub struct Events(Option<WeakContext>);
 
@@ -112,43 +110,9 @@ impl fmt::Debug for Events {
     }
 }
 
-type Delivery = Box<dyn FnOnce(ApplicationContext) -> BoxFuture<'static, ()> + Send>;
-
 task_local! {
-    /// On the task that delivers what was put off: the listeners that it could not make.
-    static UNMADE: Mutex<FxHashMap<String, Error>>;
-}
-
-/// Events that wait for their listeners, oldest first. `None` when nobody is going to take them.
-#[derive(Default)]
-pub(super) struct Held(Mutex<Option<Vec<Delivery>>>);
-
-impl Held {
-    pub(super) fn begin(&self) {
-        *self.0.lock() = Some(Vec::new());
-    }
-
-    /// Says whether this began the holding, so that the caller has to see to its end.
-    fn push(&self, event: Delivery) -> bool {
-        let mut held = self.0.lock();
-        let began = held.is_none();
-        held.get_or_insert_default().push(event);
-        began
-    }
-
-    /// Ends the holding, when nobody will deliver. An event may own a bean, so none can stay.
-    pub(super) fn discard(&self) {
-        let events = self.0.lock().take();
-        drop(events);
-    }
-
-    /// Ends the holding if there is nothing to take, or this is the `last` time.
-    fn take(&self, last: bool) -> Vec<Delivery> {
-        let mut held = self.0.lock();
-        let events = held.take().unwrap_or_default();
-        *held = (!last && !events.is_empty()).then(Vec::new);
-        events
-    }
+    /// On the task that delivers deferred events: the listeners that it could not make.
+    static FAILED_LISTENERS: Mutex<FxHashMap<String, Error>>;
 }
 
 impl ApplicationContext {
@@ -158,31 +122,27 @@ impl ApplicationContext {
     /// Every listener that failed, panicked or could not be made.
     pub async fn publish<E: Send + Sync + 'static>(&self, event: E) -> Result<(), Error> {
         let event = Arc::new(event);
-        if self.hold(&event) {
+        if self.queue_if_starting(&event) {
             return Ok(());
         }
-        Error::check(self.spread(event).await)
+        Error::check(self.multicast(event).await)
     }
 
-    fn hold<E: Send + Sync + 'static>(&self, event: &Arc<E>) -> bool {
-        if !self.shared.stage.is_at(Stage::Starting) {
-            return false;
-        }
-        let mut held = self.shared.held.0.lock();
-        let Some(held) = held.as_mut() else {
-            return false;
+    fn queue_if_starting<E: Send + Sync + 'static>(&self, event: &Arc<E>) -> bool {
+        let delivery = || -> Delivery {
+            let event = Arc::clone(event);
+            Box::new(|factory| {
+                Box::pin(async move { _ = Self::of(&factory).multicast(event).await })
+            })
         };
-        let event = Arc::clone(event);
-        held.push(Box::new(|context| {
-            Box::pin(async move { _ = context.spread(event).await })
-        }));
-        true
+        self.shared.state.is(LifecycleState::Starting)
+            && self.shared.early_events.push_if_open(delivery)
     }
 
     /// Delivers what was held. It leaves off when a stop is asked for.
-    pub(super) async fn release_events(&self) {
+    pub(super) async fn publish_early_events(&self) {
         for round in 1..=ROUNDS {
-            let events = self.shared.held.take(round == ROUNDS);
+            let events = self.shared.early_events.take(round == ROUNDS);
             if events.is_empty() {
                 return;
             }
@@ -190,39 +150,43 @@ impl ApplicationContext {
                 if self.shared.is_stopping() {
                     return;
                 }
-                deliver(self.clone()).await;
+                deliver(self.factory.clone()).await;
             }
         }
     }
 
-    /// Tells this context's listeners, and then its ancestors'.
-    async fn spread<E: Send + Sync + 'static>(&self, event: Arc<E>) -> Vec<Fault> {
-        let mut faults = self.tell(&event).await;
+    /// Notifies this context's listeners, and then its ancestors'.
+    async fn multicast<E: Send + Sync + 'static>(&self, event: Arc<E>) -> Vec<Fault> {
+        let mut faults = self.notify_listeners(&event).await;
         let mut factory = &self.factory;
         while let Some(parent) = &factory.engine().options.parent {
-            let context = Self::around(parent);
-            if context.hold(&event) {
+            let context = Self::of(parent);
+            if context.queue_if_starting(&event) {
                 break;
             }
-            faults.extend(context.tell(&event).await);
+            faults.extend(context.notify_listeners(&event).await);
             factory = parent;
         }
         faults
     }
 
-    /// Tells this context's listeners alone.
-    pub(super) async fn tell<E: Send + Sync + 'static>(&self, event: &Arc<E>) -> Vec<Fault> {
+    /// Notifies this context's listeners alone.
+    pub(super) async fn notify_listeners<E: Send + Sync + 'static>(
+        &self,
+        event: &Arc<E>,
+    ) -> Vec<Fault> {
         let mut faults = Vec::new();
-        for (position, holder) in self.holders::<Listener<E>>().enumerate() {
-            match holder.role().await {
-                // What is circular on the task that catches up would be so for ever.
+        for (position, role) in self.roles::<Listener<E>>().enumerate() {
+            match role.get().await {
+                // What is circular on the task for deferred events would be so for ever.
                 Err(error)
-                    if error.kind() == ErrorKind::Circular && UNMADE.try_with(|_| ()).is_err() =>
+                    if error.kind() == ErrorKind::Circular
+                        && FAILED_LISTENERS.try_with(|_| ()).is_err() =>
                 {
-                    self.tell_later(position, Arc::clone(event));
+                    self.defer(position, Arc::clone(event));
                     break;
                 }
-                listener => faults.extend(holder.hear(listener, event).await),
+                listener => faults.extend(role.notify(listener, event).await),
             }
         }
         faults
@@ -230,12 +194,13 @@ impl ApplicationContext {
 
     /// The listener at `position` needs the bean whose factory is publishing. A task of the
     /// context can wait for that, and takes the later listeners along to keep their order.
-    fn tell_later<E: Send + Sync + 'static>(&self, position: usize, event: Arc<E>) {
+    fn defer<E: Send + Sync + 'static>(&self, position: usize, event: Arc<E>) {
         let scope = Scope::current();
-        let delivery: Delivery = Box::new(move |context| {
+        let delivery: Delivery = Box::new(move |factory| {
             let rest = async move {
-                for holder in context.holders::<Listener<E>>().skip(position) {
-                    holder.hear(holder.role_unless_failed().await, &event).await;
+                let context = Self::of(&factory);
+                for role in context.roles::<Listener<E>>().skip(position) {
+                    role.notify(role.get_unless_failed().await, &event).await;
                 }
             };
             match scope {
@@ -243,53 +208,51 @@ impl ApplicationContext {
                 None => Box::pin(rest),
             }
         });
-        if self.shared.put_off.push(delivery) {
-            self.factory.engine().spawn(self.clone().catch_up());
+        if self.shared.deferred_events.push(delivery) {
+            self.factory.engine().spawn(self.clone().deliver_deferred());
         }
     }
 
     /// A close waits for this task, so the task must neither wait for the close nor outlast it.
-    async fn catch_up(self) {
-        let delivering = UNMADE.scope(Mutex::default(), async {
-            while let events = self.shared.put_off.take(false)
+    async fn deliver_deferred(self) {
+        let delivering = FAILED_LISTENERS.scope(Mutex::default(), async {
+            while let events = self.shared.deferred_events.take(false)
                 && !events.is_empty()
             {
                 for deliver in events {
-                    deliver(self.clone()).await;
+                    deliver(self.factory.clone()).await;
                 }
             }
         });
         let overdue = async {
-            self.shared.stage.reached(Stage::Stopping).await;
-            self.factory
-                .engine()
-                .patiently(GRACE, pending::<()>())
-                .await;
+            self.shared.stopping().await;
+            self.shutdown_timeout(GRACE).await;
         };
-        let delivered = unless(overdue, awaited_by_close(&self.shared, delivering)).await;
+        let delivered = unless(overdue, self.shared.awaited_by_close(delivering)).await;
         if delivered.is_none() {
             tracing::error!("a listener did not finish within `shutdown_timeout`, and was dropped");
-            self.shared.put_off.discard();
+            self.shared.deferred_events.discard();
         }
     }
 }
 
-impl<E: Send + Sync + 'static> Holder<'_, Listener<E>> {
-    /// Making a listener may publish again, so one that fails gets no second try while catching up.
-    async fn role_unless_failed(&self) -> Result<Arc<Listener<E>>, Error> {
+impl<E: Send + Sync + 'static> RoleRef<'_, Listener<E>> {
+    /// Making a listener may publish again, so one that fails gets no second try for deferred events.
+    async fn get_unless_failed(&self) -> Result<Arc<Listener<E>>, Error> {
         let name = self.definition().name();
-        if let Some(error) = UNMADE.with(|unmade| unmade.lock().get(name).cloned()) {
+        if let Some(error) = FAILED_LISTENERS.with(|failed| failed.lock().get(name).cloned()) {
             return Err(error);
         }
-        self.role().await.inspect_err(|error| {
+        self.get().await.inspect_err(|error| {
             if error.kind() != ErrorKind::ScopeNotActive {
-                UNMADE.with(|unmade| unmade.lock().insert(name.to_owned(), error.clone()));
+                FAILED_LISTENERS
+                    .with(|failed| failed.lock().insert(name.to_owned(), error.clone()));
             }
         })
     }
 
     /// Calls the listener that was looked up, and logs its failure.
-    pub(super) async fn hear(
+    pub(super) async fn notify(
         &self,
         listener: Result<Arc<Listener<E>>, Error>,
         event: &Arc<E>,

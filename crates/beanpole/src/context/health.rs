@@ -1,23 +1,32 @@
 //! Asks beans whether they can do their work.
 //!
-//! Invariant: every check has a limit, and one that fails, panics or hangs affects no other.
+//! Invariant: every check has a limit and a task of its own, so one that fails, panics, hangs or
+//! stays busy affects no other.
 
 use std::sync::Arc;
 use std::time::Duration;
 
 use futures::future::join_all;
 
-use super::ApplicationContext;
-use super::role::{Holder, Role};
+use super::application::ApplicationContext;
+use super::role::{Role, RoleRef};
+use super::service_task::ServiceTask;
+use super::status::{Health, HealthCheck};
+use super::task::spawn_abort_on_drop;
 use crate::definition::Bean;
 use crate::error::{BoxError, Error, ErrorKind, Fault};
 use crate::sync::{Instant, within};
 
-/// Its setting is its timeout.
-type Check = Role<Duration, ()>;
+pub(super) type Check = Role<CheckOptions, ()>;
+
+#[derive(Clone, Copy)]
+pub(super) struct CheckOptions {
+    timeout: Duration,
+    critical: bool,
+}
 
 /// How long a check waits for its bean, if that is lazy. The creation goes on regardless.
-const MAKING: Duration = Duration::from_secs(1);
+const CREATION_TIMEOUT: Duration = Duration::from_secs(1);
 
 impl<T: ?Sized + Send + Sync + 'static> Bean<T> {
     /// Makes `check` part of the context's [`health`](ApplicationContext::health). It fails if it
@@ -45,80 +54,99 @@ impl<T: ?Sized + Send + Sync + 'static> Bean<T> {
     where
         Fut: Future<Output = Result<(), BoxError>> + Send + 'static,
     {
+        self.with_check(timeout, true, check)
+    }
+
+    /// A [`health_check`](Self::health_check) whose failure is reported, and leaves the context
+    /// healthy: for something that the service can do without, such as a cache.
+    pub fn non_critical_health_check<Fut>(
+        self,
+        timeout: Duration,
+        check: impl Fn(Arc<T>) -> Fut + Send + Sync + 'static,
+    ) -> Self
+    where
+        Fut: Future<Output = Result<(), BoxError>> + Send + 'static,
+    {
+        self.with_check(timeout, false, check)
+    }
+
+    fn with_check<Fut>(
+        self,
+        timeout: Duration,
+        critical: bool,
+        check: impl Fn(Arc<T>) -> Fut + Send + Sync + 'static,
+    ) -> Self
+    where
+        Fut: Future<Output = Result<(), BoxError>> + Send + 'static,
+    {
+        let options = CheckOptions { timeout, critical };
         self.singleton_only()
-            .role(timeout, move |bean, ()| check(bean))
+            .role(options, move |bean, ()| check(bean))
     }
-}
-
-/// Whether a context should be sent work. See [`ApplicationContext::health`].
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub struct Health {
-    /// Whether the context [is ready](crate::Lifecycle::is_ready).
-    pub ready: bool,
-    /// The result of each check, by their beans' [`order`](Bean::order).
-    pub checks: Vec<HealthCheck>,
-}
-
-impl Health {
-    /// Whether the context is ready and every check passed.
-    pub fn is_healthy(&self) -> bool {
-        self.ready && self.checks.iter().all(|check| check.result.is_ok())
-    }
-}
-
-/// The result of one [`Bean::health_check`].
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub struct HealthCheck {
-    /// The name of the bean.
-    pub bean: String,
-    /// How long the check took.
-    pub elapsed: Duration,
-    /// Why it failed, if it did. One that took too long has [`ErrorKind::Timeout`].
-    pub result: Result<(), Error>,
 }
 
 impl ApplicationContext {
-    /// Runs this context's [health checks](Bean::health_check) side by side. While it is starting
-    /// or stopping, it runs none. Dropping the future drops the checks.
+    /// Runs this context's [health checks](Bean::health_check) side by side, each on a task of its
+    /// own. While it is starting or stopping, it runs none.
+    ///
+    /// A call that comes while the checks are running shares their results. They are dropped when
+    /// every caller's future has been.
     pub async fn health(&self) -> Health {
         let lifecycle = self.lifecycle();
-        let mut checks = Vec::new();
-        if lifecycle.is_ready() {
-            checks = join_all(self.holders::<Check>().map(Holder::report)).await;
-        }
+        let checks = match lifecycle.is_ready() && self.roles::<Check>().len() > 0 {
+            true => self.shared_health_run().await,
+            false => Some(Vec::new()),
+        };
         Health {
-            ready: lifecycle.is_ready(),
-            checks,
+            ready: checks.is_some() && lifecycle.is_ready(),
+            checks: checks.unwrap_or_default(),
+            failing_services: self.service_statuses(ServiceTask::keeps_failing),
         }
+    }
+
+    /// Joins the run that is under way, or begins one. `None` if the runtime is shutting down.
+    async fn shared_health_run(&self) -> Option<Vec<HealthCheck>> {
+        let context = self.clone();
+        let run = async move {
+            let checks = context.roles::<Check>();
+            join_all(checks.map(|role| async move { role.check(role.get()).await })).await
+        };
+        self.shared.health_run.join_or_spawn(run).await
     }
 }
 
-impl Holder<'_, Check> {
-    async fn report(self) -> HealthCheck {
-        let began = Instant::now();
-        let result = self.check().await;
+impl RoleRef<'_, Check> {
+    /// Runs this check on the instance of its bean that `instance` gives.
+    pub(super) async fn check(
+        &self,
+        instance: impl Future<Output = Result<Arc<Check>, Error>>,
+    ) -> HealthCheck {
+        let (began, name) = (Instant::now(), self.definition().name());
+        let result = match within(CREATION_TIMEOUT, instance).await {
+            Some(Ok(check)) => self.run(check).await,
+            Some(Err(error)) => Err(error),
+            None => Err(timed_out(format!("`{name}` is still being made"))),
+        };
         HealthCheck {
-            bean: self.definition().name().to_owned(),
+            bean: name.to_owned(),
+            critical: self.options().critical,
             elapsed: began.elapsed(),
             result,
         }
     }
 
-    async fn check(&self) -> Result<(), Error> {
-        let name = self.definition().name();
-        let late = |message: String| Fault::new(ErrorKind::Timeout, message);
-        let check = within(MAKING, self.role()).await;
-        let check = check.ok_or_else(|| late(format!("`{name}` is still being made")))??;
-        let timeout = check.settings;
-        let checked = within(timeout, check.call(())).await;
-        checked
-            .ok_or_else(|| {
-                late(format!(
-                    "the health check of `{name}` took over {timeout:?}"
-                ))
-            })?
-            .map_err(|cause| self.failed("the health check", cause).into())
+    async fn run(&self, check: Arc<Check>) -> Result<(), Error> {
+        let (timeout, name) = (self.options().timeout, self.definition().name());
+        let task = spawn_abort_on_drop(async move { check.call(()).await });
+        match within(timeout, task).await.flatten() {
+            Some(result) => result.map_err(|cause| self.failed("the health check", cause).into()),
+            None => Err(timed_out(format!(
+                "the health check of `{name}` took over {timeout:?}"
+            ))),
+        }
     }
+}
+
+fn timed_out(message: String) -> Error {
+    Fault::new(ErrorKind::Timeout, message).into()
 }

@@ -1,47 +1,12 @@
-//! Where a context is in its life, and the handle that asks it to stop.
-//!
-//! Invariant: a request to stop is never lost. Before the stage `Ready` the start acts on it, and
-//! from then on whoever asks first begins the close.
+//! The handle that asks a context to stop, and tells whether it is ready.
 
 use std::fmt;
 use std::sync::Arc;
 
-use super::application::Shared;
-use super::ladder::Rung;
-use super::{ApplicationContext, ContextBuilder, WeakContext};
+use super::application::{ApplicationContext, WeakContext};
+use super::shared::{LifecycleState, Shared};
 use crate::definition::{Inject, Injector, Params};
 use crate::error::Error;
-use crate::factory::AsyncBeanFactory;
-
-#[derive(Clone, Copy)]
-pub(super) enum Stage {
-    Starting,
-    Ready,
-    Stopping,
-}
-
-impl Rung for Stage {
-    fn height(self) -> u8 {
-        self as u8
-    }
-}
-
-impl Shared {
-    pub(super) fn is_stopping(&self) -> bool {
-        self.stage.has_reached(Stage::Stopping)
-    }
-
-    pub(super) fn stop(&self) {
-        let was_ready = self.stage.rise_to(Stage::Stopping);
-        if was_ready && let Some(factory) = self.factory() {
-            factory.begin_close();
-        }
-    }
-
-    fn factory(&self) -> Option<AsyncBeanFactory> {
-        self.factory.get()?.upgrade()
-    }
-}
 
 /// Asks a context to stop, and tells whether it is ready. A bean gets one as a parameter; it does
 /// not keep the context alive.
@@ -61,7 +26,7 @@ impl Shared {
 /// # Ok(()) }
 /// ```
 #[derive(Clone, Default)]
-pub struct Lifecycle(Arc<Shared>);
+pub struct Lifecycle(pub(super) Arc<Shared>);
 
 impl Lifecycle {
     /// Begins an orderly [close](ApplicationContext::close), as a first signal does, and returns
@@ -82,7 +47,7 @@ impl Lifecycle {
 
     /// Whether the start has finished and no stop has been asked for.
     pub fn is_ready(&self) -> bool {
-        self.0.stage.is_at(Stage::Ready)
+        self.0.state.is(LifecycleState::Ready)
     }
 
     /// Whether a stop has been asked for, a close has begun, or the start has failed or will
@@ -96,7 +61,7 @@ impl Lifecycle {
     pub fn ready(&self) -> impl Future<Output = bool> + Send + use<> {
         let lifecycle = self.clone();
         async move {
-            lifecycle.0.stage.reached(Stage::Ready).await;
+            lifecycle.0.state.reached(LifecycleState::Ready).await;
             lifecycle.is_ready()
         }
     }
@@ -105,14 +70,7 @@ impl Lifecycle {
     /// this, and spare the close its deadline. The future can be dropped at any time.
     pub fn stopping(&self) -> impl Future<Output = ()> + Send + use<> {
         let shared = Arc::clone(&self.0);
-        async move { shared.stage.reached(Stage::Stopping).await }
-    }
-}
-
-impl ContextBuilder {
-    /// The handle of the context that this will start, for stopping it from outside.
-    pub fn lifecycle(&self) -> Lifecycle {
-        Lifecycle(Arc::clone(&self.shared))
+        async move { shared.stopping().await }
     }
 }
 

@@ -6,7 +6,7 @@ use std::panic::{AssertUnwindSafe, resume_unwind};
 
 use futures::FutureExt;
 
-use super::ApplicationContext;
+use super::application::ApplicationContext;
 use crate::definition::Outcome;
 use crate::error::{Error, ErrorKind, Fault};
 use crate::factory::Scope;
@@ -44,7 +44,7 @@ impl ApplicationContext {
             let refused = Fault::new(ErrorKind::Closed, "the context takes no more requests");
             return Err(Error::from(refused).into());
         }
-        let _closer = Closer(&scope);
+        let _closer = CloseOnDrop(&scope);
         let running = scope.run(async { work(scope.clone()).await });
         let result = AssertUnwindSafe(running).catch_unwind().await;
         let outcome = match &result {
@@ -61,9 +61,9 @@ impl ApplicationContext {
 }
 
 /// Closes a scope whose work was dropped. The work may have left handles to it elsewhere.
-struct Closer<'a>(&'a Scope);
+struct CloseOnDrop<'a>(&'a Scope);
 
-impl Drop for Closer<'_> {
+impl Drop for CloseOnDrop<'_> {
     fn drop(&mut self) {
         if self.0.is_open() {
             let scope = self.0.clone();

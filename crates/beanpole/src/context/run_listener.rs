@@ -2,11 +2,9 @@
 //!
 //! Invariant: listeners are called by a start alone, never by `validate` or `into_factory`.
 
-use std::sync::Arc;
-
 use async_trait::async_trait;
 
-use super::{ApplicationContext, ContextBuilder};
+use super::application::ApplicationContext;
 use crate::error::{BoxError, Error, user};
 
 /// Hears of the steps of a start that come too early for a bean, as Spring Boot's
@@ -55,38 +53,24 @@ pub trait RunListener: Send + Sync + 'static {
     }
 }
 
-impl ContextBuilder {
-    /// Adds a [`RunListener`]. A context that has one loads its configuration, even if no bean
-    /// takes a value.
-    pub fn run_listener(self, listener: impl RunListener) -> Self {
-        self.shared.run_listeners.lock().push(Arc::new(listener));
-        self
-    }
+#[derive(Default)]
+pub(super) struct RunListeners(pub(super) Vec<Box<dyn RunListener>>);
 
-    /// [`build`](Self::build), once the listeners have seen the configuration.
-    pub(super) async fn build_for_start(self) -> Result<ApplicationContext, Error> {
-        #[cfg(feature = "config")]
-        let listeners = self.shared.run_listeners.lock().clone();
-        #[cfg(feature = "config")]
-        for listener in listeners {
-            let own = &self.definitions.configuration;
-            let loaded = match &self.options.parent {
-                Some(parent) if !own.is_given() => parent.wiring().environment().await,
-                _ => own.load().await,
-            };
-            let Ok(environment) = loaded else { break };
-            call(async { listener.configuration_loaded(&environment).await }).await?;
+impl RunListeners {
+    #[cfg(feature = "config")]
+    pub(super) async fn configuration_loaded(
+        &self,
+        environment: &beanpole_config::Environment,
+    ) -> Result<(), Error> {
+        for listener in &self.0 {
+            call(async { listener.configuration_loaded(environment).await }).await?;
         }
-        self.build().await
+        Ok(())
     }
-}
 
-impl ApplicationContext {
-    pub(super) async fn before_singletons(&self) -> Result<(), Error> {
-        // Taken, since one that keeps a handle to the context would keep itself alive.
-        let listeners = std::mem::take(&mut *self.shared.run_listeners.lock());
-        for listener in listeners {
-            call(async { listener.before_singletons(self).await }).await?;
+    pub(super) async fn before_singletons(self, context: &ApplicationContext) -> Result<(), Error> {
+        for listener in self.0 {
+            call(async { listener.before_singletons(context).await }).await?;
         }
         Ok(())
     }

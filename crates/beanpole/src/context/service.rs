@@ -4,29 +4,15 @@ use std::fmt;
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::ladder::{Ladder, Rung};
+use super::application::{ApplicationContext, WeakContext};
 use super::role::Role;
-use super::{ApplicationContext, ContextBuilder, WeakContext};
+use super::service_task::{ServiceTask, StopOrder, StopSignal};
 use crate::definition::Bean;
 use crate::error::{BoxError, Error};
 use crate::factory::Scope;
 use crate::sync::unless;
 
 pub(super) type Service = Role<ServiceOptions, ServiceContext>;
-
-/// What the services of one phase have been told. They begin with none of these.
-#[derive(Clone, Copy)]
-pub(super) enum Order {
-    Stop = 1,
-    Overdue,
-    Drop,
-}
-
-impl Rung for Order {
-    fn height(self) -> u8 {
-        self as u8
-    }
-}
 
 impl<T: ?Sized + Send + Sync + 'static> Bean<T> {
     /// Gives a singleton a long-running task: a server, a consumer, a periodic job. It is spawned
@@ -89,22 +75,23 @@ impl<T: ?Sized + Send + Sync + 'static> Bean<T> {
     }
 }
 
-impl ContextBuilder {
-    /// Whether the start spawns the beans' [services](Bean::service). By default it does; a test
-    /// or a command that only needs the beans can turn that off.
-    pub fn start_services(self, start: bool) -> Self {
-        self.shared.running.lock().without_services = !start;
-        self
-    }
-}
-
 /// When a service is stopped, and what happens when it fails. See [`Bean::service_with`].
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug)]
 #[must_use]
 pub struct ServiceOptions {
-    pub(super) phase: i32,
+    pub(super) stop_order: StopOrder,
     pub(super) back_off: Option<(Duration, Duration)>,
     pub(super) max_restarts: Option<u32>,
+}
+
+impl Default for ServiceOptions {
+    fn default() -> Self {
+        Self {
+            stop_order: StopOrder::Phase(0),
+            back_off: None,
+            max_restarts: None,
+        }
+    }
 }
 
 impl ServiceOptions {
@@ -119,7 +106,7 @@ impl ServiceOptions {
     /// The highest phase is stopped first, and the next only when all its services have ended.
     /// All phases start together.
     pub fn phase(mut self, phase: i32) -> Self {
-        self.phase = phase;
+        self.stop_order = StopOrder::Phase(phase);
         self
     }
 
@@ -143,36 +130,40 @@ impl ServiceOptions {
 #[derive(Clone)]
 pub struct ServiceContext {
     pub(super) context: WeakContext,
-    pub(super) orders: Arc<Ladder<Order>>,
+    pub(super) task: Arc<ServiceTask>,
 }
 
 impl ServiceContext {
     /// Whether the service has been told to stop.
     pub fn is_stopped(&self) -> bool {
-        self.orders.has_reached(Order::Stop)
+        self.task.signal.has_reached(StopSignal::Stop)
     }
 
     /// Waits until the service is told to stop. It should then take no more work, finish what it
     /// has, and return. The future can be dropped at any time.
     pub fn stopped(&self) -> impl Future<Output = ()> + Send + use<> {
-        self.told(Order::Stop)
+        self.signalled(StopSignal::Stop)
     }
 
     /// Waits until the drain deadline has passed. The service should then give up what it has and
     /// return: one second later it is dropped, and the close reports that. The future can be
     /// dropped at any time.
     pub fn overdue(&self) -> impl Future<Output = ()> + Send + use<> {
-        self.told(Order::Overdue)
+        self.signalled(StopSignal::Overdue)
     }
 
     /// The result of `wait`, or `None` once the service is told to stop, even if `wait` is ready.
-    /// `wait` is dropped then, as it is with this future, so pass the wait for the next item and
-    /// not the work on it.
+    ///
+    /// **It drops `wait`** at the stop, as a `select!` would, and so does dropping this future. Pass
+    /// the wait for the next item, and not the work on it. That wait must be cancel-safe, as
+    /// `mpsc::Receiver::recv` is. One that is not, such as `read_exact` or a blocking pop from Redis,
+    /// may have taken an item already, which is then lost. Give such a read a short timeout of its
+    /// own, let it finish, and ask [`is_stopped`](Self::is_stopped) between reads.
     pub async fn until_stopped<F: Future>(&self, wait: F) -> Option<F::Output> {
         if self.is_stopped() {
             return None;
         }
-        unless(self.orders.reached(Order::Stop), wait).await
+        unless(self.task.signal.reached(StopSignal::Stop), wait).await
     }
 
     /// Runs one item in a request of its own, as [`ApplicationContext::in_request`] does, also
@@ -196,9 +187,9 @@ impl ServiceContext {
         self.context.upgrade()
     }
 
-    fn told(&self, order: Order) -> impl Future<Output = ()> + Send + use<> {
-        let orders = Arc::clone(&self.orders);
-        async move { orders.reached(order).await }
+    fn signalled(&self, signal: StopSignal) -> impl Future<Output = ()> + Send + use<> {
+        let task = Arc::clone(&self.task);
+        async move { task.signal.reached(signal).await }
     }
 }
 

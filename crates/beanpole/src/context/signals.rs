@@ -3,11 +3,17 @@
 //! Invariant: they are listened for before the check, and until the close has ended.
 
 use std::io;
+use std::time::Duration;
 
 use futures::future::{Either, select};
 
-use super::ContextBuilder;
+use super::builder::ContextBuilder;
 use crate::error::{Error, user};
+use crate::sync::Instant;
+
+/// The same signal again within this time is the same request. coreutils' `timeout` sends each
+/// signal to its child and then to the child's process group.
+const REPEAT_WINDOW: Duration = Duration::from_millis(250);
 
 impl ContextBuilder {
     /// The whole of a service's `main`: [starts](Self::start) the context, waits for SIGINT,
@@ -16,8 +22,11 @@ impl ContextBuilder {
     /// Ctrl-Break.
     ///
     /// A signal during the start rolls it back, and a second signal
-    /// [cuts the waiting short](crate::Lifecycle::hurry). Signals stay caught for the rest of the
-    /// process. If the future is dropped, the context closes in the background.
+    /// [cuts the waiting short](crate::Lifecycle::hurry). The same signal twice within 250 ms counts
+    /// once. If the future is dropped, the context closes in the background.
+    ///
+    /// Signals stay caught for the rest of the process, unless something timed out. That work may
+    /// block a thread that tokio waits for at exit, so a further signal then ends the process.
     ///
     /// ```
     /// # use beanpole::{ApplicationContext, Bean, Lifecycle};
@@ -45,16 +54,60 @@ impl ContextBuilder {
                 .help("build the runtime with `enable_all`, or call `run_until_stopped`")
         })?;
         let obey = async {
-            let signal = signals.next().await;
-            tracing::info!("{signal}: stopping; a second signal cuts the waiting short");
+            let first = signals.next().await;
+            let received = Instant::now();
+            tracing::info!("{first}: stopping; a second signal cuts the waiting short");
             lifecycle.stop();
-            let signal = signals.next().await;
-            tracing::warn!("{signal}: stopping without further waiting");
+            let mut second = signals.next().await;
+            while second == first && received.elapsed() < REPEAT_WINDOW {
+                second = signals.next().await;
+            }
+            tracing::warn!("{second}: stopping without further waiting");
             lifecycle.hurry();
         };
-        match select(Box::pin(obey), Box::pin(self.run_until_stopped())).await {
+        let exit = match select(Box::pin(obey), Box::pin(self.run_to_exit())).await {
             Either::Left(((), running)) => running.await,
-            Either::Right((result, _)) => result,
+            Either::Right((exit, _)) => exit,
+        };
+        // On Windows, signals have their default effect once nobody listens.
+        #[cfg(unix)]
+        if exit.timed_out {
+            tracing::warn!(
+                "work that timed out may still block a thread and delay the exit; a signal now ends the process"
+            );
+            default_action::enable();
+        }
+        exit.result
+    }
+}
+
+/// Gives signals their default action back, which tokio never does.
+#[cfg(unix)]
+mod default_action {
+    use std::sync::atomic::{AtomicBool, Ordering};
+    use std::sync::{Arc, OnceLock};
+
+    use signal_hook::consts::{SIGINT, SIGTERM};
+    use signal_hook::flag::register_conditional_default;
+
+    static ENABLED: OnceLock<Arc<AtomicBool>> = OnceLock::new();
+
+    pub(super) fn enable() {
+        let enabled = ENABLED.get_or_init(|| {
+            let enabled = Arc::default();
+            for signal in [SIGINT, SIGTERM] {
+                if let Err(error) = register_conditional_default(signal, Arc::clone(&enabled)) {
+                    tracing::warn!("signal {signal} stays caught: {error}");
+                }
+            }
+            enabled
+        });
+        enabled.store(true, Ordering::SeqCst);
+    }
+
+    pub(super) fn disable() {
+        if let Some(enabled) = ENABLED.get() {
+            enabled.store(false, Ordering::SeqCst);
         }
     }
 }
@@ -68,6 +121,7 @@ impl Signals {
 
     fn listen() -> io::Result<Self> {
         use tokio::signal::unix::{SignalKind, signal};
+        default_action::disable();
         let interrupt = signal(SignalKind::interrupt())?;
         Ok(Self(interrupt, signal(SignalKind::terminate())?))
     }

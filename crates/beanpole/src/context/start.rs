@@ -1,4 +1,4 @@
-//! Takes a builder to a ready context, and on to its close.
+//! Takes a builder to a ready context.
 //!
 //! Invariant: a start that does not finish is rolled back, whether it fails, times out, is stopped
 //! or is dropped.
@@ -10,10 +10,14 @@ use std::time::Duration;
 use futures::FutureExt;
 use futures::future::Fuse;
 
-use super::lifecycle::Stage;
+use super::application::ApplicationContext;
+use super::builder::ContextBuilder;
+use super::events::ContextRefreshed;
+use super::lifecycle::Lifecycle;
 use super::role::Role;
-use super::supervisor::{Prepared, Services};
-use super::{ApplicationContext, ContextBuilder, ContextRefreshed};
+use super::run_listener::{RunListener, RunListeners};
+use super::shared::LifecycleState;
+use super::supervisor::PreparedService;
 use crate::definition::Bean;
 use crate::error::{BoxError, Error, ErrorKind, Fault};
 use crate::sync::{Instant, Mutex, sleep, unless};
@@ -46,6 +50,25 @@ impl<T: ?Sized + Send + Sync + 'static> Bean<T> {
 }
 
 impl ContextBuilder {
+    /// The handle of the context that this will start, for stopping it from outside.
+    pub fn lifecycle(&self) -> Lifecycle {
+        Lifecycle(Arc::clone(&self.shared))
+    }
+
+    /// Whether the start spawns the beans' [services](Bean::service). By default it does; a test
+    /// or a command that only needs the beans can turn that off.
+    pub fn start_services(self, start: bool) -> Self {
+        self.shared.running.lock().without_services = !start;
+        self
+    }
+
+    /// How long a close goes on serving after it has turned not ready, so that a load balancer
+    /// can notice before intake stops. By default there is no delay.
+    pub fn shutdown_delay(self, delay: Duration) -> Self {
+        self.shared.running.lock().shutdown_delay = delay;
+        self
+    }
+
     /// Runs the check, and makes every singleton that is not lazy, each the moment its own
     /// dependencies are ready. Then it delivers the events that were held, calls
     /// [`after_singletons`](Bean::after_singletons) callbacks, publishes [`ContextRefreshed`],
@@ -60,75 +83,65 @@ impl ContextBuilder {
     pub async fn start(self) -> Result<ApplicationContext, Error> {
         let stopped = || Fault::new(ErrorKind::Closed, "a stop was asked for during the start");
         match self.launch().await {
-            Ending::Ready(context) => Ok(context),
-            Ending::Stopped(rollback) => Err(Error::from(stopped()).and(rollback)),
-            Ending::Failed(error) => Err(error),
+            StartResult::Ready(context) => Ok(context),
+            StartResult::Stopped(rollback) => Err(Error::from(stopped()).and(rollback)),
+            StartResult::Failed(error) => Err(error),
         }
     }
 
-    /// Starts the context, waits until it is [asked to stop](crate::Lifecycle::stop) or a service
-    /// fails, and closes it. This is `run` without signals, for tests and for programs that
-    /// handle their own.
-    ///
-    /// If the future is dropped, the context closes in the background.
-    ///
-    /// ```
-    /// # use beanpole::{ApplicationContext, BoxError};
-    /// # #[tokio::main] async fn main() -> Result<(), BoxError> {
-    /// let builder = ApplicationContext::builder();
-    /// let lifecycle = builder.lifecycle();
-    /// let running = tokio::spawn(builder.run_until_stopped());
-    /// assert!(lifecycle.ready().await);
-    /// lifecycle.stop();
-    /// running.await??;
-    /// # Ok(()) }
-    /// ```
-    ///
-    /// # Errors
-    /// Those of [`start`](Self::start) and of [`close`](ApplicationContext::close). A stop during
-    /// the start is no error.
-    pub async fn run_until_stopped(self) -> Result<(), Error> {
-        match self.launch().await {
-            Ending::Ready(context) => {
-                let _closer = Closer(Some(context.clone()));
-                context.closed().await
+    /// Adds a [`RunListener`]. A context that has one loads its configuration, even if no bean
+    /// takes a value.
+    pub fn run_listener(mut self, listener: impl RunListener) -> Self {
+        self.run_listeners.0.push(Box::new(listener));
+        self
+    }
+
+    /// [`build`](Self::build), once the listeners have seen the configuration.
+    #[cfg_attr(not(feature = "config"), expect(unused_variables))]
+    async fn build_for_start(self, listeners: &RunListeners) -> Result<ApplicationContext, Error> {
+        #[cfg(feature = "config")]
+        if !listeners.0.is_empty() {
+            let own = &self.definitions.configuration;
+            let loaded = match &self.options.parent {
+                Some(parent) if !own.is_given() => parent.wiring().environment().await,
+                _ => own.load().await,
+            };
+            if let Ok(environment) = loaded {
+                listeners.configuration_loaded(&environment).await?;
             }
-            Ending::Stopped(rollback) => rollback,
-            Ending::Failed(error) => Err(error),
         }
+        self.build().await
     }
 
-    async fn launch(self) -> Ending {
+    pub(super) async fn launch(mut self) -> StartResult {
+        let listeners = std::mem::take(&mut self.run_listeners);
         let (began, limit) = (Instant::now(), self.startup_timeout);
         let shared = Arc::clone(&self.shared);
-        let checking = unless(
-            shared.stage.reached(Stage::Stopping),
-            self.build_for_start(),
-        );
+        let checking = unless(shared.stopping(), self.build_for_start(&listeners));
         let context = match unless(expiry(began, limit), checking).await {
             Some(Some(Ok(context))) => context,
-            Some(Some(Err(error))) => return Ending::Failed(error),
-            Some(None) => return Ending::Stopped(Ok(())),
+            Some(Some(Err(error))) => return StartResult::Failed(error),
+            Some(None) => return StartResult::Stopped(Ok(())),
             None => {
                 let fault = Fault::new(ErrorKind::Timeout, too_slow(limit));
                 let note = "a definition processor or a configuration source is still running";
-                return Ending::Failed(fault.note(note).into());
+                return StartResult::Failed(fault.note(note).into());
             }
         };
         #[cfg(feature = "config")]
         context.factory.engine().plan.configuration.log_profiles();
-        let mut closer = Closer(Some(context.clone()));
+        let mut closer = CloseOnDrop(Some(context.clone()));
         shared.factory.get_or_init(|| context.factory.downgrade());
-        shared.running.lock().began = Some(began);
-        shared.held.begin();
-        let ending = context.start(began, limit).await;
+        shared.running.lock().start_began = Some(began);
+        shared.early_events.open();
+        let result = context.start(listeners, began, limit).await;
         closer.0 = None;
-        ending
+        result
     }
 }
 
 /// How a start ended. All but the first have been rolled back.
-enum Ending {
+pub(super) enum StartResult {
     Ready(ApplicationContext),
     /// With the result of the rollback.
     Stopped(Result<(), Error>),
@@ -137,43 +150,50 @@ enum Ending {
 
 /// What a start is doing once the singletons exist, for a timeout to name.
 #[derive(Default)]
-struct Progress(Mutex<Option<Step>>);
+struct Progress(Mutex<Option<StartStep>>);
 
 #[derive(Clone)]
-enum Step {
-    HeldEvents,
+enum StartStep {
+    EarlyEvents,
     Callback(String),
     Services,
     Refreshed,
 }
 
 impl Progress {
-    fn set(&self, step: Step) {
+    fn set(&self, step: StartStep) {
         *self.0.lock() = Some(step);
     }
 
     fn add_to(&self, fault: Fault) -> Fault {
         let running = match self.0.lock().clone() {
-            None | Some(Step::Services) => return fault,
-            Some(Step::HeldEvents) => "a listener of an event published during the start".into(),
-            Some(Step::Callback(bean)) => format!("the `after_singletons` callback of {bean}"),
-            Some(Step::Refreshed) => "a `ContextRefreshed` listener".into(),
+            None | Some(StartStep::Services) => return fault,
+            Some(StartStep::EarlyEvents) => {
+                "a listener of an event published during the start".into()
+            }
+            Some(StartStep::Callback(bean)) => format!("the `after_singletons` callback of {bean}"),
+            Some(StartStep::Refreshed) => "a `ContextRefreshed` listener".into(),
         };
         fault.note(format!("{running} is still running"))
     }
 }
 
 impl ApplicationContext {
-    async fn start(&self, began: Instant, limit: Option<Duration>) -> Ending {
+    async fn start(
+        &self,
+        listeners: RunListeners,
+        began: Instant,
+        limit: Option<Duration>,
+    ) -> StartResult {
         let (engine, progress) = (self.factory.engine(), Progress::default());
-        let stopping = || self.shared.stage.reached(Stage::Stopping);
-        let mut steps = pin!(self.take_steps(&progress).fuse());
+        let stopping = || self.shared.stopping();
+        let mut steps = pin!(self.take_steps(listeners, &progress).fuse());
         let failure = match unless(expiry(began, limit), unless(stopping(), &mut steps)).await {
             Some(Some(Ok(services))) => {
                 if self.turn_ready(services) {
                     // The report is worked out only if the line is logged.
                     tracing::info!("{}", self.startup_report().summary());
-                    return Ending::Ready(self.clone());
+                    return StartResult::Ready(self.clone());
                 }
                 None
             }
@@ -187,29 +207,31 @@ impl ApplicationContext {
             Some(None) if progress.0.lock().is_none() => {
                 let rollback = self.close().await;
                 let failure = steps.now_or_never().and_then(Result::err);
-                return Ending::of(failure, true, rollback);
+                return StartResult::of(failure, true, rollback);
             }
             // A callback gets the same time as a factory, and needs its beans for that long.
-            Some(None) => match engine.patiently(Duration::ZERO, &mut steps).await {
+            Some(None) => match unless(self.shutdown_timeout(Duration::ZERO), &mut steps).await {
                 Some(result) => result.err(),
                 None => {
                     let message = "the start did not stop within `shutdown_timeout`";
-                    Some(
-                        progress
-                            .add_to(Fault::new(ErrorKind::Timeout, message))
-                            .into(),
-                    )
+                    let late = progress.add_to(Fault::new(ErrorKind::Timeout, message));
+                    steps.set(Fuse::terminated());
+                    return StartResult::Stopped(Err(Error::from(late).and(self.close().await)));
                 }
             },
         };
         // A callback that ran out of time is dropped before its beans are destroyed.
         steps.set(Fuse::terminated());
         let stopped = self.shared.is_stopping();
-        Ending::of(failure, stopped, self.close().await)
+        StartResult::of(failure, stopped, self.close().await)
     }
 
     /// Everything up to readiness. It leaves off between two steps when a stop is asked for.
-    async fn take_steps(&self, progress: &Progress) -> Result<Vec<Prepared>, Error> {
+    async fn take_steps(
+        &self,
+        listeners: RunListeners,
+        progress: &Progress,
+    ) -> Result<Vec<PreparedService>, Error> {
         let goes_on = |step| {
             progress.set(step);
             !self.shared.is_stopping()
@@ -217,40 +239,40 @@ impl ApplicationContext {
         if self.shared.is_stopping() {
             return Ok(Vec::new());
         }
-        self.before_singletons().await?;
+        listeners.before_singletons(self).await?;
         self.factory.pre_instantiate_singletons().await?;
-        progress.set(Step::HeldEvents);
-        self.release_events().await;
-        for holder in self.holders::<AfterSingletons>() {
-            if goes_on(Step::Callback(holder.definition().cite())) {
-                let called = holder.role().await?.call(()).await;
-                called.map_err(|cause| holder.failed("the `after_singletons` callback", cause))?;
+        progress.set(StartStep::EarlyEvents);
+        self.publish_early_events().await;
+        for role in self.roles::<AfterSingletons>() {
+            if goes_on(StartStep::Callback(role.definition().cite())) {
+                let called = role.get().await?.call(()).await;
+                called.map_err(|cause| role.failed("the `after_singletons` callback", cause))?;
             }
         }
-        if !goes_on(Step::Services) {
+        if !goes_on(StartStep::Services) {
             return Ok(Vec::new());
         }
-        let services = self.prepare_services().await?;
-        if goes_on(Step::Refreshed) {
-            self.tell(&Arc::new(ContextRefreshed)).await;
+        let services = self.prepare_services(|_| true).await?;
+        if goes_on(StartStep::Refreshed) {
+            self.notify_listeners(&Arc::new(ContextRefreshed)).await;
         }
         Ok(services)
     }
 
     /// False if a stop came first.
-    fn turn_ready(&self, services: Vec<Prepared>) -> bool {
+    fn turn_ready(&self, services: Vec<PreparedService>) -> bool {
         // A close that finds the context ready waits for this lock, and so finds the services.
         let mut running = self.shared.running.lock();
-        let ready = self.shared.stage.rise_to(Stage::Ready);
-        running.ended = Some(Instant::now());
+        let ready = self.shared.state.advance_to(LifecycleState::Ready);
         if ready {
-            running.services = Some(Services::spawn(self, services));
+            running.ready_at = Some(Instant::now());
+            self.spawn_services(&mut running, services);
         }
         ready
     }
 }
 
-impl Ending {
+impl StartResult {
     fn of(failure: Option<Error>, stopped: bool, rollback: Result<(), Error>) -> Self {
         // Creations that a stop cuts short are not failures.
         match failure.filter(|error| !stopped || error.kind() != ErrorKind::Closed) {
@@ -273,9 +295,9 @@ fn too_slow(limit: Option<Duration>) -> String {
 }
 
 /// Begins the close of a context whose future is dropped.
-struct Closer(Option<ApplicationContext>);
+pub(super) struct CloseOnDrop(pub(super) Option<ApplicationContext>);
 
-impl Drop for Closer {
+impl Drop for CloseOnDrop {
     fn drop(&mut self) {
         if let Some(context) = &self.0 {
             context.factory.begin_close();

@@ -1,169 +1,206 @@
-//! Spawns services, restarts them, and stops them phase by phase.
+//! Spawns services, restarts them, and stops them in order: all of them, or those of some beans.
 //!
-//! Invariant: no service outlives its context, and none can hold a close beyond its deadline.
+//! Invariant: no service outlives its context, and none can hold a stop beyond its deadline.
 
-use std::collections::BTreeMap;
+use std::cmp::Reverse;
 use std::sync::Arc;
 use std::time::Duration;
 
 use tracing::Instrument;
 
-use super::ladder::Ladder;
-use super::service::{Order, Service};
-use super::shutdown::{GRACE, awaited_by_close};
-use super::{ApplicationContext, ServiceContext};
-use crate::error::{Error, ErrorKind, Fault, Hop, user};
-use crate::sync::{Instant, oneshot, sleep, unless, within};
+use super::application::ApplicationContext;
+use super::service::{Service, ServiceContext, ServiceOptions};
+use super::service_task::{ServiceTask, StopSignal, TaskId, TaskInfo};
+use super::shared::{GRACE, Running};
+use super::status::{ServiceState, ServiceStatus};
+use crate::definition::BeanId;
+use crate::error::{Error, ErrorKind, Fault, user};
+use crate::sync::{Instant, sleep, unless, within};
 
-/// A service that ran this long before it failed was not failing to begin.
-const STEADY: Duration = Duration::from_secs(60);
-
-/// A service whose bean exists.
-pub(super) struct Prepared {
-    service: Arc<Service>,
-    bean: Hop,
-}
-
-/// The services that were spawned, by phase.
-#[derive(Default)]
-pub(super) struct Services(BTreeMap<i32, Phase>);
-
-#[derive(Default)]
-struct Phase {
-    orders: Arc<Ladder<Order>>,
-    /// Each channel closes when its service's future is gone.
-    running: Vec<(Hop, oneshot::Receiver<()>)>,
+/// A service whose bean exists, and that is yet to be spawned.
+pub(super) struct PreparedService {
+    pub(super) info: TaskInfo,
+    pub(super) options: ServiceOptions,
+    pub(super) service: Arc<Service>,
 }
 
 impl ApplicationContext {
-    pub(super) async fn prepare_services(&self) -> Result<Vec<Prepared>, Error> {
+    /// How each [service](crate::Bean::service) of this context is doing, by their beans'
+    /// [`order`](crate::Bean::order). It is empty until the context is ready.
+    pub fn services(&self) -> Vec<ServiceStatus> {
+        self.service_statuses(|_| true)
+    }
+
+    pub(super) fn service_statuses(&self, wanted: fn(&ServiceTask) -> bool) -> Vec<ServiceStatus> {
+        let running = self.shared.running.lock();
+        (running.tasks.values())
+            .filter(|task| matches!(task.info.id, TaskId::Service(_)) && wanted(task))
+            .map(|task| task.status())
+            .collect()
+    }
+
+    /// Looks up the services of `beans`.
+    pub(super) async fn prepare_services(
+        &self,
+        beans: impl Fn(BeanId) -> bool,
+    ) -> Result<Vec<PreparedService>, Error> {
         let mut prepared = Vec::new();
         if self.shared.running.lock().without_services {
             return Ok(prepared);
         }
-        for holder in self.holders::<Service>() {
-            prepared.push(Prepared {
-                service: holder.role().await?,
-                bean: holder.definition().hop(),
-            });
+        for (index, role) in self.roles::<Service>().enumerate() {
+            if beans(role.bean()) {
+                let info = TaskInfo {
+                    id: TaskId::Service(index),
+                    bean: role.bean(),
+                    hop: role.definition().hop(),
+                    label: format!("the service of `{}`", role.definition().name()),
+                };
+                prepared.push(PreparedService {
+                    info,
+                    options: role.options().clone(),
+                    service: role.get().await?,
+                });
+            }
         }
         Ok(prepared)
     }
-}
 
-impl Services {
-    pub(super) fn spawn(context: &ApplicationContext, prepared: Vec<Prepared>) -> Self {
-        let (mut services, engine) = (Self::default(), context.factory.engine());
-        for prepared in prepared {
-            let phase = services.0.entry(prepared.service.settings.phase);
-            let (phase, (alive, ended)) = (phase.or_default(), oneshot::channel());
-            phase.running.push((prepared.bean.clone(), ended));
-            let handle = ServiceContext {
-                context: context.downgrade(),
-                orders: Arc::clone(&phase.orders),
+    /// Spawns services that are not running. A close stops what it finds in `running`, so the
+    /// caller must have seen, under that lock, that the context is not stopping.
+    pub(super) fn spawn_services(&self, running: &mut Running, prepared: Vec<PreparedService>) {
+        let engine = self.factory.engine();
+        for PreparedService {
+            info,
+            options,
+            service,
+        } in prepared
+        {
+            let earlier = running.tasks.get(&info.id);
+            let restarts = earlier.map_or(0, |task| task.status().restarts);
+            let span = match info.id {
+                TaskId::Service(_) => {
+                    tracing::info_span!(parent: None, "service", bean = info.hop.bean())
+                }
             };
-            let span = tracing::info_span!(parent: None, "service", bean = prepared.bean.bean());
+            let (task, alive) = ServiceTask::new(info, options.stop_order, restarts);
+            let task = Arc::new(task);
+            running.tasks.insert(task.info.id, Arc::clone(&task));
+            let handle = ServiceContext {
+                context: self.downgrade(),
+                task,
+            };
             let mut engine_lives = engine.hurry.subscribe();
             engine.spawn(async move {
-                let abandoned = async {
+                let (task, shared) = (&handle.task, &handle.context.shared);
+                let context_dropped = async {
                     while engine_lives.changed().await.is_ok() {}
                     // What the service has spawned may be waiting for its signal too.
-                    handle.orders.rise_to(Order::Drop);
+                    task.signal.advance_to(StopSignal::Abort);
                 };
-                let dropped = unless(abandoned, handle.orders.reached(Order::Drop));
-                let supervised = prepared.supervise(&handle).instrument(span);
-                unless(
-                    dropped,
-                    awaited_by_close(&handle.context.shared, supervised),
-                )
-                .await;
+                let aborted = unless(context_dropped, task.signal.reached(StopSignal::Abort));
+                let supervised = supervise(service, options, &handle).instrument(span);
+                let state = unless(aborted, shared.awaited_by_close(supervised)).await;
+                task.set_state(state.unwrap_or(ServiceState::Failed));
                 drop(alive);
             });
         }
-        services
     }
 
-    pub(super) fn is_empty(&self) -> bool {
-        self.0.is_empty()
-    }
-
-    /// Stops every phase, with one deadline for all that is `shutdown_timeout` after `began`.
-    pub(super) async fn stop(self, context: &ApplicationContext, began: Instant) -> Vec<Fault> {
-        let (engine, mut faults) = (context.factory.engine(), Vec::new());
-        let timeout = engine.options.shutdown_timeout;
-        for mut phase in self.0.into_values().rev() {
-            phase.orders.rise_to(Order::Stop);
-            let in_time = within(timeout.saturating_sub(began.elapsed()), phase.ended());
-            engine.patiently(Duration::ZERO, in_time).await;
-            phase.orders.rise_to(Order::Overdue);
-            within(GRACE, phase.ended()).await;
-            phase.forget_ended();
-            for (bean, _) in &phase.running {
-                let name = bean.bean();
-                let message =
-                    format!("the service of `{name}` did not stop in time, and was dropped");
-                let fault = Fault::new(ErrorKind::Timeout, message)
-                    .via([bean.clone()])
-                    .note(format!("`shutdown_timeout` is {timeout:?}"))
-                    .help("return when `ServiceContext::stopped` ends");
-                tracing::error!("{fault}");
-                faults.push(fault);
-            }
-            phase.orders.rise_to(Order::Drop);
-            // One that blocks its thread cannot even be dropped.
-            within(GRACE, phase.ended()).await;
+    /// Stops the services of `beans`, with one deadline for all that is `shutdown_timeout` after
+    /// `began`. Gives a fault for each that had to be dropped.
+    pub(super) async fn stop_services(
+        &self,
+        beans: impl Fn(BeanId) -> bool,
+        began: Instant,
+    ) -> Vec<Fault> {
+        let mut tasks: Vec<_> = self.shared.running.lock().tasks.values().cloned().collect();
+        tasks.retain(|task| beans(task.info.bean));
+        tasks.sort_by_key(|task| Reverse(task.order));
+        let mut faults = Vec::new();
+        for phase in tasks.chunk_by(|one, other| one.order == other.order) {
+            faults.extend(self.stop_together(phase, began).await);
         }
         faults
     }
-}
 
-impl Phase {
-    async fn ended(&mut self) {
-        while let Some((_, ended)) = self.running.last_mut() {
-            _ = ended.await;
-            self.running.pop();
-        }
-    }
-
-    fn forget_ended(&mut self) {
-        let empty = Err(oneshot::error::TryRecvError::Empty);
-        self.running
-            .retain_mut(|(_, ended)| ended.try_recv() == empty);
-    }
-}
-
-impl Prepared {
-    async fn supervise(self, handle: &ServiceContext) {
-        let (options, mut restarts) = (&self.service.settings, 0_u32);
-        let fault = loop {
-            let began = Instant::now();
-            let Err(cause) = self.service.call(handle.clone()).await else {
-                return;
-            };
-            let message = format!("the service of `{}` failed", self.bean.bean());
-            let fault = user::fault(message, cause).via([self.bean.clone()]);
-            let Some((first, longest)) = options.back_off.filter(|_| !handle.is_stopped()) else {
-                break fault;
-            };
-            if began.elapsed() >= STEADY {
-                restarts = 0;
-            }
-            if options.max_restarts.is_some_and(|most| restarts >= most) {
-                break fault.note(format!(
-                    "it was restarted {restarts} times, which is its limit"
-                ));
-            }
-            let wait = first.saturating_mul(2_u32.saturating_pow(restarts));
-            let wait = wait.min(longest);
-            restarts = restarts.saturating_add(1);
-            tracing::warn!("{}", fault.note(format!("it restarts in {wait:?}")));
-            if handle.until_stopped(sleep(wait)).await.is_none() {
-                return;
+    async fn stop_together(&self, tasks: &[Arc<ServiceTask>], began: Instant) -> Vec<Fault> {
+        let tell = |signal| {
+            for task in tasks {
+                task.signal.advance_to(signal);
             }
         };
-        tracing::error!("{fault}");
-        let shared = &handle.context.shared;
-        shared.running.lock().failures.push(fault);
-        shared.stop();
+        let ended = || async {
+            for task in tasks {
+                task.ended().await;
+            }
+        };
+        tell(StopSignal::Stop);
+        self.until_drain_deadline(began, ended()).await;
+        tell(StopSignal::Overdue);
+        within(GRACE, ended()).await;
+        let late = tasks.iter().filter(|task| !task.has_ended());
+        let faults = late.map(|task| self.did_not_stop(&task.info)).collect();
+        tell(StopSignal::Abort);
+        // One that blocks its thread cannot even be dropped.
+        within(GRACE, ended()).await;
+        faults
     }
+
+    async fn until_drain_deadline(&self, began: Instant, wait: impl Future) {
+        let timeout = self.factory.engine().options.shutdown_timeout;
+        let in_time = within(timeout.saturating_sub(began.elapsed()), wait);
+        unless(self.shutdown_timeout(Duration::ZERO), in_time).await;
+    }
+
+    fn did_not_stop(&self, info: &TaskInfo) -> Fault {
+        let timeout = self.factory.engine().options.shutdown_timeout;
+        let message = format!("{} did not stop in time, and was dropped", info.label);
+        let fault = Fault::new(ErrorKind::Timeout, message)
+            .via([info.hop.clone()])
+            .note(format!("`shutdown_timeout` is {timeout:?}"))
+            .help(match info.id {
+                TaskId::Service(_) => "return when `ServiceContext::stopped` ends",
+            });
+        tracing::error!("{fault}");
+        fault
+    }
+}
+
+/// Calls the service until it is done, or has failed for good. That stops the context.
+async fn supervise(
+    service: Arc<Service>,
+    options: ServiceOptions,
+    handle: &ServiceContext,
+) -> ServiceState {
+    let task = &handle.task;
+    let fault = loop {
+        let Err(cause) = service.call(handle.clone()).await else {
+            return ServiceState::Finished;
+        };
+        let message = format!("{} failed", task.info.label);
+        let fault = user::fault(message, cause).via([task.info.hop.clone()]);
+        let restarts = task.record_failure(&fault);
+        let Some((first, longest)) = options.back_off.filter(|_| !handle.is_stopped()) else {
+            break fault;
+        };
+        if options.max_restarts.is_some_and(|most| restarts >= most) {
+            break fault.note(format!(
+                "it was restarted {restarts} times, which is its limit"
+            ));
+        }
+        let wait = first.saturating_mul(2_u32.saturating_pow(restarts));
+        let wait = wait.min(longest);
+        tracing::warn!("{}", fault.note(format!("it restarts in {wait:?}")));
+        task.set_state(ServiceState::Restarting);
+        if handle.until_stopped(sleep(wait)).await.is_none() {
+            return ServiceState::Finished;
+        }
+        task.record_restart();
+    };
+    tracing::error!("{fault}");
+    let shared = &handle.context.shared;
+    shared.running.lock().failures.push(fault);
+    shared.stop();
+    ServiceState::Failed
 }

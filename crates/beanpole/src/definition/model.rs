@@ -28,6 +28,8 @@ pub(crate) struct Details {
     pub(crate) traits: Vec<View>,
     /// Views that only the context asks for, such as listeners. A hidden bean has them too.
     pub(crate) roles: Vec<View>,
+    /// The options of each role, which the context reads before the bean exists.
+    pub(crate) role_options: Vec<Box<dyn std::any::Any + Send + Sync>>,
     /// It has a role that the context calls on once.
     pub(crate) singleton_only: bool,
     pub(crate) lifecycle: Lifecycle,

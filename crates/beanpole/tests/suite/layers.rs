@@ -1,5 +1,6 @@
 //! The rules of the crate's own layout.
 
+use std::collections::{BTreeMap, BTreeSet};
 use std::fs;
 use std::path::{Path, PathBuf};
 
@@ -14,6 +15,14 @@ const LAYERS: [&str; 8] = [
     "context",
     "proxy",
 ];
+
+/// The layers whose own modules have an order, in which each may import only those before it.
+const ORDERED: &[(&str, &str)] = &[(
+    "context",
+    "state task event_queue status service_task shared application lifecycle role request \
+     service supervisor events health shutdown report metrics run_listener builder module config scan testing \
+     keyed_scope start run signals",
+)];
 
 /// Each line of the crate that is no comment, with its file below `src`.
 fn code() -> Vec<(PathBuf, String)> {
@@ -55,6 +64,82 @@ fn no_stage_imports_a_later_one() {
         }
     }
     assert!(imports > 0);
+}
+
+fn words(text: &str) -> impl Iterator<Item = &str> {
+    let words = text.split(|c: char| !c.is_alphanumeric() && c != '_');
+    words.filter(|word| !word.is_empty())
+}
+
+/// The first name of each path that `rest` begins with: `a` of `a::b`, `a` and `c` of `{a::b, c}`.
+fn heads(rest: &str) -> Vec<&str> {
+    let Some(group) = rest.strip_prefix('{') else {
+        assert!(!rest.starts_with('*'), "a glob hides what it imports");
+        return words(rest).take(1).collect();
+    };
+    let (mut depth, mut heads) = (0, Vec::new());
+    for part in group.split_inclusive([',', '}']) {
+        if depth == 0 {
+            heads.extend(words(part).next());
+        }
+        depth += part.matches('{').count() as i32 - part.matches('}').count() as i32;
+        if depth < 0 {
+            break;
+        }
+    }
+    heads
+}
+
+/// Each module of a layer, with the others of that layer that it names.
+fn imports_within(layer: &str) -> BTreeMap<String, BTreeSet<String>> {
+    let mut files = BTreeMap::<PathBuf, String>::new();
+    for (file, line) in code() {
+        if let Ok(file) = file.strip_prefix(layer) {
+            *files.entry(file.to_owned()).or_default() += &(line + "\n");
+        }
+    }
+    // A name that the layer's root exports stands for the module that it comes from.
+    let root = files.remove(Path::new("mod.rs")).unwrap();
+    let mut exported = BTreeMap::new();
+    for export in root.split(';').filter_map(|it| it.split_once("use ")) {
+        let mut names = words(export.1).filter(|&word| word != "self");
+        let module = names.next().unwrap();
+        exported.extend(names.map(|name| (name, module)));
+    }
+    let mut imports = BTreeMap::<_, BTreeSet<_>>::new();
+    for (file, text) in &files {
+        let own = words(file.to_str().unwrap()).next().unwrap();
+        let depth = file.components().count() - usize::from(file.ends_with("mod.rs"));
+        let text = text.split("#[cfg(test)]").next().unwrap();
+        let text = text.replace("$crate", "");
+        let text = text.replace(&format!("crate::{layer}::"), &"super::".repeat(depth));
+        let up = "super::".repeat(depth);
+        let named = text.split(&up).skip(1);
+        let named = named.filter(|rest| !rest.starts_with("super::"));
+        let used = named
+            .flat_map(heads)
+            .map(|name| *exported.get(name).unwrap_or(&name));
+        let used = used.filter(|&module| module != own).map(str::to_owned);
+        imports.entry(own.to_owned()).or_default().extend(used);
+    }
+    imports
+}
+
+#[test]
+fn no_module_imports_a_later_one_of_its_layer() {
+    for &(layer, order) in ORDERED {
+        let imports = imports_within(layer);
+        let listed: BTreeSet<_> = words(order).collect();
+        assert_eq!(listed, imports.keys().map(String::as_str).collect());
+        assert!(imports.values().any(|used| !used.is_empty()));
+        let rank = |module: &str| words(order).position(|listed| listed == module);
+        for (module, used) in &imports {
+            for used in used {
+                let allowed = rank(used).is_some_and(|used| Some(used) < rank(module));
+                assert!(allowed, "{layer}/{module} imports {used}");
+            }
+        }
+    }
 }
 
 #[test]

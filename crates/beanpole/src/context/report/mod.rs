@@ -150,7 +150,7 @@ impl ApplicationContext {
         let engine = self.factory.engine();
         let (began, ended) = {
             let running = self.shared.running.lock();
-            (running.began, running.ended)
+            (running.start_began, running.ready_at)
         };
         let (began, ended) = (
             began.unwrap_or(engine.began),

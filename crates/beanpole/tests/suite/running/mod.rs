@@ -1,6 +1,8 @@
 //! Events, services, shutdown and signals.
 
+mod busy;
 mod events;
+mod health;
 mod requests;
 #[cfg(feature = "config")]
 mod run_listeners;

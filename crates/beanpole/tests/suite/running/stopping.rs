@@ -7,6 +7,7 @@ use tokio::time::{sleep, timeout};
 
 use super::services::worker;
 use super::{Diary, SECOND};
+use crate::support::Logs;
 
 #[tokio::test(start_paused = true)]
 async fn shutdown_goes_not_ready_delay_intake_drain_destroy() {
@@ -142,6 +143,40 @@ async fn a_stop_lets_the_running_callback_finish_and_begins_no_other() {
     lifecycle.stop();
     running.await.unwrap().unwrap();
     assert_eq!(diary.read(), ["2s first", "2s pool destroyed"]);
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_stop_during_the_start_is_no_error_when_work_has_to_be_given_up() {
+    let stuck: [fn(Bean<Diary>) -> Bean<Diary>; 2] = [
+        |bean| bean.init(|_| pending()),
+        |bean| bean.after_singletons(|_| pending()),
+    ];
+    for stuck in stuck {
+        let (diary, logs) = (Diary::new(), Logs::capture());
+        let builder = ApplicationContext::builder()
+            .bean(diary.pool())
+            .bean(stuck(diary.bean("stuck")))
+            .shutdown_timeout(5 * SECOND);
+        let lifecycle = builder.lifecycle();
+        let running = tokio::spawn(builder.run_until_stopped());
+        sleep(SECOND).await;
+        lifecycle.stop();
+        running.await.unwrap().unwrap();
+        assert_eq!(diary.read(), ["6s pool destroyed"]);
+        assert!(logs.warnings().iter().any(|it| it.contains("`stuck`")));
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_destroy_hook_that_hangs_in_the_rollback_of_a_stop_is_an_error_and_is_logged() {
+    let (diary, logs) = (Diary::new(), Logs::capture());
+    let hangs = diary.bean("hangs").destroy(|_| pending());
+    let quitter = Bean::from_fn(|lifecycle: Lifecycle| lifecycle.stop()).depends_on("hangs");
+    let builder = ApplicationContext::builder().bean(hangs).bean(quitter);
+    let error = builder.run_until_stopped().await.unwrap_err();
+    assert_eq!(error.faults()[0].path()[0].bean(), "hangs");
+    let last = logs.warnings().pop().unwrap();
+    assert_eq!(last, format!("stopped with an error: {error}"));
 }
 
 #[tokio::test(start_paused = true)]
