@@ -26,11 +26,12 @@ pub use beanpole_macros::proxy;
 
 pub use context::{ApplicationContext, ContextBuilder, Module, WeakContext};
 pub use context::{BeanTiming, StartupReport};
+pub use context::{Consumer, ServiceState, ServiceStatus};
 pub use context::{ContextClosing, ContextRefreshed, Events};
 pub use context::{Health, HealthCheck, Lifecycle, ServiceContext, ServiceOptions};
+pub use context::{JobLock, JobLockState, JobRun, JobStatus, Schedule};
 pub use context::{KeyedScope, ScopeKey};
 pub use context::{MetricsExporter, RunListener};
-pub use context::{ServiceState, ServiceStatus};
 pub use definition::{
     AnyBean, Arg, Arguments, Bean, BeanHandle, BeanName, BeanProcessor, Component, Condition,
     Decorator, Definition, DefinitionProcessor, Definitions, DependencyKind, Excluded, Factory,

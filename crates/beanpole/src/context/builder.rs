@@ -210,7 +210,9 @@ impl ContextBuilder {
                 Err(cause) => user::fault("a definition processor failed".to_owned(), cause).into(),
             })?;
         }
-        Ok(Wiring(Arc::new(Plan::new(definitions).await?)))
+        let plan = Plan::new(definitions).await?;
+        super::jobs::check_jobs(&plan)?;
+        Ok(Wiring(Arc::new(plan)))
     }
 
     pub(super) async fn build(mut self) -> Result<ApplicationContext, Error> {

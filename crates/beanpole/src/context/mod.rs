@@ -5,11 +5,15 @@
 
 mod application;
 mod builder;
+mod clock;
 #[cfg(feature = "config")]
 mod config;
+mod consumer;
 mod event_queue;
 mod events;
 mod health;
+mod job_state;
+mod jobs;
 mod keyed_scope;
 mod lifecycle;
 mod metrics;
@@ -36,7 +40,9 @@ mod testing;
 
 pub use application::{ApplicationContext, WeakContext};
 pub use builder::ContextBuilder;
+pub use consumer::Consumer;
 pub use events::{ContextClosing, ContextRefreshed, Events};
+pub use jobs::{JobLock, JobLockState, Schedule};
 pub use keyed_scope::{KeyedScope, ScopeKey};
 pub use lifecycle::Lifecycle;
 pub use metrics::MetricsExporter;
@@ -44,4 +50,4 @@ pub use module::Module;
 pub use report::{BeanTiming, StartupReport};
 pub use run_listener::RunListener;
 pub use service::{ServiceContext, ServiceOptions};
-pub use status::{Health, HealthCheck, ServiceState, ServiceStatus};
+pub use status::{Health, HealthCheck, JobRun, JobStatus, ServiceState, ServiceStatus};

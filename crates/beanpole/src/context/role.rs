@@ -20,9 +20,23 @@ pub(super) struct Role<Options, Input> {
 }
 
 impl<Options, Input> Role<Options, Input> {
+    pub(super) fn new<Fut>(function: impl Fn(Input) -> Fut + Send + Sync + 'static) -> Self
+    where
+        Fut: Future<Output = Result<(), BoxError>> + Send + 'static,
+    {
+        Self {
+            options: PhantomData,
+            call: Box::new(move |input| Box::pin(function(input))),
+        }
+    }
+
     /// A panic is an error like any other.
     pub(super) async fn call(&self, input: Input) -> Result<(), BoxError> {
-        user::run(async { (self.call)(input).await }).await
+        user::run(self.call_uncaught(input)).await
+    }
+
+    pub(super) async fn call_uncaught(&self, input: Input) -> Result<(), BoxError> {
+        (self.call)(input).await
     }
 }
 
@@ -40,10 +54,8 @@ impl<T: ?Sized + Send + Sync + 'static> Bean<T> {
         let function = Arc::new(function);
         self.with_role(move |bean| {
             let function = Arc::clone(&function);
-            Arc::new(Role::<Options, Input> {
-                options: PhantomData,
-                call: Box::new(move |input| Box::pin(function(Arc::clone(&bean), input))),
-            })
+            let bound = move |input| function(Arc::clone(&bean), input);
+            Arc::new(Role::<Options, Input>::new(bound))
         })
     }
 

@@ -15,7 +15,7 @@ use crate::sync::unless;
 pub(super) type Service = Role<ServiceOptions, ServiceContext>;
 
 impl<T: ?Sized + Send + Sync + 'static> Bean<T> {
-    /// Gives a singleton a long-running task: a server, a consumer, a periodic job. It is spawned
+    /// Gives a singleton a long-running task: a server or a consumer. It is spawned
     /// at the end of the start, and told to stop before any bean is destroyed.
     ///
     /// If it fails or panics, the context closes, with an error that names the bean. If it returns
@@ -107,6 +107,18 @@ impl ServiceOptions {
     /// All phases start together.
     pub fn phase(mut self, phase: i32) -> Self {
         self.stop_order = StopOrder::Phase(phase);
+        self
+    }
+
+    /// Keeps the service running until what can use its bean has finished: the services and jobs of
+    /// every phase, and then the open requests with their hooks. It takes the place of a
+    /// [`phase`](Self::phase), and is for a service that others hand work to, such as a writer.
+    ///
+    /// Such services stop one bean at a time: dependents first, and otherwise the last registered
+    /// first. Each can still open requests, but one that it never closes holds it until the drain
+    /// deadline. They have ended before the destroy hooks of singletons and keyed beans run.
+    pub fn until_unused(mut self) -> Self {
+        self.stop_order = StopOrder::WhenUnused;
         self
     }
 

@@ -28,6 +28,8 @@ impl State for StopSignal {
 /// When a service is stopped. The greatest is first.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum StopOrder {
+    /// After every phase, and after the requests that are open then.
+    WhenUnused,
     Phase(i32),
 }
 
@@ -35,6 +37,8 @@ pub(super) enum StopOrder {
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum TaskId {
     Service(usize),
+    /// The service that schedules a job.
+    Job(usize),
 }
 
 /// Which service a task runs.

@@ -7,7 +7,9 @@ use std::collections::BTreeMap;
 use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
+use super::clock::Clock;
 use super::event_queue::EventQueue;
+use super::job_state::JobState;
 use super::service_task::{ServiceTask, TaskId};
 use super::state::{State, StateCell};
 use super::status::HealthCheck;
@@ -44,14 +46,22 @@ pub(super) struct Shared {
     pub(super) deferred_events: EventQueue,
     /// The run of the health checks that is under way, for further probes to join.
     pub(super) health_run: SingleFlight<Vec<HealthCheck>>,
+    /// In the order of their roles.
+    pub(super) jobs: OnceLock<Vec<Arc<JobState>>>,
     pub(super) running: Mutex<Running>,
 }
+
+pub(super) type CountKeys = Arc<dyn Fn() -> usize + Send + Sync>;
 
 /// How the context is to run, and what of it is running.
 #[derive(Default)]
 pub(super) struct Running {
     pub(super) shutdown_delay: Duration,
     pub(super) without_services: bool,
+    /// `None` stands for the system's.
+    pub(super) clock: Option<Clock>,
+    /// Each keyed scope's name, and the way to count its keys.
+    pub(super) keyed_scopes: Vec<(String, CountKeys)>,
     /// When the start began, before the check.
     pub(super) start_began: Option<Instant>,
     /// Set in one step with the state `Ready` and the first services.
@@ -79,6 +89,10 @@ impl Shared {
         if was_ready && let Some(factory) = self.factory() {
             factory.begin_close();
         }
+    }
+
+    pub(super) fn clock(&self) -> Clock {
+        *self.running.lock().clock.get_or_insert_with(Clock::system)
     }
 
     pub(super) fn factory(&self) -> Option<AsyncBeanFactory> {

@@ -16,8 +16,9 @@ impl ApplicationContext {
     ///
     /// 1. turns not ready, and publishes [`ContextClosing`];
     /// 2. waits out the [delay](crate::ContextBuilder::shutdown_delay);
-    /// 3. stops [services](crate::Bean::service) by phase, refuses new requests, and waits for the
-    ///    open ones, all within one [shutdown timeout](crate::ContextBuilder::shutdown_timeout);
+    /// 3. stops [services](crate::Bean::service) and jobs by phase, and then those that run
+    ///    [until unused](crate::ServiceOptions::until_unused); refuses new requests, and waits for the
+    ///    open ones; all within one [shutdown timeout](crate::ContextBuilder::shutdown_timeout);
     /// 4. lets running factories finish, and destroys each bean the moment its dependents are
     ///    gone. That wait gets the shutdown timeout anew, as does each hook and closing listener.
     ///

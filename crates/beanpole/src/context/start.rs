@@ -5,13 +5,14 @@
 
 use std::pin::pin;
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, SystemTime};
 
 use futures::FutureExt;
 use futures::future::Fuse;
 
 use super::application::ApplicationContext;
 use super::builder::ContextBuilder;
+use super::clock::Clock;
 use super::events::ContextRefreshed;
 use super::lifecycle::Lifecycle;
 use super::role::Role;
@@ -55,8 +56,15 @@ impl ContextBuilder {
         Lifecycle(Arc::clone(&self.shared))
     }
 
-    /// Whether the start spawns the beans' [services](Bean::service). By default it does; a test
-    /// or a command that only needs the beans can turn that off.
+    /// For a test: sets the time of day that [jobs](Bean::scheduled) see, which from now on moves
+    /// with tokio's clock alone. By default they follow the system's.
+    pub fn clock_starts_at(self, time: SystemTime) -> Self {
+        self.shared.running.lock().clock = Some(Clock::starting_at(time));
+        self
+    }
+
+    /// Whether the start spawns the beans' [services](Bean::service) and schedules their jobs. By
+    /// default it does; a test or a command that only needs the beans can turn that off.
     pub fn start_services(self, start: bool) -> Self {
         self.shared.running.lock().without_services = !start;
         self
@@ -252,7 +260,8 @@ impl ApplicationContext {
         if !goes_on(StartStep::Services) {
             return Ok(Vec::new());
         }
-        let services = self.prepare_services(|_| true).await?;
+        let mut services = self.prepare_services(|_| true).await?;
+        services.extend(self.prepare_jobs(|_| true).await?);
         if goes_on(StartStep::Refreshed) {
             self.notify_listeners(&Arc::new(ContextRefreshed)).await;
         }

@@ -1,6 +1,6 @@
 //! What a running context reports about itself, as plain data.
 
-use std::time::Duration;
+use std::time::{Duration, SystemTime};
 
 use crate::error::Error;
 
@@ -79,4 +79,45 @@ impl ServiceState {
             Self::Failed => "failed",
         }
     }
+}
+
+/// How one [job](crate::Bean::scheduled) is doing in this process.
+/// See [`jobs`](crate::ApplicationContext::jobs).
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct JobStatus {
+    /// The [name](crate::Schedule::name) of the job.
+    pub name: String,
+    /// The name of its bean.
+    pub bean: String,
+    /// The schedule in force, as configuration would give it: `every 10m`, or `off`. It is empty
+    /// until the end of the start.
+    pub schedule: String,
+    /// Whether it is [exclusive](crate::Schedule::exclusive).
+    pub exclusive: bool,
+    /// Whether it is running now.
+    pub running: bool,
+    /// When it is due next. `None` during a scheduled run, and if no run will come. An exclusive
+    /// job may then run on another replica.
+    pub next_run: Option<SystemTime>,
+    /// The latest run that has ended.
+    pub last_run: Option<JobRun>,
+    /// How many runs have succeeded.
+    pub succeeded: u64,
+    /// How many runs have failed, panicked or timed out.
+    pub failed: u64,
+    /// How many runs were skipped because the [lock](crate::JobLock) failed.
+    pub skipped: u64,
+}
+
+/// One run of a job.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct JobRun {
+    /// When it began.
+    pub began: SystemTime,
+    /// How long it took, with its request's hooks.
+    pub elapsed: Duration,
+    /// Why it failed, if it did.
+    pub result: Result<(), Error>,
 }

@@ -10,11 +10,13 @@ use tracing::Instrument;
 
 use super::application::ApplicationContext;
 use super::service::{Service, ServiceContext, ServiceOptions};
-use super::service_task::{ServiceTask, StopSignal, TaskId, TaskInfo};
+use super::service_task::{ServiceTask, StopOrder, StopSignal, TaskId, TaskInfo};
 use super::shared::{GRACE, Running};
 use super::status::{ServiceState, ServiceStatus};
 use crate::definition::BeanId;
 use crate::error::{Error, ErrorKind, Fault, user};
+use crate::graph;
+use crate::plan::Plan;
 use crate::sync::{Instant, sleep, unless, within};
 
 /// A service whose bean exists, and that is yet to be spawned.
@@ -82,6 +84,8 @@ impl ApplicationContext {
                 TaskId::Service(_) => {
                     tracing::info_span!(parent: None, "service", bean = info.hop.bean())
                 }
+                // Each run has a span of its own.
+                TaskId::Job(_) => tracing::Span::none(),
             };
             let (task, alive) = ServiceTask::new(info, options.stop_order, restarts);
             let task = Arc::new(task);
@@ -117,9 +121,20 @@ impl ApplicationContext {
         let mut tasks: Vec<_> = self.shared.running.lock().tasks.values().cloned().collect();
         tasks.retain(|task| beans(task.info.bean));
         tasks.sort_by_key(|task| Reverse(task.order));
-        let mut faults = Vec::new();
-        for phase in tasks.chunk_by(|one, other| one.order == other.order) {
+        let phased = tasks.partition_point(|task| task.order != StopOrder::WhenUnused);
+        let (phased, last) = tasks.split_at_mut(phased);
+        let (engine, mut faults) = (self.factory.engine(), Vec::new());
+        for phase in phased.chunk_by(|one, other| one.order == other.order) {
             faults.extend(self.stop_together(phase, began).await);
+        }
+        if last.len() > 1 {
+            let ranks = dependency_ranks(&engine.plan);
+            last.sort_by_key(|task| Reverse(ranks[task.info.bean.index()]));
+        }
+        for of_bean in last.chunk_by(|one, other| one.info.bean == other.info.bean) {
+            self.until_drain_deadline(began, engine.open_requests_closed())
+                .await;
+            faults.extend(self.stop_together(of_bean, began).await);
         }
         faults
     }
@@ -161,10 +176,32 @@ impl ApplicationContext {
             .note(format!("`shutdown_timeout` is {timeout:?}"))
             .help(match info.id {
                 TaskId::Service(_) => "return when `ServiceContext::stopped` ends",
+                TaskId::Job(_) => {
+                    "end a long run when `Lifecycle::is_stopping`, or do less in each"
+                }
             });
         tracing::error!("{fault}");
         fault
     }
+}
+
+/// For each bean, a number above those of the beans that it uses. A `Provider` counts, unless it
+/// closes a cycle.
+fn dependency_ranks(plan: &Plan) -> Vec<usize> {
+    let mut ranks = vec![0; plan.len()];
+    for (position, bean) in plan.order.iter().enumerate() {
+        ranks[bean.index()] = position;
+    }
+    let edges = plan.ids().flat_map(|bean| {
+        let local = plan.node(bean).edges.iter().filter(|it| it.target.up == 0);
+        local.map(move |edge| (bean.index(), edge.target.bean.index()))
+    });
+    let edges = edges.map(|(from, to)| (ranks[from], ranks[to]));
+    let components = graph::components(plan.len(), edges);
+    for (rank, position) in components.into_iter().flatten().enumerate() {
+        ranks[plan.order[position].index()] = rank;
+    }
+    ranks
 }
 
 /// Calls the service until it is done, or has failed for good. That stops the context.

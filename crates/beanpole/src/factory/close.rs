@@ -121,6 +121,12 @@ impl Closing {
 }
 
 impl Engine {
+    /// Waits until the requests that are open now have closed, hooks included. Later ones are
+    /// neither waited for nor refused.
+    pub(crate) async fn open_requests_closed(&self) {
+        self.open_scopes.present_ones_left(ScopeId::REQUEST).await;
+    }
+
     fn refuse_requests(&self) {
         self.age_to(Life::Draining);
         if !self.open_scopes.has_any(ScopeId::REQUEST) {

@@ -17,6 +17,7 @@ fn handles_and_results_can_be_cloned_printed_and_shared() {
     each!(check: ApplicationContext, AsyncBeanFactory, WeakContext, Scope, Lease, Lifecycle);
     each!(check: Events, ServiceContext, ServiceOptions, Condition, ScopeRules, Params);
     each!(check: Late<dyn Opaque>, Provider<dyn Opaque>, AnyBean, BeanName, InjectionPoint);
+    each!(check: Schedule, JobStatus, JobLockState, ServiceStatus);
     each!(check: Error, Fault, Health, StartupReport, Wiring, TypeKey);
 }
 
@@ -43,6 +44,7 @@ async fn every_future_can_be_spawned() {
     check(ctx.in_request(|_| async { Ok::<_, Error>(()) }));
     check(ctx.publish(()));
     check(ctx.health());
+    check(ctx.run_job("it"));
     check(ctx.closed());
     check(ctx.factory().pre_instantiate_singletons());
     let scope = ctx.request_scope();

@@ -300,3 +300,31 @@ async fn a_key_is_in_use_while_a_scope_inside_it_holds_its_beans() {
         sleep(10 * MINUTE).await;
     }
 }
+
+#[tokio::test(start_paused = true)]
+async fn a_key_that_stays_busy_ends_at_its_maximum_age_but_not_under_a_request() {
+    let shop = Shop::new(visitors().max_age(100 * SECOND)).await;
+    let (request, old) = shop.enter(1).await;
+    sleep(99 * SECOND).await;
+    assert!(Arc::ptr_eq(&old, &shop.visit(1).await));
+    sleep(SECOND).await;
+    assert!(!Arc::ptr_eq(&old, &shop.visit(1).await));
+
+    assert_eq!(shop.destroyed_after(SECOND).await, [0; 0]);
+    assert!(Arc::ptr_eq(&old, &request.get_bean().await.unwrap()));
+    drop(request);
+    assert_eq!(shop.destroyed_after(SECOND).await, [1]);
+}
+
+#[tokio::test(start_paused = true)]
+async fn idle_keys_end_at_their_maximum_age_without_another_request() {
+    let shop = Shop::new(visitors().idle_timeout(Duration::MAX).max_age(MINUTE)).await;
+    for visitor in [1, 2, 1] {
+        shop.visit(visitor).await;
+        sleep(10 * SECOND).await;
+    }
+    assert_eq!(shop.ctx.live_keys(), [("visitor".to_owned(), 2)]);
+    assert_eq!(shop.destroyed_after(35 * SECOND).await, [1]);
+    assert_eq!(shop.destroyed_after(10 * SECOND).await, [1, 2]);
+    assert_eq!((shop.ctx.live_keys()[0].1, alive_tasks()), (0, 0));
+}

@@ -19,9 +19,9 @@ const LAYERS: [&str; 8] = [
 /// The layers whose own modules have an order, in which each may import only those before it.
 const ORDERED: &[(&str, &str)] = &[(
     "context",
-    "state task event_queue status service_task shared application lifecycle role request \
-     service supervisor events health shutdown report metrics run_listener builder module config scan testing \
-     keyed_scope start run signals",
+    "state task clock event_queue status service_task job_state shared application lifecycle \
+     role request service supervisor consumer jobs events health shutdown report metrics \
+     run_listener builder module config scan testing keyed_scope start run signals",
 )];
 
 /// Each line of the crate that is no comment, with its file below `src`.

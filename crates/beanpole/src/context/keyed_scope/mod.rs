@@ -14,7 +14,7 @@ use std::time::Duration;
 use async_trait::async_trait;
 
 use self::table::{Limits, Table};
-use super::ContextBuilder;
+use super::{ApplicationContext, ContextBuilder};
 use crate::definition::{
     Bean, DefinitionProcessor, Definitions, Origin, ScopeName, ScopeRules, TypeKey,
 };
@@ -25,8 +25,8 @@ use crate::factory::{CustomScope, Lease, ScopeLookup};
 ///
 /// A request says which instance is its own by being [seeded](crate::Scope::seed) with a `K`.
 /// The key is in use from the request's first lookup of one of the scope's beans until the request
-/// is closed. An instance ends when its key has been idle too long, to make room for another, or
-/// through [`end`](Self::end). Its destroy hooks then run in the background, and the next request
+/// is closed. An instance ends when its key has been idle too long, at its
+/// [maximum age](Self::max_age), to make room for another, or through [`end`](Self::end). Its destroy hooks then run in the background, and the next request
 /// with that key gets new beans without waiting for them.
 ///
 /// Add it with [`ContextBuilder::keyed_scope`]. From then on it is a bean itself.
@@ -69,6 +69,7 @@ impl<K: Eq + Hash + Send + Sync + 'static> KeyedScope<K> {
             rules: ScopeRules::new(name).outlives(ScopeName::Request),
             limits: Limits {
                 idle: Duration::from_secs(30 * 60),
+                age: Duration::MAX,
                 keys: 10_000,
             },
             table: Arc::new(Table::new()),
@@ -80,6 +81,15 @@ impl<K: Eq + Hash + Send + Sync + 'static> KeyedScope<K> {
     #[must_use]
     pub fn idle_timeout(mut self, timeout: Duration) -> Self {
         self.limits.idle = timeout;
+        self
+    }
+
+    /// How long a key lives after its first use, however busy it is: for beans that must not go
+    /// stale, such as a tenant's settings. Requests that are using it keep its beans, and later ones
+    /// get new beans. By default there is no limit.
+    #[must_use]
+    pub fn max_age(mut self, age: Duration) -> Self {
+        self.limits.age = age;
         self
     }
 
@@ -164,11 +174,21 @@ impl ContextBuilder {
                 .mistake(why, "raise it; `usize::MAX` is no limit");
         }
         let key = Bean::<ScopeKey<K>>::seed().name(format!("{name}_key"));
-        let site = Site::caller();
+        let (site, table) = (Site::caller(), Arc::downgrade(&scope.table));
+        let live_keys = Arc::new(move || table.upgrade().map_or(0, |table| table.len()));
+        (self.shared.running.lock().keyed_scopes).push((name.to_string(), live_keys));
         self.bean(itself.name(format!("{name}_scope")))
             .bean(key.scope(name))
             .definition_processor(Registered(Arc::clone(&scope), site.clone()))
             .scope(Registered(scope, site))
+    }
+}
+
+impl ApplicationContext {
+    /// The name of each [`KeyedScope`] of this context, with its [live keys](KeyedScope::live_keys).
+    pub fn live_keys(&self) -> Vec<(String, usize)> {
+        let scopes = self.shared.running.lock().keyed_scopes.clone();
+        (scopes.into_iter().map(|(name, count)| (name, count()))).collect()
     }
 }
 

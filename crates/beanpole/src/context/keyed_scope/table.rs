@@ -1,4 +1,4 @@
-//! The live keys of a keyed scope, and the timer that ends the idle ones.
+//! The live keys of a keyed scope, and the timer that ends those that are idle or too old.
 //!
 //! Invariant: a key is in `idle` exactly when nobody has it on loan, and `idle` is in the order in
 //! which that came about, so its first key is both the next to expire and the next to evict. What
@@ -19,6 +19,7 @@ use crate::sync::{Instant, Mutex, Spawner, oneshot, sleep};
 #[derive(Clone, Copy)]
 pub(super) struct Limits {
     pub(super) idle: Duration,
+    pub(super) age: Duration,
     pub(super) keys: usize,
 }
 
@@ -35,6 +36,8 @@ struct State<K> {
     /// Keys come from outside, so this keeps the default, keyed hasher.
     live: HashMap<Arc<K>, Entry>,
     idle: BTreeMap<u64, (Instant, Arc<K>)>,
+    /// Every live key with the time of its opening, by serial, and so oldest first.
+    opened: BTreeMap<u64, (Instant, Arc<K>)>,
     /// Hands out serials and places.
     counter: u64,
     /// Dropping it stops the timer task.
@@ -47,6 +50,7 @@ impl<K> Default for State<K> {
         Self {
             live: HashMap::new(),
             idle: BTreeMap::new(),
+            opened: BTreeMap::new(),
             counter: 0,
             timer: None,
             cleared: false,
@@ -65,19 +69,39 @@ impl<K: Eq + Hash> State<K> {
     fn remove(&mut self, key: &K) -> Option<Removed<K>> {
         let (key, entry) = self.live.remove_entry(key)?;
         entry.place.and_then(|place| self.idle.remove(&place));
+        self.opened.remove(&entry.serial);
         Some((key, entry))
     }
 
     fn remove_longest_idle(&mut self) -> Option<Removed<K>> {
         let (_, (_, key)) = self.idle.pop_first()?;
-        self.live.remove_entry(&key)
+        self.remove(&key)
+    }
+
+    /// The key that expires first, with the time that it has left. `None` if no key is idle: one
+    /// that is in use keeps its beans anyway, and its age is looked at when it is next lent.
+    fn next_to_expire(&self, limits: Limits) -> Option<(Duration, Arc<K>)> {
+        let first = |keys: &BTreeMap<u64, (Instant, Arc<K>)>, limit: Duration| {
+            let (_, (since, key)) = keys.first_key_value()?;
+            Some((limit.saturating_sub(since.elapsed()), Arc::clone(key)))
+        };
+        let (idle, oldest) = (
+            first(&self.idle, limits.idle)?,
+            first(&self.opened, limits.age)?,
+        );
+        Some(if oldest.0 < idle.0 { oldest } else { idle })
     }
 
     /// Whether a key's instance was closed by hand, or has expired and the timer is yet to see it.
-    fn is_stale(&self, key: &K, timeout: Duration) -> bool {
+    fn is_stale(&self, key: &K, limits: Limits) -> bool {
+        let is_over = |began: Option<&(Instant, _)>, limit| {
+            began.is_some_and(|(since, _)| since.elapsed() >= limit)
+        };
         self.live.get(key).is_some_and(|entry| {
             let idle = entry.place.and_then(|place| self.idle.get(&place));
-            !entry.scope.is_open() || idle.is_some_and(|(since, _)| since.elapsed() >= timeout)
+            !entry.scope.is_open()
+                || is_over(idle, limits.idle)
+                || limits.age < Duration::MAX && is_over(self.opened.get(&entry.serial), limits.age)
         })
     }
 }
@@ -107,7 +131,7 @@ impl<K: Eq + Hash + Send + Sync + 'static> Table<K> {
         if state.cleared {
             return Err(Fault::new(ErrorKind::Closed, "the context is closed").into());
         }
-        if state.is_stale(key, limits.idle) {
+        if state.is_stale(key, limits) {
             _stale = state.remove(key);
         }
         let (scope, serial) = if let Some(entry) = state.live.get_mut(key) {
@@ -130,13 +154,14 @@ impl<K: Eq + Hash + Send + Sync + 'static> Table<K> {
                 place: None,
             };
             state.live.insert(Arc::clone(key), entry);
+            (state.opened).insert(serial, (Instant::now(), Arc::clone(key)));
             (scope, serial)
         };
         Ok(Some(Lease::new(scope).guarded_by(Loan {
             table: Arc::downgrade(self),
             key: Arc::clone(key),
             serial,
-            timeout: limits.idle,
+            limits,
             spawner: Spawner::new(),
         })))
     }
@@ -166,7 +191,7 @@ impl<K: Eq + Hash + Send + Sync + 'static> Table<K> {
         }
         entry.place = Some(place);
         (state.idle).insert(place, (Instant::now(), Arc::clone(&loan.key)));
-        // A key that falls idle later expires later, so a running timer need not be woken.
+        // A key that falls idle or is opened later expires later, so a running timer need not be woken.
         if state.timer.as_ref().is_some_and(|stop| !stop.is_closed()) {
             return None;
         }
@@ -177,18 +202,17 @@ impl<K: Eq + Hash + Send + Sync + 'static> Table<K> {
 
     /// Ends what has expired, and says how long until the next key does. If no key is idle, the
     /// timer is given up. The lock is taken for each key, so that requests get their turn.
-    fn expire(&self, timeout: Duration) -> Option<Duration> {
+    fn expire(&self, limits: Limits) -> Option<Duration> {
         loop {
             let mut state = self.0.lock();
-            let Some((_, (since, _))) = state.idle.first_key_value() else {
+            let Some((left, key)) = state.next_to_expire(limits) else {
                 state.timer = None;
                 return None;
             };
-            let left = timeout.saturating_sub(since.elapsed());
             if !left.is_zero() {
                 return Some(left);
             }
-            let expired = state.remove_longest_idle();
+            let expired = state.remove(&key);
             drop(state);
             drop(expired);
         }
@@ -200,7 +224,7 @@ struct Loan<K: Eq + Hash + Send + Sync + 'static> {
     table: Weak<Table<K>>,
     key: Arc<K>,
     serial: u64,
-    timeout: Duration,
+    limits: Limits,
     /// A request may be dropped outside of the runtime.
     spawner: Spawner,
 }
@@ -210,9 +234,9 @@ impl<K: Eq + Hash + Send + Sync + 'static> Drop for Loan<K> {
         let Some(mut stopped) = self.table.upgrade().and_then(|table| table.take_back(self)) else {
             return;
         };
-        let (table, timeout) = (self.table.clone(), self.timeout);
+        let (table, limits) = (self.table.clone(), self.limits);
         self.spawner.spawn(async move {
-            while let Some(wait) = table.upgrade().and_then(|table| table.expire(timeout)) {
+            while let Some(wait) = table.upgrade().and_then(|table| table.expire(limits)) {
                 if let Either::Left(_) = select(&mut stopped, pin!(sleep(wait))).await {
                     return;
                 }

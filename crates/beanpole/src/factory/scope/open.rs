@@ -97,6 +97,23 @@ impl OpenScopes {
         while self.has_any(kind) && departures.changed().await.is_ok() {}
     }
 
+    /// Waits until the scopes of this kind that are listed now have left.
+    pub(crate) async fn present_ones_left(&self, kind: ScopeId) {
+        let mut departures = self.departures.subscribe();
+        let mut present = Vec::new();
+        for shard in self.shards.iter() {
+            let mut listed = shard.0.lock();
+            listed.watched = true;
+            let of_kind = listed.scopes.iter().filter(|(_, scope)| scope.0 == kind);
+            present.extend(of_kind.map(|(key, scope)| (shard, key, scope.1.clone())));
+        }
+        for (shard, key, scope) in present {
+            let is_listed =
+                || (shard.0.lock().scopes.get(key)).is_some_and(|it| it.1.ptr_eq(&scope));
+            while is_listed() && departures.changed().await.is_ok() {}
+        }
+    }
+
     pub(crate) fn of_kind(&self, kind: ScopeId) -> Vec<ScopeRef> {
         let mut open = Vec::new();
         for shard in self.shards.iter() {

@@ -1,8 +1,11 @@
 //! Events, services, shutdown and signals.
 
 mod busy;
+mod consumers;
 mod events;
+mod exclusive_jobs;
 mod health;
+mod jobs;
 mod requests;
 #[cfg(feature = "config")]
 mod run_listeners;
@@ -10,6 +13,7 @@ mod services;
 #[cfg(all(feature = "signal", unix))]
 mod signals;
 mod stopping;
+mod until_unused;
 
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
