@@ -44,7 +44,7 @@ pub(super) fn call(kind: &Ident, setting: Option<Expr>, hook: &TokenStream) -> T
     match setting {
         Some(options) if kind == "service" => quote!(service_with(#options, #hook)),
         Some(setting) => quote!(#kind(#setting, #hook)),
-        None if kind == "health_check" => {
+        None if kind == "health_check" || kind == "non_critical_health_check" => {
             quote!(#kind(::core::time::Duration::from_secs(5), #hook))
         }
         None => quote!(#kind(#hook)),

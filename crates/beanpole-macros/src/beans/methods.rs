@@ -6,12 +6,12 @@
 use proc_macro2::{Ident, Span, TokenStream};
 use quote::{ToTokens, quote, quote_spanned};
 use syn::{Attribute, Error, ImplItem, ImplItemFn, ItemImpl, Meta, ReceiverKind, Result};
-use syn::{FnArg, Signature, Type};
+use syn::{Expr, FnArg, Signature, Type};
 
 use super::factory::{self, Output};
 use super::inputs::{self, Input};
 use super::options::{Options, Place};
-use super::{bounded, hooks, local, scan};
+use super::{bounded, hooks, local, scan, scheduled};
 use crate::syntax::{bare, cfgs};
 
 /// The attribute's name, if it is one of our marks for methods.
@@ -19,7 +19,7 @@ fn mark_of(attr: &Attribute) -> Option<&Ident> {
     let segments = &attr.path().segments;
     let name = &segments.last()?.ident;
     let is_mark =
-        name == "bean" || name == "setter" || hooks::KINDS.iter().any(|kind| name == kind);
+        (["bean", "setter", "scheduled"].iter().chain(hooks::KINDS)).any(|mark| name == mark);
     (is_mark && (segments.len() == 1 || segments[0].ident == "beanpole")).then_some(name)
 }
 
@@ -200,10 +200,12 @@ fn require_shared(mark: &str, signature: &Signature) -> Result<()> {
     }
 }
 
-/// The builder call for a method that has any mark but `#[bean]`.
-fn hook(mark: &Ident, attr: &Attribute, signature: &Signature) -> Result<TokenStream> {
-    let mut setting = None;
-    if !matches!(attr.meta, Meta::Path(_)) {
+/// The builder's method for a mark, and its argument before the hook if the mark gives one.
+fn read_mark(mark: &Ident, attr: &Attribute, method: &Ident) -> Result<(Ident, Option<Expr>)> {
+    let (mut kind, mut setting) = (mark.clone(), None);
+    if mark == "scheduled" {
+        setting = Some(Expr::Verbatim(scheduled::schedule(attr, method)?));
+    } else if !matches!(attr.meta, Meta::Path(_)) {
         attr.parse_nested_meta(|meta| match hooks::setting(mark) {
             Some(name) if meta.path.is_ident(name) && setting.is_some() => {
                 Err(meta.error(format!("`{name}` is given twice")))
@@ -211,10 +213,23 @@ fn hook(mark: &Ident, attr: &Attribute, signature: &Signature) -> Result<TokenSt
             Some(name) if meta.path.is_ident(name) => {
                 meta.value()?.parse().map(|value| setting = Some(value))
             }
+            _ if mark == "health_check" && meta.path.is_ident("non_critical") => {
+                kind = Ident::new("non_critical_health_check", mark.span());
+                Ok(())
+            }
+            _ if mark == "health_check" => {
+                Err(meta.error("`#[health_check]` takes only `timeout = ..` and `non_critical`"))
+            }
             Some(name) => Err(meta.error(format!("`#[{mark}]` takes only `{name} = ..`"))),
             None => Err(meta.error(format!("`#[{mark}]` takes no options"))),
         })?;
     }
+    Ok((kind, setting))
+}
+
+/// The builder call for a method that has any mark but `#[bean]`.
+fn hook(mark: &Ident, attr: &Attribute, signature: &Signature) -> Result<TokenStream> {
+    let (kind, setting) = read_mark(mark, attr, &signature.ident)?;
     if mark == "setter" {
         return setter(signature);
     }
@@ -243,7 +258,7 @@ fn hook(mark: &Ident, attr: &Attribute, signature: &Signature) -> Result<TokenSt
         _ => None,
     };
     let hook = hooks::closure(mark, &signature.ident.clone().into(), borrowed);
-    Ok(hooks::call(mark, setting, &hook))
+    Ok(hooks::call(&kind, setting, &hook))
 }
 
 fn setter(signature: &Signature) -> Result<TokenStream> {

@@ -11,6 +11,7 @@ mod inputs;
 mod methods;
 mod options;
 mod scan;
+mod scheduled;
 
 use proc_macro2::{Ident, Span, TokenStream};
 use quote::quote;

@@ -1,7 +1,7 @@
 //! A cron pattern in a time zone.
 
 use std::fmt;
-use std::time::SystemTime;
+use std::time::{Duration, SystemTime};
 
 use croner::parser::{CronParser, FixedTimeRule};
 use jiff::Timestamp;
@@ -37,8 +37,10 @@ impl Cron {
         // Every replica must arrive at the same tick, so the fraction of a second is dropped.
         let second = Timestamp::try_from(time).ok()?.as_second();
         let time = Timestamp::from_second(second).ok()?;
-        let next = (self.pattern).find_next_occurrence(&time.to_zoned(self.zone.clone()), false);
-        Some(next.ok()?.timestamp().into())
+        let next =
+            (self.pattern).find_next_occurrence(&time.to_zoned_datetime(self.zone.clone()), false);
+        let second = next.ok()?.timestamp().as_second().try_into().ok()?;
+        SystemTime::UNIX_EPOCH.checked_add(Duration::from_secs(second))
     }
 }
 

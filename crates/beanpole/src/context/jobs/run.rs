@@ -30,10 +30,8 @@ pub(super) struct Job<'a> {
 
 impl Job<'_> {
     pub(super) fn is_running_the_caller(&self) -> bool {
-        let is_this = |job| Arc::ptr_eq(job, self.state);
-        RUNNING
-            .try_with(Vec::clone)
-            .is_ok_and(|jobs| jobs.iter().any(is_this))
+        let found = RUNNING.try_with(|jobs| jobs.iter().any(|job| Arc::ptr_eq(job, self.state)));
+        matches!(found, Ok(true))
     }
 
     /// Runs the job, which fails if `lock_lost` ends first. The caller holds its `run_lock`.

@@ -11,6 +11,7 @@ mod methods;
 mod mistakes;
 mod names;
 mod scanning;
+mod scheduled;
 
 use std::sync::Mutex;
 

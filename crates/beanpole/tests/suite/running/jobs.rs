@@ -285,7 +285,8 @@ mod cron {
     async fn hours(start: &str, pattern: &str) -> Result<Vec<f64>, BoxError> {
         let diary = Diary::new();
         let builder = job(&diary, Schedule::cron(pattern, "Europe/Berlin"), 0);
-        let start = start.parse::<jiff::Timestamp>()?.into();
+        let start = start.parse::<jiff::Timestamp>()?.as_second().try_into()?;
+        let start = SystemTime::UNIX_EPOCH + Duration::from_secs(start);
         let _ctx = builder.clock_starts_at(start).start().await?;
         sleep(Duration::from_secs(48 * HOUR - 1)).await;
         let hour = |second: u64| second as f64 / HOUR as f64;
