@@ -26,6 +26,11 @@ pub trait Config: DeserializeOwned {
     /// The key that the fields lie under, such as `database`; empty for the top level.
     const PREFIX: &'static str;
 
+    /// The fields that name a file, by their keys below the prefix. A reload then counts a change
+    /// of the file's contents as a change of the field. See
+    /// [`Environment::watch_file`](crate::Environment::watch_file).
+    const FILES: &'static [&'static str] = &[];
+
     /// Checks what the fields' types cannot. It runs only if every field could be bound.
     fn validate(&self, validation: &mut Validation) {
         let _ = validation;

@@ -6,6 +6,8 @@ use std::fmt::{self, Debug, Display, Formatter};
 use std::path::Path;
 use std::sync::Arc;
 
+use crate::secret;
+
 /// Where a value came from.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
@@ -87,6 +89,9 @@ struct Details {
     expected: Option<String>,
     origin: Option<Origin>,
     help: Option<String>,
+    note: Option<String>,
+    /// The key that must be set to fix it.
+    unset_key: Option<String>,
 }
 
 impl Fault {
@@ -99,11 +104,13 @@ impl Fault {
             expected: None,
             origin: None,
             help: None,
+            note: None,
+            unset_key: None,
         }))
     }
 
     pub(crate) fn with_key(mut self, key: &str) -> Self {
-        self.0.key = (!key.is_empty()).then(|| key.to_owned());
+        self.0.key = (!key.is_empty()).then(|| secret::mask_key(key));
         self
     }
 
@@ -125,6 +132,20 @@ impl Fault {
     pub(crate) fn with_help(mut self, help: impl Into<String>) -> Self {
         self.0.help = Some(help.into());
         self
+    }
+
+    pub(crate) fn with_note(mut self, note: Option<String>) -> Self {
+        self.0.note = note;
+        self
+    }
+
+    pub(crate) fn with_unset_key(mut self, key: &str) -> Self {
+        self.0.unset_key = Some(key.to_owned());
+        self
+    }
+
+    pub(crate) fn unset_key(&self) -> Option<&str> {
+        self.0.unset_key.as_deref()
     }
 
     /// What kind of fault this is.
@@ -156,6 +177,16 @@ impl Fault {
     pub fn origin(&self) -> Option<&Origin> {
         self.0.origin.as_ref()
     }
+
+    /// A fact that may explain it, such as that no file was found.
+    pub fn note(&self) -> Option<&str> {
+        self.0.note.as_deref()
+    }
+
+    /// How to fix it.
+    pub fn help(&self) -> Option<&str> {
+        self.0.help.as_deref()
+    }
 }
 
 impl Display for Fault {
@@ -173,7 +204,10 @@ impl Display for Fault {
         if let Some(origin) = self.origin() {
             write!(f, "\n  from: {origin}")?;
         }
-        if let Some(help) = &self.0.help {
+        if let Some(note) = self.note() {
+            write!(f, "\n  note: {note}")?;
+        }
+        if let Some(help) = self.help() {
             write!(f, "\n  help: {help}")?;
         }
         Ok(())
@@ -197,6 +231,11 @@ impl Error {
         } else {
             Err(Self { faults })
         }
+    }
+
+    pub(crate) fn map(self, change: impl FnMut(Fault) -> Fault) -> Self {
+        let faults = self.faults.into_iter().map(change).collect();
+        Self { faults }
     }
 
     /// The kind of the first fault.

@@ -2,6 +2,8 @@
 //!
 //! Invariant: `parts(&join(key, part))` is `parts(key)` followed by `part`.
 
+use crate::limits;
+
 /// The form in which `max_size`, `max-size` and `maxSize` are equal.
 pub(crate) fn canonical(part: &str) -> String {
     // A leading minus is a sign, not a separator.
@@ -47,6 +49,22 @@ pub(crate) fn join(key: &str, part: &str) -> String {
     }
 }
 
+/// The key that has these parts.
+pub(crate) fn of_parts(parts: &[&str]) -> String {
+    (parts.iter()).fold(String::new(), |key, part| join(&key, part))
+}
+
+/// The form in which a key and the variable that sets it are equal.
+pub(crate) fn letters(key: &str) -> String {
+    let letters = words(key).flat_map(str::chars);
+    letters.flat_map(char::to_lowercase).collect()
+}
+
+/// Whether a layer could hold this key.
+pub(crate) fn is_within_limits(key: &str) -> bool {
+    key.len() <= 2 * limits::KEY_BYTES && parts(key).count() <= limits::DEPTH
+}
+
 /// The position that a part names in a list, if it is a number in its shortest form.
 pub(crate) fn index(part: &str) -> Option<usize> {
     let padded = part.starts_with(['0', '+']) && part.len() > 1;
@@ -81,10 +99,15 @@ pub(crate) fn is_shouted(name: &str) -> bool {
             .all(|c| matches!(c, 'A'..='Z' | '0'..='9' | '_'))
 }
 
-/// The candidate that `name` is most likely a slip for.
+/// How many edits away from a known name this one is still a likely typo.
+pub(crate) fn allowed_edits(name: &str) -> usize {
+    (name.len() / 4).clamp(1, 3)
+}
+
+/// The candidate that `name` is most likely a typo for.
 pub(crate) fn nearest<'a>(name: &str, candidates: &[&'a str]) -> Option<&'a str> {
     let name = canonical(name);
-    let allowed = (name.len() / 4).clamp(1, 3);
+    let allowed = allowed_edits(&name);
     candidates
         .iter()
         .map(|candidate| {

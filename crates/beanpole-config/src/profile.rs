@@ -2,14 +2,39 @@
 //!
 //! Invariant: an expression is no deeper than the stated limit, so nothing here can overflow.
 
+use std::collections::BTreeSet;
 use std::fmt;
 use std::str::FromStr;
 
-use crate::error::{Error, ErrorKind, Fault};
+use crate::error::{Error, ErrorKind, Fault, Origin};
 use crate::limits;
 
 /// The profile that is active when no other is.
 pub(crate) const DEFAULT: &str = "default";
+
+/// The profiles of one load.
+#[derive(Clone)]
+pub(crate) struct Profiles {
+    /// Lowest first.
+    pub(crate) active: Vec<String>,
+    /// Those that the layers choose, which a reload does not activate.
+    pub(crate) chosen: Vec<String>,
+    /// Where the active ones were chosen.
+    pub(crate) origins: Vec<(String, Origin)>,
+    /// Those that have a file, a document or a group, whether active or not.
+    pub(crate) mentioned: BTreeSet<String>,
+}
+
+impl Default for Profiles {
+    fn default() -> Self {
+        Self {
+            active: vec![DEFAULT.to_owned()],
+            chosen: vec![DEFAULT.to_owned()],
+            origins: Vec::new(),
+            mentioned: BTreeSet::new(),
+        }
+    }
+}
 
 /// Whether a character may be part of a profile's name, which is also part of a file's.
 pub(crate) fn is_name_char(c: char) -> bool {
@@ -47,6 +72,12 @@ impl ProfileExpression {
     pub fn matches(&self, active: &[impl AsRef<str>]) -> bool {
         self.root
             .holds(&|name| active.iter().any(|profile| profile.as_ref() == name))
+    }
+
+    /// The profiles that it names, in the order written.
+    pub fn names(&self) -> Vec<&str> {
+        let names = self.text.split(|c| !is_name_char(c));
+        names.filter(|name| !name.is_empty()).collect()
     }
 }
 

@@ -8,29 +8,74 @@ use crate::key;
 
 pub(crate) const MASK: &str = "******";
 
+/// These make a key secret wherever its letters hold them.
+const ANYWHERE: [&str; 9] = [
+    "password",
+    "passwd",
+    "passphrase",
+    "secret",
+    "token",
+    "credential",
+    "authorization",
+    "apikey",
+    "privatekey",
+];
+/// These do at the end of any word, as in `accesskey` and `key-live`.
+const ENDINGS: [&str; 6] = ["key", "keys", "pass", "pwd", "pw", "salt"];
+/// These do as a word of the last part, so `redis.auth` is secret and `auth.enabled` is not.
+const LAST_WORDS: [&str; 7] = [
+    "auth",
+    "sig",
+    "signature",
+    "pepper",
+    "creds",
+    "bearer",
+    "jwt",
+];
+
 /// Whether a key, given by its parts, names a secret.
 pub(crate) fn is_secret<'a>(parts: impl IntoIterator<Item = &'a str>) -> bool {
-    const ANYWHERE: [&str; 9] = [
-        "password",
-        "passwd",
-        "passphrase",
-        "secret",
-        "token",
-        "credential",
-        "authorization",
-        "apikey",
-        "privatekey",
-    ];
-    const AT_THE_END: [&str; 4] = ["key", "keys", "pass", "pwd"];
+    let has_ending = |word: &str| {
+        let word = word.trim_end_matches(|c: char| c.is_ascii_digit());
+        ENDINGS.iter().any(|ending| word.ends_with(ending))
+    };
     let mut whole = String::new();
+    let mut ends_in_secret = false;
     for part in parts {
-        let part = key::canonical(part);
-        if AT_THE_END.iter().any(|word| part.ends_with(word)) {
+        let canonical = key::canonical(part);
+        let words = key::variable(part).to_lowercase();
+        if has_ending(&canonical) || words.split('_').any(has_ending) {
             return true;
         }
-        whole.push_str(&part);
+        if key::index(part).is_none() {
+            ends_in_secret = words.split('_').any(|word| LAST_WORDS.contains(&word));
+        }
+        whole.push_str(&canonical);
     }
-    ANYWHERE.iter().any(|word| whole.contains(word))
+    ends_in_secret || ANYWHERE.iter().any(|word| whole.contains(word))
+}
+
+/// Whether a key names the file of a secret or a certificate. A program does not write to those,
+/// as it does to a `log_file`.
+pub(crate) fn names_secret_file(key: &str) -> bool {
+    const CERTIFICATES: [&str; 6] = ["cert", "certs", "certificate", "ca", "chain", "pem"];
+    if !(key.get(key.len().saturating_sub(4)..)).is_some_and(|it| it.eq_ignore_ascii_case("file")) {
+        return false;
+    }
+    let name = key::variable(&key[..key.len() - 4]).to_lowercase();
+    let last = name.rsplit('_').next().unwrap_or_default();
+    CERTIFICATES.contains(&last) || is_secret([last]) || last == "url"
+}
+
+/// A key as it may be shown. A missing space or colon can make a value part of its key, as in
+/// `{password:hunter2}`.
+pub(crate) fn mask_key(key: &str) -> String {
+    let is_separator = |c: char| matches!(c, ':' | '=') || c.is_whitespace();
+    match key.char_indices().find(|(_, c)| is_separator(*c)) {
+        Some((at, c)) if is_secret(key::parts(&key[..at])) => format!("{}{c}{MASK}", &key[..at]),
+        Some(_) => mask(key, false),
+        None => key.to_owned(),
+    }
 }
 
 /// The text as it may be shown.
@@ -76,6 +121,10 @@ fn url_password(text: &str) -> Option<Range<usize>> {
 /// Finds the values of `?password=...`, `Server=a;Password=...` and `"password": ...`.
 fn parameters(text: &str) -> Vec<Range<usize>> {
     let mut spans = Vec::new();
+    // Finding one character is many times faster than finding either of two.
+    if !text.contains('=') && !text.contains(':') {
+        return spans;
+    }
     let mut from = 0;
     while let Some(found) = text[from..].find(['=', ':']) {
         let before = text[from..from + found].trim_end_matches([' ', '"', '\'']);

@@ -22,7 +22,8 @@ use crate::source::Source;
 /// 1. [defaults](Self::default_value)
 /// 2. `application.{toml,yaml,yml,properties}`
 /// 3. `application-PROFILE.*`, for each active profile in turn
-/// 4. further [files](Self::file) and [texts](Self::text), then your own [sources](Self::source)
+/// 4. further [files](Self::file), [texts](Self::text) and [secrets](Self::secret_directory), then
+///    your own [sources](Self::source)
 /// 5. `.env`
 /// 6. the process's environment variables, then [given ones](Self::variables)
 /// 7. [arguments](Self::args), then [overrides](Self::set)
@@ -31,8 +32,7 @@ use crate::source::Source;
 pub struct Sources {
     pub(crate) defaults: Vec<(String, String)>,
     pub(crate) directory: Option<PathBuf>,
-    /// Each with its text, unless it is on disk.
-    pub(crate) files: Vec<(PathBuf, Option<String>)>,
+    pub(crate) files: Vec<Input>,
     pub(crate) sources: Vec<Arc<dyn Source>>,
     pub(crate) process_variables: bool,
     pub(crate) variables: Vec<(OsString, OsString)>,
@@ -41,6 +41,13 @@ pub struct Sources {
     pub(crate) profiles: Option<Vec<String>>,
     pub(crate) secrets: Vec<String>,
     pub(crate) converters: Converters,
+}
+
+#[derive(Clone)]
+pub(crate) enum Input {
+    File(PathBuf),
+    Text(PathBuf, String),
+    Secrets(PathBuf),
 }
 
 impl Sources {
@@ -86,14 +93,24 @@ impl Sources {
 
     /// Adds a file, which must exist. Its extension gives its format.
     pub fn file(mut self, path: impl Into<PathBuf>) -> Self {
-        self.files.push((path.into(), None));
+        self.files.push(Input::File(path.into()));
         self
     }
 
     /// Adds text as if it were a file of this name. So `application-prod.yaml` counts only under
     /// the profile `prod`, and `.env` holds variables.
     pub fn text(mut self, name: impl Into<PathBuf>, text: impl Into<String>) -> Self {
-        self.files.push((name.into(), Some(text.into())));
+        self.files.push(Input::Text(name.into(), text.into()));
+        self
+    }
+
+    /// Adds a directory with a file for each key, as Docker and Kubernetes mount secrets. It must
+    /// exist.
+    ///
+    /// The files `db.password`, `db/password` and `db_password` all set `db.password`. A value is
+    /// the file's text less one final newline. It is secret, and has no placeholders.
+    pub fn secret_directory(mut self, directory: impl Into<PathBuf>) -> Self {
+        self.files.push(Input::Secrets(directory.into()));
         self
     }
 

@@ -9,6 +9,7 @@ use serde::de::{Deserializer, Expected, Visitor};
 
 use super::access::{Variant, visit_entries, visit_items};
 use super::failure::{Cause, Failure, one_of};
+use super::form;
 use super::node::Node;
 use super::run::Patch;
 use super::untyped;
@@ -31,7 +32,7 @@ impl<'a> Node<'a> {
             rank.is_some() && rank < self.cursor.rank_of_leaf()
         };
         if !names.iter().any(outranks_text)
-            && let Some(text) = self.text()?
+            && let Some(text) = self.own_text()?
         {
             self.widen_map(Spread::WholeKey)?;
             let written = text.value.trim();
@@ -128,15 +129,21 @@ impl<'de> Deserializer<'de> for &Node<'_> {
     }
 
     strings! {
-        deserialize_str deserialize_string deserialize_identifier
-        deserialize_bytes deserialize_byte_buf
+        deserialize_str deserialize_string deserialize_bytes deserialize_byte_buf
+    }
+
+    fn deserialize_identifier<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Failure> {
+        let text = self.scalar(&|| (&visitor as &dyn Expected).to_string())?;
+        match self.given {
+            Some(_) => visitor.visit_string(text.value),
+            None => untyped::visit_tag(self, text, visitor),
+        }
     }
 
     fn deserialize_any<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Failure> {
-        let buffered = self.map.is_some() && type_name::<V>().contains("ContentVisitor");
-        if buffered && self.run.spellings.spoils(&self.key) {
-            // Not UTF-8, so not even a `String` takes it.
-            return visitor.visit_bytes(&[0xFF]);
+        let buffered = self.map.is_some() && form::is_buffer::<V>();
+        if buffered && self.run.spellings.spoils(&self.key, self.cursor.text()) {
+            return visitor.visit_bytes(untyped::MARKER);
         }
         let keys = self.cursor.keys_only();
         if self.cursor.is_null() {
@@ -154,7 +161,12 @@ impl<'de> Deserializer<'de> for &Node<'_> {
             return self.deserialize_map(visitor);
         }
         self.widen_map(Spread::WholeVariable)?;
-        match self.text()? {
+        // Where no table names the key, `NAME_FILE` may be meant for a variant `{ file }`.
+        let text = match self.map.is_some() || self.cursor.text().is_some() {
+            true => self.text()?,
+            false => self.own_text()?,
+        };
+        match text {
             Some(text) => untyped::visit(self, text, visitor),
             None if self.cursor.is_list() => visit_items(self.items()?, visitor),
             None if self.cursor.has_children() => self.deserialize_map(visitor),

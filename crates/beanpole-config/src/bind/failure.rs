@@ -6,6 +6,7 @@ use std::fmt;
 
 use serde::de::{self, Expected, Unexpected};
 
+use super::form::Form;
 use crate::error::{Fault, Origin};
 use crate::placeholder::Text;
 
@@ -17,8 +18,19 @@ pub(super) struct Failure {
 
 pub(super) struct Place {
     pub(super) key: String,
+    /// The key as a fault may show it.
+    pub(super) shown_key: String,
     pub(super) text: Option<Text>,
     pub(super) origin: Option<Origin>,
+}
+
+pub(super) enum Found {
+    Text(String),
+    /// A number or a boolean.
+    Scalar(String),
+    List,
+    Null,
+    Bytes,
 }
 
 pub(super) enum Cause {
@@ -30,10 +42,10 @@ pub(super) enum Cause {
         expected: String,
     },
     MissingField(&'static str),
-    /// `found` is the value as serde saw it, if serde raised this.
+    /// If serde raised this, `found` is the value as it saw it, and the form that it wanted.
     Mismatch {
         expected: String,
-        found: Option<String>,
+        found: Option<(Found, Form)>,
     },
     UnknownField,
     /// The key of a map's entry does not fit the map.
@@ -68,8 +80,10 @@ impl Failure {
     }
 }
 
+pub(super) const ONE_OF: &str = "one of ";
+
 pub(super) fn one_of(names: &[&str]) -> String {
-    format!("one of `{}`", names.join("`, `"))
+    format!("{ONE_OF}`{}`", names.join("`, `"))
 }
 
 impl de::Error for Failure {
@@ -79,18 +93,19 @@ impl de::Error for Failure {
 
     fn invalid_type(found: Unexpected<'_>, expected: &dyn Expected) -> Self {
         let found = match found {
-            Unexpected::Str(text) => Some(text.to_owned()),
-            Unexpected::Bool(value) => Some(value.to_string()),
-            Unexpected::Unsigned(number) => Some(number.to_string()),
-            Unexpected::Signed(number) => Some(number.to_string()),
-            Unexpected::Float(number) => Some(number.to_string()),
+            Unexpected::Str(text) => Some(Found::Text(text.to_owned())),
+            Unexpected::Bool(value) => Some(Found::Scalar(value.to_string())),
+            Unexpected::Unsigned(number) => Some(Found::Scalar(number.to_string())),
+            Unexpected::Signed(number) => Some(Found::Scalar(number.to_string())),
+            Unexpected::Float(number) => Some(Found::Scalar(number.to_string())),
+            Unexpected::Bytes(_) => Some(Found::Bytes),
+            Unexpected::Seq => Some(Found::List),
+            Unexpected::Unit => Some(Found::Null),
             _ => None,
         };
-        Cause::Mismatch {
-            expected: expected.to_string(),
-            found,
-        }
-        .into()
+        let expected = expected.to_string();
+        let found = found.map(|found| (found, Form::expected(&expected)));
+        Cause::Mismatch { expected, found }.into()
     }
 
     fn invalid_value(found: Unexpected<'_>, expected: &dyn Expected) -> Self {
@@ -98,13 +113,16 @@ impl de::Error for Failure {
     }
 
     fn invalid_length(_: usize, expected: &dyn Expected) -> Self {
-        Self::expected(expected.to_string())
+        Self::invalid_type(Unexpected::Seq, expected)
     }
 
     fn unknown_variant(found: &str, variants: &'static [&'static str]) -> Self {
         Cause::Mismatch {
             expected: one_of(variants),
-            found: Some(found.to_owned()),
+            found: Some((
+                Found::Text(found.to_owned()),
+                Form::variant(found, variants),
+            )),
         }
         .into()
     }

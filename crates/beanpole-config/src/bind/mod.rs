@@ -12,8 +12,10 @@ mod access;
 mod converters;
 mod deserializer;
 mod failure;
+mod form;
 mod node;
 mod run;
+pub(crate) mod shape;
 mod spelling;
 mod stand_in;
 mod untyped;
@@ -23,19 +25,31 @@ use std::marker::PhantomData;
 use serde::de::DeserializeOwned;
 
 pub(crate) use converters::Converters;
+use failure::Cause;
+use form::Form;
 use node::Node;
 use run::Patch;
 pub(crate) use run::Run;
 
 use crate::error::{Error, ErrorKind, Fault};
 use crate::placeholder::Text;
+use crate::store::Cursor;
 use crate::{key, limits};
 
 impl<'a> Run<'a> {
     /// Binds the key, which may be absent.
     pub(crate) fn optional<T: DeserializeOwned>(&self) -> Result<Option<T>, Error> {
-        let cursor = self.root.find(self.key);
+        self.optional_at(self.lookup.root.find(self.key))
+    }
+
+    /// As `optional`, from only these layers.
+    pub(crate) fn optional_at<T: DeserializeOwned>(
+        &self,
+        cursor: Cursor<'a>,
+    ) -> Result<Option<T>, Error> {
+        self.depend_on(self.key);
         if cursor.is_empty() || cursor.is_null() {
+            self.finish();
             cursor.mark_read(self.key);
             return Ok(None);
         }
@@ -45,10 +59,11 @@ impl<'a> Run<'a> {
 
     /// Binds the key, of which a table may be absent but a value may not.
     pub(crate) fn required<T: DeserializeOwned>(&self) -> Result<T, Error> {
+        self.depend_on(self.key);
         self.insist(Node::new(
             self,
             self.key.to_owned(),
-            self.root.find(self.key),
+            self.lookup.root.find(self.key),
         ))
     }
 
@@ -70,22 +85,57 @@ impl<'a> Run<'a> {
             let outcome = node.feed(PhantomData::<T>);
             // Asked first, since a type's own `Deserialize` may swallow or reword our errors.
             if !self.has_learned() {
-                let binds = || node.feed(PhantomData::<T>).is_ok();
+                let attempt = || {
+                    self.begin_trial();
+                    match self.is_exhausted() {
+                        true => Some(Cause::Learned.into()),
+                        false => node.feed(PhantomData::<T>).err(),
+                    }
+                };
+                let binds = || attempt().is_none();
                 match outcome {
-                    Ok(_) if self.spellings.revise(binds) => continue,
-                    Ok(value) => break Some(value),
-                    Err(failure) => faults.extend(self.diagnose(failure)),
+                    Ok(_) if self.undo_needless_nulls(binds) || self.spellings.revise(binds) => {
+                        continue;
+                    }
+                    Ok(value) if !self.is_exhausted() => break Some(value),
+                    Ok(_) => {}
+                    Err(failure) => faults.extend(self.diagnose(failure, &attempt)),
                 }
             }
+            if self.is_exhausted() && faults.is_empty() {
+                let message = format!("binding takes more than {} steps", limits::VISITS);
+                faults.push(Fault::new(ErrorKind::Limit, message).with_key(self.key));
+            }
+            let exhausted = self.is_exhausted() || self.lookup.is_exhausted();
             let given_up = matches!(
                 self.patch_of(self.key),
                 Some(Patch::Absent | Patch::StandIn(_) | Patch::Omitted)
             );
-            if given_up || !self.has_learned() || faults.len() >= limits::FAULTS {
+            if given_up || exhausted || !self.has_learned() || faults.len() >= limits::FAULTS {
                 break None;
             }
         };
+        self.finish();
         Error::check(faults).map(|()| value)
+    }
+
+    /// An empty `Option<String>` does not complain if it is made null for another key's sake, so
+    /// each such key gets its text back on trial. Says whether any keeps it.
+    fn undo_needless_nulls(&self, binds: impl Fn() -> bool) -> bool {
+        let doubtful = self.guesses.borrow_mut().take_doubtful();
+        let mut changed = false;
+        for key in doubtful {
+            let choose = |form| self.guesses.borrow_mut().choose(&key, form);
+            let takes = |form| {
+                choose(form);
+                binds()
+            };
+            match [Form::Text, Form::List].into_iter().any(takes) {
+                true => changed = true,
+                false => choose(Form::Null),
+            }
+        }
+        changed
     }
 }
 
@@ -102,5 +152,5 @@ fn missing(key: &str, expected: Option<&str>) -> Fault {
         "set it in a file, or with the variable {}",
         key::variable(key)
     );
-    fault.with_key(key).with_help(help)
+    fault.with_key(key).with_unset_key(key).with_help(help)
 }

@@ -4,15 +4,17 @@
 //! neither sets nor breaks `server.port`.
 
 use std::any::type_name;
+use std::rc::Rc;
 
 use serde::de::{DeserializeSeed, Error as _};
 
 use super::failure::{Cause, Failure, Place};
+use super::form;
 use super::run::{Patch, Run};
 use super::stand_in::StandIn;
 use crate::placeholder::{Purpose, Resolver, Text};
 use crate::store::{Cursor, Leaf, Shape, Spread};
-use crate::{key, limits, scalar};
+use crate::{key, limits, scalar, secret};
 
 pub(super) struct Node<'a> {
     pub(super) run: &'a Run<'a>,
@@ -22,18 +24,25 @@ pub(super) struct Node<'a> {
     pub(super) given: Option<Text>,
     /// The type of the map that this is an entry of.
     pub(super) map: Option<&'static str>,
+    /// The tag of the nearest tagged enum around it.
+    pub(super) tag: Option<Rc<str>>,
+    /// Whether its struct has a field for `NAME_FILE`, which then does not set this key.
+    has_file_field: bool,
 }
 
 pub(super) type Entries<'a> = Vec<(String, Node<'a>)>;
 
 impl<'a> Node<'a> {
     pub(super) fn new(run: &'a Run<'a>, key: String, cursor: Cursor<'a>) -> Self {
+        run.visit(1 + cursor.len() / 4);
         Self {
             run,
             key,
             cursor,
             given: None,
             map: None,
+            tag: None,
+            has_file_field: false,
         }
     }
 
@@ -45,7 +54,10 @@ impl<'a> Node<'a> {
     }
 
     pub(super) fn child(&self, part: &str, cursor: Cursor<'a>) -> Self {
-        Self::new(self.run, key::join(&self.key, part), cursor)
+        Self {
+            tag: self.tag.clone(),
+            ..Self::new(self.run, key::join(&self.key, part), cursor)
+        }
     }
 
     pub(super) fn patch(&self) -> Option<Patch> {
@@ -61,6 +73,9 @@ impl<'a> Node<'a> {
         let outcome = if let Some(Patch::StandIn(number)) = self.patch() {
             seed.deserialize(StandIn::new(number))
                 .map_err(|_| Cause::StandInRefused.into())
+        } else if self.run.spellings.is_on_trial(&self.key) && !form::is_buffer::<S::Value>() {
+            // A field beside a flattened one has a type, and so has been found.
+            Err(Cause::Learned.into())
         } else if key::parts(&self.key).count() > limits::DEPTH + 1 {
             // No layer goes this deep, but a type that holds itself would for ever.
             Err(limits::too_deep().into())
@@ -91,23 +106,43 @@ impl<'a> Node<'a> {
     }
 
     pub(super) fn place(&self) -> Place {
-        let shown = |leaf| {
-            Resolver::new(&self.run.root, Purpose::Show)
-                .leaf(&self.key, leaf)
-                .ok()
+        let shown = || {
+            let resolver = Resolver::new(self.run.lookup, Purpose::Show);
+            match self.secret_file() {
+                Some(file) => resolver.file(&self.key, file).ok(),
+                None => resolver.leaf(&self.key, self.cursor.text()?).ok(),
+            }
         };
         Place {
             key: self.key.clone(),
-            text: self
-                .given
-                .clone()
-                .or_else(|| self.cursor.text().and_then(shown)),
+            shown_key: (self.cursor.leaf())
+                .map_or_else(|| self.key.clone(), |it| it.mask_key(&self.key)),
+            text: self.given.clone().or_else(shown),
             origin: self.cursor.any_leaf().map(|leaf| leaf.origin.clone()),
         }
     }
 
-    /// The value at exactly this key, with its placeholders replaced.
+    /// The variable `NAME_FILE` that gives this key its value.
+    fn secret_file(&self) -> Option<&'a Leaf> {
+        match self.run.spellings.is_offered_without_file(&self.key) {
+            true => self.cursor.text(),
+            false => self.cursor.secret_file().filter(|_| !self.has_file_field),
+        }
+    }
+
+    /// The value of this key: its own, or else that of its secret file.
     pub(super) fn text(&self) -> Result<Option<Text>, Failure> {
+        let Some(file) = self.secret_file() else {
+            return self.own_text();
+        };
+        self.cursor.mark_read(&self.key);
+        let text = Resolver::new(self.run.lookup, Purpose::Read).file(&self.key, file)?;
+        self.run.secrets.borrow_mut().extend(text.secrets());
+        Ok(Some(text))
+    }
+
+    /// The value at exactly this key, with its placeholders replaced.
+    pub(super) fn own_text(&self) -> Result<Option<Text>, Failure> {
         let text = match (&self.given, self.cursor.text()) {
             (Some(text), _) => text.clone(),
             (None, Some(leaf)) => self.read(leaf)?,
@@ -120,12 +155,19 @@ impl<'a> Node<'a> {
     fn read(&self, leaf: &'a Leaf) -> Result<Text, Failure> {
         self.cursor.mark_read(&self.key);
         self.cursor.check_unambiguous()?;
-        Ok(Resolver::new(&self.run.root, Purpose::Read).leaf(&self.key, leaf)?)
+        let text = Resolver::new(self.run.lookup, Purpose::Read).leaf(&self.key, leaf)?;
+        if secret::names_secret_file(&self.key) {
+            self.run.lookup.ask_file(&self.key, &text.value);
+        }
+        Ok(text)
     }
 
     /// The value, for a type that takes nothing but text.
     pub(super) fn scalar(&self, expected: &dyn Fn() -> String) -> Result<Text, Failure> {
         self.widen_map(Spread::WholeKey)?;
+        if self.given.is_none() {
+            self.run.narrow(&self.key);
+        }
         self.text()?.ok_or_else(|| self.lacking(expected()))
     }
 
@@ -162,11 +204,11 @@ impl<'a> Node<'a> {
             let text = self
                 .text()?
                 .ok_or_else(|| self.lacking("a list".to_owned()))?;
-            return Ok(self.split(&text));
+            return self.split(&text);
         }
         let list = self.cursor.items();
         let mut items = match list.text {
-            Some(leaf) => self.split(&self.read(leaf)?),
+            Some(leaf) => self.split(&self.read(leaf)?)?,
             None => Vec::new(),
         };
         self.cursor.mark_read(&self.key);
@@ -186,7 +228,7 @@ impl<'a> Node<'a> {
         Ok(items)
     }
 
-    fn split(&self, text: &Text) -> Vec<Self> {
+    fn split(&self, text: &Text) -> Result<Vec<Self>, Failure> {
         // A comma may cut a URL's password in two, and neither half would look like one.
         let secret = text.secrets().next().is_some();
         let blank = Text {
@@ -195,16 +237,19 @@ impl<'a> Node<'a> {
             quoted: false,
             ..text.clone()
         };
-        let items = scalar::items(&text.value).into_iter().enumerate();
-        items
-            .map(|(index, item)| {
-                let text = Text {
-                    value: item.to_owned(),
-                    ..blank.clone()
-                };
-                Self::of_text(self.run, key::join(&self.key, &index.to_string()), text)
-            })
-            .collect()
+        let items = scalar::items(&text.value);
+        let each = size_of::<Self>()
+            + self.key.len()
+            + text.through.as_ref().map_or(0, |(key, _)| key.len());
+        self.run.lookup.spend(items.len().saturating_mul(each))?;
+        let items = items.into_iter().enumerate().map(|(index, item)| Self {
+            given: Some(Text {
+                value: item.to_owned(),
+                ..blank.clone()
+            }),
+            ..self.child(&index.to_string(), Cursor::default())
+        });
+        Ok(items.collect())
     }
 
     /// Refuses a value or a list where a table belongs.
@@ -233,6 +278,9 @@ impl<'a> Node<'a> {
     /// The fields that are set, then the keys that are no field, so that a type can refuse them.
     pub(super) fn fields(&self, names: &'static [&'static str]) -> Result<Entries<'a>, Failure> {
         self.check_table()?;
+        if self.run.narrow(&self.key) {
+            (names.iter()).for_each(|name| self.run.depend_on(&key::join(&self.key, name)));
+        }
         let required = self.run.required_in(&self.key);
         let mut known = Vec::new();
         let mut fields = Entries::new();
@@ -246,6 +294,10 @@ impl<'a> Node<'a> {
                     fields.push(((*name).to_owned(), self.child(name, cursor)));
                 }
             }
+        }
+        for (name, field) in &mut fields {
+            field.has_file_field =
+                field.cursor.has_children() && known.contains(&(key::canonical(name) + "file"));
         }
         fields.sort_by_key(|(name, _)| names.iter().position(|other| other == name));
         fields.retain(|(_, field)| field.patch() != Some(Patch::Absent));
@@ -303,8 +355,10 @@ impl<'a> Node<'a> {
         if entries.is_empty() && self.is_unset() && self.key != self.run.key {
             return Err(self.absent("a table of keys".to_owned()));
         }
+        let tag = self.run.tag_of(&self.cursor).or_else(|| self.tag.clone());
         let entries = entries.into_iter().map(|(name, cursor)| {
             let node = Self {
+                tag: tag.clone(),
                 map: Some(map),
                 ..self.child(&name, cursor)
             };

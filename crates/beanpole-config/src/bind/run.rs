@@ -4,16 +4,18 @@
 //! fault is not reported.
 
 use std::cell::{Cell, RefCell};
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
+use std::rc::Rc;
 
 use super::converters::Converters;
 use super::failure::{Cause, Failure, Place};
 use super::spelling::Spellings;
-use super::untyped::Guesses;
+use super::untyped::{self, Guesses};
 use super::{missing, stand_in};
 use crate::error::{ErrorKind, Fault};
+use crate::lookup::{Extent, Lookup};
 use crate::store::{Cursor, Spread};
-use crate::{key, secret};
+use crate::{key, limits, secret};
 
 /// How a key is treated from the next attempt on.
 #[derive(Clone, Copy, PartialEq, PartialOrd)]
@@ -31,7 +33,7 @@ pub(super) enum Patch {
 }
 
 pub(crate) struct Run<'a> {
-    pub(super) root: Cursor<'a>,
+    pub(super) lookup: &'a Lookup<'a>,
     pub(super) converters: &'a Converters,
     /// The key being bound.
     pub(super) key: &'a str,
@@ -42,14 +44,20 @@ pub(crate) struct Run<'a> {
     required: RefCell<BTreeMap<String, Vec<&'static str>>>,
     /// By the type of the map's visitor, since all maps of one type behave alike.
     spreads: RefCell<BTreeMap<&'static str, Spread>>,
-    pub(super) secrets: RefCell<Vec<String>>,
+    pub(super) secrets: RefCell<BTreeSet<String>>,
+    /// The keys that the result depends on. Below a list, a map or an enum, none is noted.
+    extents: RefCell<BTreeMap<String, Extent>>,
+    /// The names of the fields that are an enum's tag.
+    tags: RefCell<BTreeSet<String>>,
+    /// The work of all attempts so far.
+    visits: Cell<usize>,
     learned: Cell<bool>,
 }
 
 impl<'a> Run<'a> {
-    pub(crate) fn new(root: Cursor<'a>, converters: &'a Converters, key: &'a str) -> Self {
+    pub(crate) fn new(lookup: &'a Lookup<'a>, converters: &'a Converters, key: &'a str) -> Self {
         Self {
-            root,
+            lookup,
             converters,
             key,
             guesses: RefCell::default(),
@@ -58,20 +66,68 @@ impl<'a> Run<'a> {
             required: RefCell::default(),
             spreads: RefCell::default(),
             secrets: RefCell::default(),
+            extents: RefCell::default(),
+            tags: RefCell::default(),
+            visits: Cell::new(0),
             learned: Cell::new(false),
         }
     }
 
     /// Masks the secrets that this binding read, in a message worded elsewhere.
     pub(crate) fn scrub(&self, message: &str) -> String {
-        secret::scrub(message, &self.secrets.borrow())
+        secret::scrub(
+            message,
+            &Vec::from_iter(self.secrets.borrow().iter().cloned()),
+        )
     }
 
     pub(super) fn begin(&self) {
         self.learned.set(false);
         self.secrets.borrow_mut().clear();
-        self.guesses.borrow_mut().begin();
         self.spellings.begin();
+        self.begin_trial();
+    }
+
+    /// Drops the text that the last attempt built, and counts it as work.
+    pub(super) fn begin_trial(&self) {
+        self.guesses.borrow_mut().begin();
+        self.visit(self.lookup.take_spent() / 256);
+    }
+
+    pub(super) fn visit(&self, keys: usize) {
+        self.visits.set(self.visits.get() + keys);
+    }
+
+    pub(super) fn is_exhausted(&self) -> bool {
+        self.visits.get() > limits::VISITS
+    }
+
+    pub(super) fn depend_on(&self, key: &str) {
+        (self.extents.borrow_mut().entry(key.to_owned())).or_insert(Extent::Tree);
+    }
+
+    /// Notes that not all that is below a key matters, if it was noted; and says whether it was.
+    pub(super) fn narrow(&self, key: &str) -> bool {
+        let mut extents = self.extents.borrow_mut();
+        (extents.get_mut(key).map(|it| *it = Extent::Value)).is_some()
+    }
+
+    /// Tells the lookup what the result depends on.
+    pub(super) fn finish(&self) {
+        for (key, extent) in self.extents.take() {
+            self.lookup.ask(&key, extent);
+        }
+    }
+
+    pub(super) fn note_tag(&self, key: &str) {
+        (self.tags.borrow_mut()).extend(key::parts(key).last().map(str::to_owned));
+    }
+
+    /// The text of a table's tag, once some enum has shown which field that is.
+    pub(super) fn tag_of(&self, table: &Cursor<'_>) -> Option<Rc<str>> {
+        let tags = self.tags.borrow();
+        let tag = tags.iter().find_map(|name| table.child(name).text())?;
+        Some(tag.text[..tag.text.floor_char_boundary(limits::KEY_BYTES)].into())
     }
 
     pub(super) fn has_learned(&self) -> bool {
@@ -107,8 +163,12 @@ impl<'a> Run<'a> {
         Err(Cause::Learned.into())
     }
 
-    /// Learns from a failure, and words it if it is a fault of its own.
-    pub(super) fn diagnose(&self, failure: Failure) -> Option<Fault> {
+    /// Learns from a failure, and words it if it is a fault of its own. `attempt` binds again.
+    pub(super) fn diagnose(
+        &self,
+        failure: Failure,
+        attempt: &dyn Fn() -> Option<Failure>,
+    ) -> Option<Fault> {
         let mut place = *failure.place?;
         let fault = match *failure.cause {
             Cause::Learned => return None,
@@ -126,25 +186,31 @@ impl<'a> Run<'a> {
                 self.patch(&place.key, Patch::Omitted);
                 return Some(
                     bad_key(*cause)
-                        .with_key(&place.key)
+                        .with_key(&place.shown_key)
                         .with_origin(place.origin),
                 );
             }
-            Cause::Fault(fault) => Some(fault.with_key(&place.key)),
+            Cause::Fault(fault) => Some(fault.with_key(&place.shown_key)),
             Cause::Missing { expected } => {
                 Some(self.with_near_miss(missing(&place.key, Some(&expected))))
             }
             Cause::Mismatch { expected, found } => {
-                if let Some(found) = found {
-                    let mut guesses = self.guesses.borrow_mut();
-                    if guesses.revise(&place.key, &found, &expected) {
+                if let Some((found, wanted)) = found
+                    && let Some(offer) =
+                        untyped::culprit(&self.guesses, &place.key, (&found, &expected), attempt)
+                {
+                    if self.guesses.borrow_mut().revise(&offer, wanted) || self.is_exhausted() {
                         self.learned.set(true);
                         return None;
                     }
-                    place = guesses.culprit(&place.key, &found).unwrap_or(place);
+                    place = offer.place();
                 }
                 let fault = Fault::new(ErrorKind::Conversion, format!("expected {expected}"));
                 self.unless_caused_below(&place, fault.with_expected(&expected))
+            }
+            Cause::Custom(_) if self.guesses.borrow_mut().revise_blank(&place.key) => {
+                self.learned.set(true);
+                return None;
             }
             Cause::Custom(message) => {
                 // A type may quote its input in any form, or just a part of it.
@@ -181,11 +247,11 @@ impl<'a> Run<'a> {
     /// Points at the unknown key that was probably meant to set a missing one.
     fn with_near_miss(&self, fault: Fault) -> Fault {
         let mut help = None;
-        self.root.walk(|_, leaf| {
+        self.lookup.root.walk(|_, leaf| {
             if let Some((key, Some(meant))) = leaf.unknown_as.get()
                 && Some(&**meant) == fault.key()
             {
-                help = Some(format!("`{key}` from {} may be a slip for it", leaf.origin));
+                help = Some(leaf.did_you_mean(key, meant));
             }
         });
         help.into_iter().fold(fault, Fault::with_help)
@@ -199,7 +265,7 @@ impl<'a> Run<'a> {
     }
 
     fn unless_caused_below(&self, place: &Place, fault: Fault) -> Option<Fault> {
-        let fault = fault.with_key(&place.key);
+        let fault = fault.with_key(&place.shown_key);
         (!self.has_fault_below(&place.key)).then(|| match &place.text {
             Some(text) => text.blame(fault),
             None => fault.with_origin(place.origin.clone()),

@@ -9,12 +9,15 @@
 use std::cell::{Cell, RefCell};
 use std::collections::{BTreeMap, BTreeSet};
 
+use crate::store::Leaf;
 use crate::{key, limits};
 
 #[derive(Default)]
 pub(super) struct Spellings {
     /// The keys whose values serde buffered in this attempt, each table before its entries.
     buffered: RefCell<Vec<String>>,
+    /// Those of them that are `NAME_FILE` for a secret, which the type may know as `NAME`.
+    secret_files: RefCell<BTreeSet<String>>,
     tried: RefCell<BTreeSet<String>>,
     chosen: RefCell<BTreeMap<String, String>>,
     /// The key that is on trial.
@@ -33,8 +36,21 @@ impl Spellings {
         self.chosen.borrow().get(key).cloned()
     }
 
+    pub(super) fn is_on_trial(&self, key: &str) -> bool {
+        self.spoilt.borrow().as_deref() == Some(key)
+    }
+
+    /// Whether this key is `NAME_FILE`, and is offered as `NAME` with the file's text.
+    pub(super) fn is_offered_without_file(&self, key: &str) -> bool {
+        self.secret_files.borrow().contains(key)
+            && (self.of(key)).is_some_and(|name| !key::canonical(&name).ends_with("file"))
+    }
+
     /// Notes that serde buffers this key's value, and says whether to give it one that fits nothing.
-    pub(super) fn spoils(&self, key: &str) -> bool {
+    pub(super) fn spoils(&self, key: &str, value: Option<&Leaf>) -> bool {
+        if value.is_some_and(Leaf::names_secret_file) {
+            self.secret_files.borrow_mut().insert(key.to_owned());
+        }
         let spoilt = self.spoilt.borrow();
         if spoilt.is_none() {
             self.buffered.borrow_mut().push(key.to_owned());
@@ -46,7 +62,15 @@ impl Spellings {
     pub(super) fn revise(&self, binds: impl Fn() -> bool) -> bool {
         let buffered = self.buffered.take();
         let revised = buffered.iter().any(|key| {
-            let others = alternatives(key::parts(key).last().unwrap_or_default());
+            let name = key::parts(key).last().unwrap_or_default();
+            let mut others = alternatives(name);
+            if self.secret_files.borrow().contains(key)
+                && let Some(stem) = name.strip_suffix("_file")
+                // If the key is offered by itself, it reads the file by itself.
+                && !buffered.iter().any(|other| key::letters(other) + "file" == key::letters(key))
+            {
+                others.extend(alternatives(stem).into_iter().chain([stem.to_owned()]));
+            }
             if others.is_empty()
                 || self.spent.get() > limits::RESPELLING
                 || !self.tried.borrow_mut().insert(key.clone())

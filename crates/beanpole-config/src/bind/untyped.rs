@@ -1,40 +1,101 @@
 //! Offers text where serde does not tell the type: under `flatten`, and in tagged enums.
 //!
 //! A text is first offered as what it looks like. serde's complaint then names the value and the
-//! type that it wanted, but not the key, so the keys that hold this value are tried in turn.
+//! type that it wanted, but not the key. If several keys hold that value, each is offered in turn as
+//! a marker that no type takes, until the same complaint is made of the marker.
 //!
 //! Invariant: a guess loses nothing. `0012` is offered as a number only once one was asked for.
 
+use std::cell::RefCell;
 use std::collections::BTreeMap;
+use std::rc::Rc;
 
 use serde::de::Visitor;
 use serde::de::value::SeqDeserializer;
 
 use super::access::visit_items;
-use super::failure::{Failure, Place};
+use super::failure::{Cause, Failure, Found, ONE_OF, Place};
+use super::form::Form;
 use super::node::Node;
 use crate::placeholder::Text;
 use crate::{key, scalar};
 
-#[derive(Clone, Copy, PartialEq)]
-enum Form {
-    Text,
-    Boolean,
-    Number,
-    Duration,
-    List,
+/// After this many items of a list have needed one form for a field, the others start with it.
+/// Each item would otherwise cost an attempt, which binds all those before it again.
+const ALIKE: usize = 8;
+
+/// A field's name, and the tag of the enum that it is in.
+type Field = (String, Option<Rc<str>>);
+
+/// Not UTF-8, so not even a `String` takes it.
+pub(super) const MARKER: &[u8] = &[0xFF];
+/// An enum says which variants it expects only to a text.
+const TEXT_MARKER: &str = "\0";
+
+#[derive(Clone)]
+pub(super) struct Offer {
+    key: String,
+    tag: Option<Rc<str>>,
+    text: Text,
+    form: Form,
 }
 
-/// The most combinations of forms that are tried for one value.
-const COMBINATIONS: usize = 256;
+impl Offer {
+    pub(super) fn place(self) -> Place {
+        Place {
+            shown_key: self.key.clone(),
+            key: self.key,
+            origin: self.text.origin.clone(),
+            text: Some(self.text),
+        }
+    }
+}
 
 #[derive(Default)]
 pub(super) struct Guesses {
     /// What this attempt has offered, in order.
-    offered: Vec<(String, Text)>,
-    /// By value: the forms that serde has asked for, and the number of the combination to try.
-    revised: BTreeMap<String, (Vec<Form>, usize)>,
-    chosen: BTreeMap<String, Form>,
+    offered: Vec<Offer>,
+    /// The forms that each key has been given, of which the last counts.
+    chosen: BTreeMap<String, Vec<Form>>,
+    /// The form that a field was last given, and how many times in a row.
+    usual: BTreeMap<Field, (Form, usize)>,
+    /// The empty values that were made null although nothing showed that they need to be.
+    doubtful: Vec<String>,
+    /// The key to offer as a marker, and whether that is a text.
+    marked: Option<(String, bool)>,
+}
+
+/// The offer under `table` of which serde complains. `attempt` binds again.
+pub(super) fn culprit(
+    guesses: &RefCell<Guesses>,
+    table: &str,
+    (found, expected): (&Found, &str),
+    attempt: &dyn Fn() -> Option<Failure>,
+) -> Option<Offer> {
+    let suspects: Vec<_> = guesses.borrow().suspects(table, found).cloned().collect();
+    // A list or a null may be the user's own, and none of our offers.
+    let likeliest = suspects
+        .first()
+        .filter(|_| matches!(found, Found::Text(_) | Found::Scalar(_)));
+    if likeliest.is_some() && suspects.len() == 1 {
+        return likeliest.cloned();
+    }
+    let is_culprit = |offer: &&Offer| {
+        guesses.borrow_mut().marked = Some((offer.key.clone(), expected.starts_with(ONE_OF)));
+        match attempt().map(|failure| *failure.cause) {
+            Some(Cause::Mismatch {
+                expected: words,
+                found: Some((found, _)),
+            }) if words == expected => match found {
+                Found::Text(text) => text == TEXT_MARKER,
+                found => matches!(found, Found::Bytes),
+            },
+            _ => false,
+        }
+    };
+    let culprit = suspects.iter().find(is_culprit).or(likeliest).cloned();
+    guesses.borrow_mut().marked = None;
+    culprit
 }
 
 impl Guesses {
@@ -42,95 +103,88 @@ impl Guesses {
         self.offered.clear();
     }
 
-    fn holders(&self, table: &str, value: &str) -> impl Iterator<Item = &(String, Text)> {
-        self.offered.iter().filter(move |(key, text)| {
-            text.value == value && (key == table || key::is_under(key, table))
+    fn suspects(&self, table: &str, found: &Found) -> impl Iterator<Item = &Offer> {
+        self.offered.iter().filter(move |offer| {
+            (offer.key == table || key::is_under(&offer.key, table))
+                && offer.form.arrives_as(&offer.text.value, found)
         })
     }
 
-    /// Chooses other forms for the keys under `table` that hold `value`, if any are left to try.
-    pub(super) fn revise(&mut self, table: &str, value: &str, expected: &str) -> bool {
-        let holders: Vec<_> = self.holders(table, value).cloned().collect();
-        let wanted = form_for(expected);
-        let Some((_, text)) = holders.first().filter(|_| fits(value, wanted)) else {
+    /// Gives a value the form that serde wanted, or else null if it is empty. Says whether either
+    /// was left to try.
+    pub(super) fn revise(&mut self, offer: &Offer, wanted: Form) -> bool {
+        let tried = self.chosen.entry(offer.key.clone()).or_default();
+        let form = [wanted, Form::Null]
+            .into_iter()
+            .find(|form| form.fits(&offer.text.value));
+        let Some(form) = form.filter(|form| *form != offer.form && !tried.contains(form)) else {
             return false;
         };
-        let id = key::join(table, value);
-        let (forms, tried) = self
-            .revised
-            .entry(id)
-            .or_insert_with(|| (vec![looks(text)], 0));
-        if !forms.contains(&wanted) {
-            forms.push(wanted);
-            *tried = 0;
-        }
-        *tried += 1;
-        let all = forms
-            .len()
-            .saturating_pow(holders.len().try_into().unwrap_or(u32::MAX));
-        if *tried >= all.min(COMBINATIONS) {
-            return false;
-        }
-        // The first try gives every holder the newest form, which is most often right.
-        let mut digits = *tried - 1;
-        for (key, _) in holders {
-            self.chosen
-                .insert(key, forms[forms.len() - 1 - digits % forms.len()]);
-            digits /= forms.len();
+        tried.push(form);
+        if wanted != Form::Null {
+            let usual = self
+                .usual
+                .entry(field(&offer.key, &offer.tag))
+                .or_insert((form, 0));
+            *usual = (form, if usual.0 == form { usual.1 + 1 } else { 1 });
         }
         true
     }
 
-    /// The first key under `table` that holds a value which no form could fit.
-    pub(super) fn culprit(&self, table: &str, value: &str) -> Option<Place> {
-        let (key, text) = self.holders(table, value).next()?.clone();
-        Some(Place {
-            key,
-            origin: text.origin.clone(),
-            text: Some(text),
-        })
+    /// Tries an empty value as null, after a failure that names no value: an `Option<SocketAddr>`
+    /// refuses an empty text in words of its own.
+    pub(super) fn revise_blank(&mut self, table: &str) -> bool {
+        let blank = Found::Text(String::new());
+        let blanks: Vec<_> = self.suspects(table, &blank).cloned().collect();
+        let revised = blanks.into_iter().find(|it| self.revise(it, Form::Null));
+        revised.map(|offer| self.doubtful.push(offer.key)).is_some()
+    }
+
+    /// The doubtful nulls that still stand. Each is returned once.
+    pub(super) fn take_doubtful(&mut self) -> Vec<String> {
+        let mut doubtful = std::mem::take(&mut self.doubtful);
+        doubtful.retain(|key| self.form_of(key) == Some(Form::Null));
+        doubtful
+    }
+
+    pub(super) fn choose(&mut self, key: &str, form: Form) {
+        self.chosen.entry(key.to_owned()).or_default().push(form);
+    }
+
+    fn form_of(&self, key: &str) -> Option<Form> {
+        self.chosen.get(key)?.last().copied()
+    }
+
+    /// Whether this key is to be offered as a marker, and if so, as a text.
+    fn marker(&self, key: &str) -> Option<bool> {
+        let (marked, is_text) = self.marked.as_ref()?;
+        (marked == key).then_some(*is_text)
+    }
+
+    fn offer(&mut self, node: &Node<'_>, text: &Text, looks: Form) -> Form {
+        let usual = || {
+            let (form, count) = self.usual.get(&field(&node.key, &node.tag))?;
+            (*count >= ALIKE && form.fits(&text.value)).then_some(*form)
+        };
+        let form = (self.form_of(&node.key).or_else(usual)).unwrap_or(looks);
+        self.offered.push(Offer {
+            key: node.key.clone(),
+            tag: node.tag.clone(),
+            text: text.clone(),
+            form,
+        });
+        form
     }
 }
 
-/// Reads the wording of serde's own visitors; a type with other words takes text.
-fn form_for(expected: &str) -> Form {
-    let primitive = expected.strip_prefix(['u', 'i', 'f']);
-    match expected {
-        "a boolean" => Form::Boolean,
-        "struct Duration" => Form::Duration,
-        "a sequence" => Form::List,
-        _ if expected.starts_with("a nonzero") => Form::Number,
-        _ if primitive.is_some_and(|bits| bits == "size" || bits.parse::<u8>().is_ok()) => {
-            Form::Number
-        }
-        _ => Form::Text,
-    }
-}
-
-fn fits(value: &str, form: Form) -> bool {
-    match form {
-        Form::Text | Form::List => true,
-        Form::Boolean => scalar::boolean(value).is_some(),
-        Form::Number => {
-            scalar::integer::<i64>(value).is_some() || scalar::float::<f64>(value).is_some()
-        }
-        Form::Duration => scalar::duration(value).is_some(),
-    }
-}
-
-fn looks(text: &Text) -> Form {
-    let value = text.value.as_str();
-    let whole = value
-        .parse::<i64>()
-        .is_ok_and(|number| number.to_string() == value);
-    let fraction =
-        value.contains('.') && value.parse::<f64>().is_ok_and(|n| n.to_string() == value);
-    match value {
-        _ if text.quoted => Form::Text,
-        "true" | "false" => Form::Boolean,
-        _ if whole || fraction => Form::Number,
-        _ => Form::Text,
-    }
+fn field(key: &str, tag: &Option<Rc<str>>) -> Field {
+    let parts: Vec<_> = key::parts(key).collect();
+    let named = parts.iter().rposition(|part| key::index(part).is_none());
+    // The items of a field are alike among themselves, and unlike the field.
+    let name = named.map_or(String::new(), |at| {
+        parts[at].to_owned() + &"[]".repeat(parts.len() - 1 - at)
+    });
+    (name, tag.clone())
 }
 
 pub(super) fn visit<'de, V: Visitor<'de>>(
@@ -142,15 +196,13 @@ pub(super) fn visit<'de, V: Visitor<'de>>(
     if node.given.is_some() && text.quoted {
         return visitor.visit_string(text.value);
     }
-    let form = {
-        let mut guesses = node.run.guesses.borrow_mut();
-        guesses.offered.push((node.key.clone(), text.clone()));
-        guesses
-            .chosen
-            .get(&node.key)
-            .copied()
-            .unwrap_or_else(|| looks(&text))
-    };
+    let marker = node.run.guesses.borrow().marker(&node.key);
+    match marker {
+        Some(true) => return visitor.visit_str(TEXT_MARKER),
+        Some(false) => return visitor.visit_bytes(MARKER),
+        None => {}
+    }
+    let form = (node.run.guesses.borrow_mut()).offer(node, &text, Form::of(&text));
     let value = text.value.as_str();
     match form {
         Form::Boolean if let Some(boolean) = scalar::boolean(value) => visitor.visit_bool(boolean),
@@ -162,6 +214,22 @@ pub(super) fn visit<'de, V: Visitor<'de>>(
             visitor.visit_seq(SeqDeserializer::new(parts.into_iter()))
         }
         Form::List => visit_items(node.items()?, visitor),
+        Form::Null => visitor.visit_unit(),
+        Form::Variant(name) => visitor.visit_str(name),
         _ => visitor.visit_str(value),
+    }
+}
+
+/// Offers the tag of an enum, which may be spelt as freely as any variant's name.
+pub(super) fn visit_tag<'de, V: Visitor<'de>>(
+    node: &Node<'_>,
+    text: Text,
+    visitor: V,
+) -> Result<V::Value, Failure> {
+    node.run.note_tag(&node.key);
+    let form = (node.run.guesses.borrow_mut()).offer(node, &text, Form::Text);
+    match form {
+        Form::Variant(name) => visitor.visit_str(name),
+        _ => visitor.visit_string(text.value),
     }
 }

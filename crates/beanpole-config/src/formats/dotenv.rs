@@ -3,10 +3,10 @@
 //! The dotenvy crate is not used: it gives no line numbers, and expands `${...}` itself, from the
 //! process environment. Here placeholders stay for the resolver.
 
-use super::{File, ends_in_escape};
+use super::File;
 use crate::error::Fault;
-use crate::key;
 use crate::store::Shape;
+use crate::template;
 
 pub(super) fn read(text: &str, file: &mut File) -> Result<(), Fault> {
     let mut lines = (1..).zip(text.lines());
@@ -41,7 +41,11 @@ fn entry<'a>(
         is_name.then_some((name, value))
     });
     let Some((name, value)) = assignment else {
-        return Err(file.syntax(number, "expected `NAME=value`"));
+        let fault = file.syntax(number, "expected `NAME=value`");
+        return Err(match template::within(line) {
+            Some(what) => fault.with_help(format!("the line holds {what}")),
+            None => fault,
+        });
     };
     let (shape, value) = match value.trim_start().split_at_checked(1) {
         Some(("'", rest)) => (Shape::Literal, quoted(rest, '\'', more)),
@@ -49,13 +53,9 @@ fn entry<'a>(
         _ => (Shape::Plain, Ok(without_comment(value).trim().to_owned())),
     };
     let value = value.map_err(|problem| file.syntax(number, problem))?;
-    let value = if shape == Shape::Literal {
-        value
-    } else {
-        without_shell_defaults(&value)
-    };
-    let leaf = file.leaf(shape, value, number);
-    file.layer.set(name, leaf)
+    let mut leaf = file.leaf(shape, value, number);
+    leaf.in_dotenv = true;
+    file.layer.set(name, leaf).map(drop)
 }
 
 /// A `#` starts a comment only after a space, so that `COLOUR=#fff` and `a#b` stay whole.
@@ -115,21 +115,4 @@ fn unescape<'a>(text: &'a str, value: &mut String) -> &'a str {
     };
     value.push(meaning);
     &rest[length..]
-}
-
-/// Rewrites the shell's `${NAME:-default}`, whose `-` would otherwise start the default.
-fn without_shell_defaults(value: &str) -> String {
-    let mut pieces = value.split("${");
-    let mut rewritten = pieces.next().unwrap_or_default().to_owned();
-    for piece in pieces {
-        let escaped = ends_in_escape(&rewritten);
-        rewritten.push_str("${");
-        match piece.split_once(":-") {
-            Some((name, default)) if key::is_shouted(name) && !escaped => {
-                rewritten.extend([name, ":", default]);
-            }
-            _ => rewritten.push_str(piece),
-        }
-    }
-    rewritten
 }

@@ -4,28 +4,79 @@
 //! `C:\users`, and drops a last line that ends in a backslash.
 
 use super::{File, ends_in_escape};
-use crate::error::Fault;
+use crate::error::{ErrorKind, Fault};
 use crate::store::Shape;
+use crate::warning::{Warning, WarningKind};
+use crate::{key, template};
+
+/// The letters that every key starts with that makes a document conditional.
+const ACTIVATION: &str = "springconfigactivate";
 
 pub(super) fn read(text: &str, file: &mut File) -> Result<(), Fault> {
-    let mut lines = (1..).zip(text.lines().map(str::trim_start));
-    while let Some((number, mut line)) = lines.next() {
-        if line.is_empty() || line.starts_with(['#', '!']) {
-            continue;
+    // Whether a separator counts can depend on what follows it, so there are two passes.
+    let mut separators: Vec<(usize, bool)> = Vec::new();
+    for (number, line) in lines(text) {
+        match (line, separators.last_mut()) {
+            (Line::Separator { after_comment }, _) => separators.push((number, !after_comment)),
+            (Line::Entry(entry), Some((_, counts))) => *counts |= is_activation(split(&entry).0),
+            (Line::Entry(_), None) => {}
         }
-        let mut joined = String::new();
-        while ends_in_escape(line) {
-            joined.push_str(&line[..line.len() - 1]);
-            line = lines.next().map_or("", |(_, next)| next);
+    }
+    let mut separators = separators.into_iter();
+    for (number, line) in lines(text) {
+        match line {
+            Line::Entry(line) => {
+                let outcome = entry(&line, number, file);
+                file.recover(outcome)?;
+            }
+            Line::Separator { .. } if separators.next() == Some((number, true)) => {
+                file.end_document()?
+            }
+            Line::Separator { .. } => {}
         }
-        joined.push_str(line);
-        let outcome = entry(&joined, number, file);
-        file.recover(outcome)?;
     }
     Ok(())
 }
 
-fn entry(line: &str, number: usize, file: &mut File) -> Result<(), Fault> {
+enum Line {
+    /// A key and its value, with continued lines joined.
+    Entry(String),
+    /// `#---` or `!---`. Right after a comment, it may be only a rule under a heading.
+    Separator { after_comment: bool },
+}
+
+fn lines(text: &str) -> impl Iterator<Item = (usize, Line)> {
+    let mut lines = (1..).zip(text.lines());
+    let mut comment = None;
+    std::iter::from_fn(move || {
+        loop {
+            let (number, written) = lines.next()?;
+            let mut line = written.trim_start();
+            let mark = line.chars().next().filter(|c| matches!(c, '#' | '!'));
+            let after_comment = std::mem::replace(&mut comment, mark) == mark;
+            if matches!(written.trim_end(), "#---" | "!---") {
+                comment = None;
+                return Some((number, Line::Separator { after_comment }));
+            }
+            if line.is_empty() || mark.is_some() {
+                continue;
+            }
+            let mut joined = String::new();
+            while ends_in_escape(line) {
+                joined.push_str(&line[..line.len() - 1]);
+                line = lines.next().map_or("", |(_, next)| next.trim_start());
+            }
+            return Some((number, Line::Entry(joined + line)));
+        }
+    })
+}
+
+fn is_activation(name: &str) -> bool {
+    name.starts_with(['s', 'S']) && key::letters(name).starts_with(ACTIVATION)
+}
+
+/// The key and the value, both still escaped.
+fn split(line: &str) -> (&str, &str) {
     let mut escaped = false;
     let end = line.find(|c: char| {
         let ends_key = !escaped && (c.is_whitespace() || matches!(c, '=' | ':'));
@@ -40,7 +91,12 @@ fn entry(line: &str, number: usize, file: &mut File) -> Result<(), Fault> {
     if ends_in_escape(&value[..kept]) {
         kept = value.ceil_char_boundary(kept + 1);
     }
-    let (Some(name), Some(value)) = (unescape(name), unescape(&value[..kept])) else {
+    (name, &value[..kept])
+}
+
+fn entry(line: &str, number: usize, file: &mut File) -> Result<(), Fault> {
+    let (name, value) = split(line);
+    let (Some(name), Some(value)) = (unescape(name), unescape(value)) else {
         let fault = file.syntax(
             number,
             "`\\u` is not followed by the four hex digits of a character",
@@ -48,7 +104,33 @@ fn entry(line: &str, number: usize, file: &mut File) -> Result<(), Fault> {
         return Err(fault.with_help("for a backslash, write `\\\\`"));
     };
     let leaf = file.leaf(Shape::Plain, value, number);
-    file.layer.set(&name, leaf)
+    let origin = &leaf.origin;
+    if file.is_latin1 && !line.is_ascii() {
+        let problem = "is not UTF-8, and was read as Latin-1; save the file as UTF-8";
+        file.warn(Warning::new(WarningKind::Encoding, &name, origin, problem));
+    }
+    if template::starts(line) {
+        let message = format!("{origin} looks like {}", template::TEMPLATE);
+        file.warn(Warning::worded(
+            WarningKind::Template,
+            String::new(),
+            origin,
+            message,
+        ));
+    }
+    match file.layer.set(&name, leaf)? {
+        // The sections of two profiles have run together, and the last would win under both.
+        Some(earlier) if is_activation(&name) => {
+            let help = format!("put a line with just `#---` between this one and {earlier}");
+            let fault = file.fault(
+                ErrorKind::Ambiguous,
+                Some(number),
+                "set twice in one document",
+            );
+            Err(fault.with_key(&name).with_help(help))
+        }
+        _ => Ok(()),
+    }
 }
 
 fn unescape(mut text: &str) -> Option<String> {

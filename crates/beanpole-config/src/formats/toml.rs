@@ -4,12 +4,15 @@
 
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
+use toml_parser::lexer::TokenKind;
 
 use super::File;
 use crate::error::Fault;
+use crate::limits;
 use crate::store::Shape;
 
 pub(super) fn read(text: &str, file: &mut File) -> Result<(), Fault> {
+    check_size(text).map_err(|fault| fault.with_origin(file.origin(None)))?;
     let breaks = text.match_indices('\n').map(|(at, _)| at).collect();
     let mut reader = Reader { text, breaks, file };
     match DeTable::parse(text) {
@@ -21,6 +24,28 @@ pub(super) fn read(text: &str, file: &mut File) -> Result<(), Fault> {
                 .syntax(line, format!("this is not valid TOML: {}", error.message())))
         }
     }
+}
+
+/// The parser builds the whole tree first, at a kilobyte a table, so the tokens are counted before.
+fn check_size(text: &str) -> Result<(), Fault> {
+    let (mut tables, mut values) = (0, 0);
+    for token in toml_parser::Source::new(text).lex() {
+        match token.kind() {
+            TokenKind::Dot | TokenKind::LeftCurlyBracket | TokenKind::LeftSquareBracket => {
+                tables += 1
+            }
+            TokenKind::Equals | TokenKind::Comma => values += 1,
+            _ => {}
+        }
+        // A value may have both marks, and a table's name one; the layer applies the exact limit.
+        if values > 4 * limits::VALUES {
+            return Err(limits::too_many_values());
+        }
+        if tables > limits::LOAD_PARTS {
+            return Err(limits::too_many(limits::LOAD_PARTS, "dots and brackets"));
+        }
+    }
+    Ok(())
 }
 
 struct Reader<'a> {
@@ -49,7 +74,7 @@ impl Reader<'_> {
         let path = [path, &[name]].concat();
         let (shape, text) = match value.get_ref() {
             // Past the limit a table counts as a value, which the layer then refuses.
-            DeValue::Table(table) if !table.is_empty() && path.len() <= crate::limits::DEPTH => {
+            DeValue::Table(table) if !table.is_empty() && path.len() <= limits::DEPTH => {
                 return self.table(table, &path);
             }
             DeValue::Table(_) => (Shape::EmptyTable, ""),

@@ -38,7 +38,6 @@ pub(super) fn read(text: &str, file: &mut File) -> Result<(), Fault> {
         anchors: HashMap::new(),
         size: 0,
     };
-    let mut document: Option<Rc<Node>> = None;
     loop {
         match reader.next()? {
             (Event::StreamEnd, _) => break,
@@ -48,27 +47,19 @@ pub(super) fn read(text: &str, file: &mut File) -> Result<(), Fault> {
         let Some(node) = reader.node(0)? else {
             continue;
         };
-        let fault = match (&node.content, &document) {
-            (Content::Scalar(Shape::Null, _), _) => continue,
-            (Content::Table(_), None) => {
-                document = Some(node);
-                continue;
+        match &node.content {
+            Content::Scalar(Shape::Null, _) => {}
+            Content::Table(_) => {
+                store(&node, &[], reader.file)?;
+                reader.file.end_document()?;
             }
-            (Content::Table(_), Some(_)) => reader
-                .file
-                .fault(
-                    ErrorKind::Ambiguous,
-                    Some(node.line),
-                    "the file holds a second document",
-                )
-                .with_help("put a profile's values in application-PROFILE.yaml"),
-            _ => reader
-                .file
-                .syntax(node.line, "expected `key: value` at the top of the file"),
-        };
-        return Err(fault);
+            _ => {
+                let message = "expected `key: value` at the top of the file";
+                return Err(reader.file.syntax(node.line, message));
+            }
+        }
     }
-    document.map_or(Ok(()), |document| store(&document, &[], file))
+    Ok(())
 }
 
 fn store(node: &Node, path: &[&str], file: &mut File) -> Result<(), Fault> {
@@ -90,11 +81,9 @@ fn store(node: &Node, path: &[&str], file: &mut File) -> Result<(), Fault> {
     };
     let leaf = file.leaf(shape, text, node.line);
     if let Some(earlier) = file.layer.insert(path, leaf)? {
-        let key = path
-            .iter()
-            .fold(String::new(), |key, part| key::join(&key, part));
+        let key = key::of_parts(path);
         let fault = file.fault(ErrorKind::Ambiguous, Some(node.line), "set twice");
-        let help = format!("remove this one, or the one from {}", earlier.origin);
+        let help = format!("remove this one, or the one from {earlier}");
         return file.recover(Err(fault.with_key(&key).with_help(help)));
     }
     if let Content::List(items) = &node.content {
@@ -107,7 +96,7 @@ fn store(node: &Node, path: &[&str], file: &mut File) -> Result<(), Fault> {
 
 struct Reader<'a> {
     parser: Parser<'a, StrInput<'a>>,
-    file: &'a File,
+    file: &'a mut File,
     anchors: HashMap<usize, Rc<Node>>,
     size: usize,
 }
@@ -194,6 +183,13 @@ impl<'a> Reader<'a> {
                 }
                 (Content::Scalar(Shape::Null, _), _) => {
                     entries.push(("null".into(), value.clone()))
+                }
+                (Content::Scalar(_, text), _) if text.len() > 2 * limits::KEY_BYTES => {
+                    return Err(limits::too_long().with_origin(self.file.origin(Some(name.line))));
+                }
+                // YAML takes it for a letter, so the key would land in another table.
+                (Content::Scalar(Shape::Plain, text), _) if text.starts_with('\u{A0}') => {
+                    return Err(self.file.syntax(name.line, "a key is indented wrongly"));
                 }
                 (Content::Scalar(_, text), _) => entries.push((text.clone(), value.clone())),
                 _ => return Err(self.file.syntax(name.line, "a key is a list or a table")),

@@ -6,7 +6,8 @@ use std::collections::{BTreeMap, BTreeSet, HashSet};
 use std::ptr;
 use std::sync::Arc;
 
-use super::layer::{Layer, Leaf, Naming, Shape, Tree};
+use super::layer::{Layer, Naming, Tree};
+use super::leaf::{Leaf, Shape};
 use crate::error::{ErrorKind, Fault};
 use crate::key;
 
@@ -18,14 +19,15 @@ struct Hit<'a> {
 
 impl Hit<'_> {
     fn is_variable(&self) -> bool {
-        self.layer.naming == Naming::Variables
+        self.layer.naming.is_by_words()
+    }
+
+    fn is_service_link(&self) -> bool {
+        self.layer.naming == Naming::ServiceLinks
     }
 
     fn has_items(&self) -> bool {
-        self.tree
-            .children
-            .keys()
-            .any(|name| key::index(name).is_some())
+        self.tree.indices > 0
     }
 }
 
@@ -81,6 +83,24 @@ impl<'a> Cursor<'a> {
         self.only(Hit::is_variable)
     }
 
+    pub(crate) fn service_links(&self) -> Self {
+        self.only(Hit::is_service_link)
+    }
+
+    pub(crate) fn without_service_links(&self) -> Self {
+        self.only(|hit| !hit.is_service_link())
+    }
+
+    /// This key in each layer by itself, highest first.
+    pub(crate) fn layers(&self) -> impl DoubleEndedIterator<Item = Self> {
+        self.hits.iter().map(|&hit| Self { hits: vec![hit] })
+    }
+
+    /// The number of layers that have this key.
+    pub(crate) fn len(&self) -> usize {
+        self.hits.len()
+    }
+
     pub(crate) fn is_empty(&self) -> bool {
         self.hits.is_empty()
     }
@@ -105,23 +125,28 @@ impl<'a> Cursor<'a> {
         if key::is_shouted(name) {
             // In `port: ${PORT}` the variable is meant, and not the key that is being defined.
             return self
-                .child(name)
+                .follow(name, true)
                 .only(|hit| hit.is_variable() || hit.tree.name == name);
         }
         key::parts(name).fold(self.clone(), |cursor, part| match key::index(part) {
-            Some(index) if cursor.is_list() => {
-                cursor.items().indexed.remove(&index).unwrap_or_default()
-            }
+            Some(index) if cursor.is_list() => cursor.list_layers().item(index),
             _ => cursor.child(part),
         })
     }
 
     /// Follows one part of a key, in any spelling.
     pub(crate) fn child(&self, part: &str) -> Self {
+        self.follow(part, false)
+    }
+
+    fn follow(&self, part: &str, service_links: bool) -> Self {
         let canonical = key::canonical(part);
         let letters = canonical.replace('.', "");
         let mut hits = Vec::new();
         for &hit in &self.hits {
+            if hit.is_service_link() && !service_links {
+                continue;
+            }
             if hit.is_variable() {
                 follow_words(hit, &letters, &mut hits);
             } else if let Some(spellings) = hit.tree.children.get(&canonical) {
@@ -139,6 +164,22 @@ impl<'a> Cursor<'a> {
     /// The highest text at this key, unless a list or an empty table hides it.
     pub(crate) fn text(&self) -> Option<&'a Leaf> {
         self.leaf().filter(|leaf| leaf.is_text())
+    }
+
+    /// The variable `NAME_FILE` of this secret key, unless the key has a value beside or above it.
+    pub(crate) fn secret_file(&self) -> Option<&'a Leaf> {
+        let (position, file) = self.hits.iter().enumerate().find_map(|(position, hit)| {
+            let file = hit.tree.children.get("file")?.first()?.leaf.as_ref()?;
+            file.names_secret_file().then_some((position, file))
+        })?;
+        let layer = self.hits[position].layer;
+        let overridden = self.hits.iter().enumerate().any(|(other, hit)| {
+            (hit.tree.leaf.as_ref()).is_some_and(|leaf| match ptr::eq(hit.layer, layer) {
+                true => !leaf.text.is_empty(),
+                false => other < position,
+            })
+        });
+        (!overridden).then_some(file)
     }
 
     /// The leaves at this key: the one that counts, then those that it hides.
@@ -191,13 +232,10 @@ impl<'a> Cursor<'a> {
     /// Whether a file wrote a list here, or a layer's keys here are `[0]`, `[1]` and so on.
     pub(crate) fn is_list(&self) -> bool {
         self.hits.iter().any(|hit| {
-            let children = &hit.tree.children;
-            hit.tree
-                .leaf
-                .as_ref()
-                .is_some_and(|leaf| leaf.shape == Shape::List)
-                || !children.is_empty()
-                    && (0..children.len()).all(|index| children.contains_key(&index.to_string()))
+            let tree = hit.tree;
+            (tree.leaf.as_ref()).is_some_and(|leaf| leaf.shape == Shape::List)
+                || tree.indices == tree.children.len()
+                    && tree.indices.checked_sub(1) == Some(tree.last_index)
         })
     }
 
@@ -205,32 +243,34 @@ impl<'a> Cursor<'a> {
         self.hits.iter().any(Hit::has_items)
     }
 
-    /// The list of the highest layer that gives a whole one, with single items set above it.
-    pub(crate) fn items(&self) -> Items<'a> {
+    /// The highest layer that gives a whole list, and those above it, which may set single items.
+    fn list_layers(&self) -> Self {
         let whole = self.hits.iter().position(|hit| {
             hit.tree.leaf.is_some() || hit.layer.naming == Naming::Keys && hit.has_items()
         });
         let hits = self.hits[..whole.map_or(self.hits.len(), |last| last + 1)].to_vec();
-        let names = hits.iter().flat_map(|hit| hit.tree.children.keys());
+        Self { hits }
+    }
+
+    /// Not `child`, for which the words of `HOSTS_1_0` spell 10.
+    fn item(&self, index: usize) -> Self {
+        let name = index.to_string();
+        let hits = self.hits.iter().flat_map(|&hit| {
+            let trees = hit.tree.children.get(&name).into_iter().flatten();
+            trees.map(move |tree| Hit { tree, ..hit })
+        });
+        Self {
+            hits: hits.collect(),
+        }
+    }
+
+    pub(crate) fn items(&self) -> Items<'a> {
+        let list = self.list_layers();
+        let names = list.hits.iter().flat_map(|hit| hit.tree.children.keys());
         let indices: BTreeSet<usize> = names.filter_map(|name| key::index(name)).collect();
-        let counting = Self { hits };
-        let item = |index: usize| {
-            // Not `child`, for which the words of `HOSTS_1_0` spell 10.
-            let name = index.to_string();
-            let hits = counting.hits.iter().flat_map(|&hit| {
-                let trees = hit.tree.children.get(&name).into_iter().flatten();
-                trees.map(move |tree| Hit { tree, ..hit })
-            });
-            (
-                index,
-                Self {
-                    hits: hits.collect(),
-                },
-            )
-        };
         Items {
-            text: counting.text(),
-            indexed: indices.into_iter().map(item).collect(),
+            text: list.text(),
+            indexed: indices.into_iter().map(|at| (at, list.item(at))).collect(),
         }
     }
 

@@ -4,9 +4,8 @@
 //! loaded, only the marks on its leaves change.
 
 use std::collections::BTreeMap;
-use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, OnceLock};
 
+use super::leaf::Leaf;
 use crate::error::{ErrorKind, Fault, Origin};
 use crate::{key, limits, secret};
 
@@ -19,65 +18,25 @@ pub(crate) enum Naming {
     Overrides,
     /// Variables: nothing tells which `_` ends a part, so the tree has one level a word.
     Variables,
+    /// The names of files that hold secrets, which are read as variables are.
+    FileNames,
+    /// Kubernetes service links: variables that set no key, and are found only by their own names.
+    ServiceLinks,
 }
 
-#[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Shape {
-    Plain,
-    /// Written as a string, which matters only where the target has no type.
-    Quoted,
-    /// Taken as written: it has no placeholders.
-    Literal,
-    /// A variable whose value is not Unicode. That is a fault only if it is read.
-    Unreadable,
-    Null,
-    /// The head of a list, whose items are its children.
-    List,
-    EmptyTable,
+impl Naming {
+    pub(super) fn is_by_words(self) -> bool {
+        !matches!(self, Self::Keys | Self::Overrides)
+    }
 }
 
-pub(crate) struct Leaf {
-    pub(crate) shape: Shape,
-    pub(crate) text: Arc<str>,
-    pub(crate) origin: Origin,
-    secret: AtomicBool,
-    /// The key under which the program first read it.
-    pub(crate) read_as: OnceLock<String>,
-    /// Its key and a suggestion, if a bound type had no field for it.
-    pub(crate) unknown_as: OnceLock<(String, Option<String>)>,
-}
-
-impl Leaf {
-    pub(crate) fn new(shape: Shape, text: impl Into<Arc<str>>, origin: Origin) -> Self {
-        Self {
-            shape,
-            text: text.into(),
-            origin,
-            secret: AtomicBool::new(false),
-            read_as: OnceLock::new(),
-            unknown_as: OnceLock::new(),
-        }
-    }
-
-    /// Notes that nothing knows its key. A slip for the key of a secret holds that secret.
-    pub(crate) fn note_unknown(&self, key: String, meant: Option<String>) {
-        if (meant.as_deref()).is_some_and(|meant| secret::is_secret(key::parts(meant))) {
-            self.make_secret();
-        }
-        self.unknown_as.get_or_init(|| (key, meant));
-    }
-
-    pub(crate) fn is_text(&self) -> bool {
-        !matches!(self.shape, Shape::List | Shape::EmptyTable)
-    }
-
-    pub(crate) fn is_secret(&self) -> bool {
-        self.secret.load(Ordering::Relaxed)
-    }
-
-    pub(crate) fn make_secret(&self) {
-        self.secret.store(true, Ordering::Relaxed);
-    }
+/// What has been stored so far, to be held against the limits.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Totals {
+    /// In this file.
+    pub(crate) values: usize,
+    parts: usize,
+    bytes: usize,
 }
 
 #[derive(Default)]
@@ -87,6 +46,9 @@ pub(crate) struct Tree {
     pub(super) leaf: Option<Leaf>,
     /// By canonical name. A file's spellings stay apart, since they are distinct keys in a map.
     pub(super) children: BTreeMap<String, Vec<Tree>>,
+    /// How many of the children are numbers, and the largest of them.
+    pub(super) indices: usize,
+    pub(super) last_index: usize,
 }
 
 impl Tree {
@@ -117,47 +79,72 @@ pub(crate) struct Layer {
     pub(super) naming: Naming,
     pub(super) root: Tree,
     values: usize,
+    pub(crate) totals: Totals,
 }
 
 impl Layer {
-    pub(crate) fn new(naming: Naming) -> Self {
+    pub(crate) fn new(naming: Naming, totals: Totals) -> Self {
         Self {
             naming,
             root: Tree::default(),
             values: 0,
+            totals,
         }
+    }
+
+    pub(crate) fn len(&self) -> usize {
+        self.values
     }
 
     pub(crate) fn is_empty(&self) -> bool {
         self.values == 0
     }
 
-    /// Sets a value by its whole name, replacing an earlier one.
-    pub(crate) fn set(&mut self, name: &str, leaf: Leaf) -> Result<(), Fault> {
+    /// Sets a value by its whole name, and returns the origin of a different one that it replaces.
+    pub(crate) fn set(&mut self, name: &str, leaf: Leaf) -> Result<Option<Origin>, Fault> {
         // One part more than the limit is enough to be refused.
-        let parts: Vec<&str> = match self.naming {
-            Naming::Variables => key::words(name).take(limits::DEPTH + 1).collect(),
-            _ => key::parts(name).take(limits::DEPTH + 1).collect(),
+        let parts: Vec<&str> = match self.naming.is_by_words() {
+            true => key::words(name).take(limits::DEPTH + 1).collect(),
+            false => key::parts(name).take(limits::DEPTH + 1).collect(),
         };
-        self.insert(&parts, leaf).map(drop)
+        self.insert(&parts, leaf)
     }
 
-    /// Sets a value by its key's parts, and returns the one that it replaces.
-    pub(crate) fn insert(&mut self, parts: &[&str], leaf: Leaf) -> Result<Option<Leaf>, Fault> {
-        self.admit(parts)
-            .map_err(|fault| fault.with_origin(leaf.origin.clone()))?;
-        if secret::is_secret(parts.iter().copied()) {
-            leaf.make_secret();
+    /// Sets a value by its key's parts, and returns the origin of a different one that it replaces.
+    pub(crate) fn insert(&mut self, parts: &[&str], leaf: Leaf) -> Result<Option<Origin>, Fault> {
+        let origin = leaf.origin.clone();
+        self.admit(parts, &leaf)
+            .and_then(|()| self.store(parts, leaf))
+            .map_err(|fault| fault.with_origin(origin))
+    }
+
+    fn store(&mut self, parts: &[&str], mut leaf: Leaf) -> Result<Option<Origin>, Fault> {
+        let mut name = parts;
+        if let (Naming::Variables, [stem @ .., last]) = (self.naming, parts)
+            && !stem.is_empty()
+            && last.eq_ignore_ascii_case("file")
+        {
+            (name, leaf.ends_in_file) = (stem, true);
+        }
+        if secret::is_secret(name.iter().copied()) {
+            leaf.make_key_secret();
         }
         let exact = matches!(leaf.origin, Origin::File { .. } | Origin::Source(_))
-            && self.naming != Naming::Variables;
+            && !self.naming.is_by_words();
         let mut tree = &mut self.root;
         for part in parts {
-            let spellings = tree.children.entry(key::canonical(part)).or_default();
+            let canonical = key::canonical(part);
+            let index = key::index(&canonical);
+            let spellings = tree.children.entry(canonical).or_default();
+            if let Some(index) = index.filter(|_| spellings.is_empty()) {
+                tree.indices += 1;
+                tree.last_index = index.max(tree.last_index);
+            }
             let known = spellings
                 .iter()
                 .position(|tree| !exact || tree.name == *part);
             let position = known.unwrap_or_else(|| {
+                self.totals.parts += 1;
                 spellings.reserve_exact(1);
                 spellings.push(Tree {
                     name: (*part).to_owned(),
@@ -165,22 +152,41 @@ impl Layer {
                 });
                 spellings.len() - 1
             });
+            if position >= limits::SPELLINGS {
+                return Err(limits::too_many(limits::SPELLINGS, "spellings of one key"));
+            }
             tree = &mut spellings[position];
         }
-        Ok(tree.leaf.replace(leaf))
+        let replaced = tree.leaf.take();
+        let differs = |old: &&Leaf| old.text != leaf.text || !old.is_text() || !leaf.is_text();
+        let origin = replaced
+            .as_ref()
+            .filter(differs)
+            .map(|old| old.origin.clone());
+        if let Some(mut replaced) = replaced.filter(|_| leaf.in_dotenv) {
+            leaf.earlier = std::mem::take(&mut replaced.earlier);
+            leaf.earlier.push(replaced);
+        }
+        tree.leaf = Some(leaf);
+        Ok(origin)
     }
 
-    fn admit(&mut self, parts: &[&str]) -> Result<(), Fault> {
+    fn admit(&mut self, parts: &[&str], leaf: &Leaf) -> Result<(), Fault> {
         self.values += 1;
+        self.totals.values += 1;
+        self.totals.bytes += leaf.text.len();
         if parts.is_empty() {
             Err(Fault::new(ErrorKind::Syntax, "a value has no key"))
-        } else if self.values > limits::VALUES {
+        } else if self.totals.values > limits::VALUES {
             Err(limits::too_many_values())
+        } else if self.totals.parts > limits::LOAD_PARTS {
+            Err(limits::too_many(limits::LOAD_PARTS, "parts of keys"))
+        } else if self.totals.bytes > limits::LOAD_BYTES {
+            Err(limits::too_much_text())
         } else if parts.len() > limits::DEPTH {
             Err(limits::too_deep())
         } else if parts.iter().map(|part| part.len()).sum::<usize>() > limits::KEY_BYTES {
-            let message = format!("a key is longer than {} bytes", limits::KEY_BYTES);
-            Err(Fault::new(ErrorKind::Limit, message))
+            Err(limits::too_long())
         } else {
             Ok(())
         }

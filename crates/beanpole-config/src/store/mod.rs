@@ -2,6 +2,8 @@
 
 mod cursor;
 mod layer;
+mod leaf;
 
 pub(crate) use cursor::{Cursor, Spread};
-pub(crate) use layer::{Layer, Leaf, Naming, Shape};
+pub(crate) use layer::{Layer, Naming, Totals};
+pub(crate) use leaf::{Leaf, Shape};

@@ -158,7 +158,7 @@ fn a_strict_type_refuses_unknown_keys() {
          from: application.toml:2
 
     3. `s.port`: not set; expected a whole number from 0 to 65535 (u16)
-         help: `s.prot` from application.toml:1 may be a slip for it
+         help: application.toml:1 sets `s.prot`; did you mean `s.port`?
     "#);
 }
 

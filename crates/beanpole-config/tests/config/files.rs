@@ -1,4 +1,4 @@
-use beanpole_config::{Environment, Error, Sources};
+use beanpole_config::{Environment, Error, Sources, WarningKind};
 use insta::assert_snapshot;
 
 use crate::{lines, load, properties, text, try_load, yaml};
@@ -150,7 +150,6 @@ fn yaml_has_anchors_and_merge_keys() {
 fn yaml_that_has_two_readings_or_none_names_the_cause() {
     let errors = [
         "a: 1\na: 2",
-        "a: 1\n---\na: 2",
         "- a",
         "a: !env HOME",
         "a:\n  <<: 1",
@@ -162,9 +161,6 @@ fn yaml_that_has_two_readings_or_none_names_the_cause() {
     `a`: set twice
       from: application.yaml:2
       help: remove this one, or the one from application.yaml:1
-    the file holds a second document
-      from: application.yaml:3
-      help: put a profile's values in application-PROFILE.yaml
     expected `key: value` at the top of the file
       from: application.yaml:1
     a value starts with `!`, which YAML takes for a tag
@@ -191,4 +187,87 @@ fn dotenv_reads_backslashes_before_a_placeholder_as_a_shell_does() {
         let environment = load(Sources::empty().text(".env", format!("DIR=app\nA={written}")));
         assert_eq!(text(&environment, "A"), meant, "{written}");
     }
+}
+
+#[test]
+fn a_comment_in_any_encoding_does_not_refuse_a_properties_file() {
+    for bytes in [
+        &b"# \x93quoted\x94\na=caf\xC3\xA9"[..],
+        b"\xEF\xBB\xBF! \xCF\xF0\xE8\xE2\xE5\xF2\r\na=caf\xC3\xA9",
+        b"b=\\\\\r  # \x95\\\ra=caf\\u00e9",
+    ] {
+        let environment = saved("application.properties", bytes).unwrap();
+        assert_eq!(text(&environment, "a"), "café");
+        assert_eq!(environment.warnings(), []);
+    }
+    // After a backslash, a line that starts with `#` is a value.
+    assert!(saved("application.properties", b"a=\\\r\n# \x93").is_err());
+}
+
+#[test]
+fn a_value_that_is_read_as_latin1_is_a_warning() {
+    let environment = saved("application.properties", b"# \x93\na=1\nb=z\xB3oty").unwrap();
+    let [warning] = &environment.warnings()[..] else {
+        panic!("{:?}", environment.warnings())
+    };
+    assert_eq!((warning.kind, &*warning.key), (WarningKind::Encoding, "b"));
+    assert!(
+        warning
+            .to_string()
+            .contains(":3 is not UTF-8, and was read as Latin-1")
+    );
+}
+
+#[test]
+fn templates_build_tokens_and_no_break_spaces_are_named_in_syntax_errors() {
+    let errors = [
+        yaml("a: 1\nsize: {{ .Values.size }}"),
+        yaml("a: 1\n{{- if .Values.debug }}\nb: 2\n{{- end }}"),
+        yaml("version: @project.version@"),
+        crate::toml("size = {{ size }}"),
+        Sources::empty().text(".env", "{% if debug %}"),
+        yaml("a:\n  b: 1\n  c:\u{A0}2\n  d: 3"),
+        yaml("a:\n  b: 1\n\u{A0}\u{A0}c: 2"),
+    ]
+    .map(|sources| {
+        let fault = try_load(sources).unwrap_err().faults()[0].clone();
+        format!("{}: {}", fault.origin().unwrap(), fault.help().unwrap())
+    });
+    assert_snapshot!(lines(errors.into()), @r#"
+    application.yaml:2: the line holds a template that was not rendered
+    application.yaml:2: the line holds a template that was not rendered
+    application.yaml:1: the line holds a build token (`@name@`) that was not replaced
+    application.toml:1: the line holds a template that was not rendered
+    .env:1: the line holds a template that was not rendered
+    application.yaml:3: the line holds a no-break space (U+00A0); use a plain space
+    application.yaml:3: the line holds a no-break space (U+00A0); use a plain space
+    "#);
+}
+
+#[test]
+fn a_template_or_token_that_parses_is_named_when_it_is_read() {
+    let environment = load(properties(
+        "size={{ size }}\nversion=@project.version@\nunread=@x@\ngreeting=Hi {{name}}\n\
+         count=1\u{A0}000\n{% endif %}",
+    ));
+    assert_snapshot!(environment.bind::<u8>("size").unwrap_err(), @r#"
+    `size`: expected a whole number from 0 to 255 (u8)
+      value: "{{ size }}"
+      from: application.properties:1
+      note: the value holds a template that was not rendered
+    "#);
+    let error = environment.bind::<u16>("count").unwrap_err();
+    assert!(error.to_string().contains("no-break space"), "{error}");
+    assert_eq!(text(&environment, "version"), "@project.version@");
+    assert_eq!(text(&environment, "greeting"), "Hi {{name}}");
+    assert_snapshot!(lines(environment.warnings()), @r#"
+    application.properties:6 looks like a template that was not rendered
+    `size` from application.properties:1 looks like a template that was not rendered
+    `version` from application.properties:2 looks like a build token (`@name@`) that was not replaced
+    "#);
+}
+
+#[test]
+fn yaml_may_set_a_key_dotted_and_nested_to_one_value() {
+    assert_eq!(text(&load(yaml("a.b: 'x'\na:\n  b: x")), "a.b"), "x");
 }

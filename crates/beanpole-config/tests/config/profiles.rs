@@ -86,3 +86,81 @@ fn a_malformed_expression_says_where() {
       help: group them with parentheses, as in `(a & b) | c`
     "#);
 }
+
+#[test]
+fn springs_keys_are_second_spellings_and_the_higher_layer_wins() {
+    let profiles = |sources| load(sources).profiles().join(" ");
+    let spring = || toml("spring.profiles.active = 'a,b'");
+    assert_eq!(profiles(spring()), "a b");
+    assert_eq!(
+        profiles(spring().variables([("SPRING_PROFILES_ACTIVE", "c")])),
+        "c"
+    );
+    assert_eq!(
+        profiles(spring().variables([("PROFILES_ACTIVE", "c")])),
+        "c"
+    );
+    assert_eq!(profiles(spring().profiles(["c"])), "c");
+    let both = || toml("profiles.active = 'ours'\nspring.profiles.active = 'springs'");
+    assert_eq!(profiles(both()), "ours");
+    assert_eq!(profiles(both().args(["--spring.profiles.active=c"])), "c");
+    assert_eq!(profiles(toml("spring.profiles.default = 'local'")), "local");
+}
+
+#[test]
+fn included_profiles_come_first_and_a_group_follows_its_name() {
+    let sources = toml(
+        "profiles = { active = 'live,eu', include = ['base'], group.live = ['db', 'mq'] }
+         spring.profiles.group = { db = 'pool,live', other = 'x' }",
+    );
+    let profiles = |sources| load(sources).profiles().join(" ");
+    assert_eq!(profiles(sources.clone()), "base live db pool mq eu");
+    assert_eq!(
+        profiles(sources.clone().profiles(["other"])),
+        "base other x"
+    );
+    let variables = [
+        ("SPRING_PROFILES_INCLUDE", "more"),
+        ("PROFILES_GROUP_LIVE", "mq"),
+    ];
+    assert_eq!(
+        profiles(sources.variables(variables)),
+        "base more live mq eu"
+    );
+    assert_eq!(profiles(toml("profiles.include.mine = 1")), "default");
+}
+
+#[test]
+fn a_spring_key_that_cannot_choose_a_profile_is_a_warning() {
+    let environment = load(
+        toml("spring.profiles.active = '@build.profile@'")
+            .text("application-default.toml", "spring.profiles.include = 'x'"),
+    );
+    assert_eq!(environment.profiles(), ["default"]);
+    let mut warnings = environment.warnings();
+    warnings.sort_by_key(|warning| warning.key.clone());
+    assert_snapshot!(lines(warnings), @r#"
+    `spring.profiles.active` from application.toml:1 is a build token (`@name@`) that was not replaced, and chooses no profile
+    `spring.profiles.include` from application-default.toml:1 has no effect: it is set after the profiles were chosen
+    "#);
+}
+
+#[test]
+fn an_active_profile_that_nothing_mentions_is_a_warning() {
+    let directory = crate::Directory::with(&[
+        ("application-staging.toml", ""),
+        ("application-filed.toml", ""),
+        (
+            "application.yml",
+            "profiles.group.grouped: filed\n---\nspring.config.activate.on-profile: '!negated'",
+        ),
+    ]);
+    let active = [("PROFILES_ACTIVE", "stagign,grouped,negated,coded,stray")];
+    let environment = load(directory.sources().variables(active));
+    environment.mention_profiles(&"coded & other".parse().unwrap());
+    assert_snapshot!(lines(environment.profile_warnings()), @r#"
+    the profile `stagign` from the variable PROFILES_ACTIVE is active, but no file, document or condition mentions it; did you mean `staging`?
+    the profile `stray` from the variable PROFILES_ACTIVE is active, but no file, document or condition mentions it
+    "#);
+    assert_eq!(load(Sources::empty()).profile_warnings(), []);
+}

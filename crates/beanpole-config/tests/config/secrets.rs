@@ -161,7 +161,7 @@ fn a_syntax_error_does_not_quote_its_line() {
 }
 
 #[test]
-fn a_slip_for_the_key_of_a_secret_is_masked() {
+fn a_typo_in_the_key_of_a_secret_is_masked() {
     #[derive(Deserialize)]
     struct Smtp {
         password: Option<String>,
@@ -174,4 +174,78 @@ fn a_slip_for_the_key_of_a_secret_is_masked() {
     smtp.hots = "mail" (application.properties:2)
     smtp.pasword = "******" (application.properties:1)
     "#);
+}
+
+#[test]
+fn a_word_anywhere_in_a_key_can_make_it_secret() {
+    let listed = |key: &str| {
+        load(properties(&format!("{key}=hunter2"))).properties()[0]
+            .value
+            .clone()
+    };
+    for key in [
+        "stripe.key-test",
+        "stripe.keyLive",
+        "db.pass_staging",
+        "db.pw",
+        "db.adminPw",
+        "hash.salt",
+        "cache.auth",
+        "proxy.basic-auth",
+        "signing.key2",
+        "hook.signature",
+    ] {
+        assert_eq!(listed(key), "******", "{key}");
+    }
+    for key in [
+        "auth.enabled",
+        "book.author",
+        "keyboard.layout",
+        "design",
+        "passenger.name",
+    ] {
+        assert_eq!(listed(key), "hunter2", "{key}");
+    }
+    let environment = load(properties(
+        "a=https://x/y?sv=1&sig=hunter2&se=2\nb=x?X-Amz-Signature=hunter2",
+    ));
+    assert_snapshot!(lines(environment.properties()), @r#"
+    a = "https://x/y?sv=1&sig=******&se=2" (application.properties:1)
+    b = "x?X-Amz-Signature=******" (application.properties:2)
+    "#);
+}
+
+#[test]
+fn a_secret_that_a_typo_made_into_a_key_is_masked() {
+    #[derive(Debug, Deserialize)]
+    struct Lenient {}
+    #[derive(Debug, Deserialize)]
+    #[serde(deny_unknown_fields)]
+    struct Strict {}
+    for content in [
+        "db: {password:hunter2}",
+        "db: {password:hun.hunter2, user: me}",
+        "db:\n  password=hunter2:",
+        "db:\n  password hunter2: x",
+        "db:\n  password: {hunter2}",
+        "db:\n  password:\n    hunter2:",
+        "db: {url:postgres://me:hunter2@db}",
+    ] {
+        let environment = load(yaml(content));
+        environment.bind::<Lenient>("db").unwrap();
+        let shown = format!(
+            "{:?} {:?} {:?} {:?}",
+            environment.properties(),
+            environment.warnings(),
+            environment.bind::<Strict>("db").unwrap_err().faults(),
+            environment
+                .bind::<BTreeMap<String, u8>>("db")
+                .unwrap_err()
+                .faults(),
+        );
+        assert!(
+            shown.contains("******") && !shown.contains("hunter2"),
+            "{shown}"
+        );
+    }
 }

@@ -95,7 +95,10 @@ impl<'a> Context<'a> {
         let mut active = false;
         for expression in expressions.map(str::trim).filter(|e| !e.is_empty()) {
             match expression.parse::<ProfileExpression>() {
-                Ok(parsed) => active |= parsed.matches(self.environment.profiles()),
+                Ok(parsed) => {
+                    self.environment.mention_profiles(&parsed);
+                    active |= parsed.matches(self.environment.profiles());
+                }
                 Err(error) => {
                     let problem = Problem::of_config(&error, ErrorKind::InvalidDefinition);
                     self.report.push(problem.at(&list.location));

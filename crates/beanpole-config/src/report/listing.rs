@@ -1,4 +1,4 @@
-//! What the layers amount to, for people: the effective values, and the keys that nothing knows.
+//! Lists the effective values with their origins.
 //!
 //! Invariant: values are masked, and a variable of the process appears only if it sets a key that
 //! another layer has, or the program read it.
@@ -8,6 +8,7 @@ use std::fmt::{self, Display, Formatter};
 use std::ptr;
 
 use crate::error::Origin;
+use crate::lookup::Lookup;
 use crate::placeholder::{Purpose, Resolver};
 use crate::store::{Cursor, Leaf, Shape};
 use crate::{key, secret};
@@ -30,49 +31,10 @@ impl Display for Property {
     }
 }
 
-/// A key under a bound prefix that nothing has a use for.
-#[derive(Clone, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Warning {
-    /// The unknown key.
-    pub key: String,
-    /// The known key that it is nearest to, if any is near.
-    pub suggestion: Option<String>,
-    /// Where it was set.
-    pub origin: Origin,
-}
-
-impl Display for Warning {
-    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
-        write!(f, "unknown key `{}` from {}", self.key, self.origin)?;
-        match &self.suggestion {
-            Some(key) => write!(f, "; did you mean `{key}`?"),
-            None => Ok(()),
-        }
-    }
-}
-
-pub(crate) fn warnings(root: &Cursor<'_>) -> Vec<Warning> {
-    let mut warnings = Vec::new();
-    root.walk(|_, leaf| {
-        if let (Some((key, suggestion)), None) = (leaf.unknown_as.get(), leaf.read_as.get())
-            && leaf.is_text()
-        {
-            let (key, suggestion) = (key.clone(), suggestion.clone());
-            warnings.push(Warning {
-                key,
-                suggestion,
-                origin: leaf.origin.clone(),
-            });
-        }
-    });
-    warnings.sort_by(|a, b| a.key.cmp(&b.key));
-    warnings
-}
-
-pub(crate) fn properties(root: &Cursor<'_>) -> Vec<Property> {
+pub(crate) fn properties(lookup: &Lookup<'_>) -> Vec<Property> {
+    let root = &lookup.root;
     let mut listing = Listing {
-        root,
+        lookup,
         properties: Vec::new(),
         covered: HashSet::new(),
     };
@@ -98,8 +60,18 @@ pub(crate) fn properties(root: &Cursor<'_>) -> Vec<Property> {
     listing.properties
 }
 
+pub(crate) fn property(lookup: &Lookup<'_>, key: &str) -> Option<Property> {
+    let mut listing = Listing {
+        lookup,
+        properties: Vec::new(),
+        covered: HashSet::new(),
+    };
+    listing.add(key, &lookup.root.find(key));
+    listing.properties.pop()
+}
+
 struct Listing<'a, 'r> {
-    root: &'r Cursor<'a>,
+    lookup: &'r Lookup<'a>,
     properties: Vec<Property>,
     /// The leaves that are listed, or hidden by one that is.
     covered: HashSet<*const Leaf>,
@@ -124,17 +96,25 @@ impl<'a> Listing<'a, '_> {
 
     fn add(&mut self, key: &str, cursor: &Cursor<'a>) {
         self.covered.extend(cursor.leaves().map(ptr::from_ref));
-        let Some(leaf) = cursor.leaf() else { return };
+        // A type that has a field for `NAME_FILE` reads it as that, and not as this key.
+        let is_used = |file: &&Leaf| {
+            (file.read_as.get()).is_some_and(|read| key::letters(read) == key::letters(key))
+        };
+        let file = cursor.secret_file().filter(is_used);
+        self.covered.extend(file.map(ptr::from_ref));
+        let Some(leaf) = file.or(cursor.leaf()) else {
+            return;
+        };
         let value = match leaf.shape {
             Shape::List if cursor.items().indexed.is_empty() => "[]".to_owned(),
             Shape::List | Shape::EmptyTable => return,
-            _ => match Resolver::new(self.root, Purpose::Show).leaf(key, leaf) {
+            _ => match Resolver::new(self.lookup, Purpose::Show).leaf(key, leaf) {
                 Ok(text) => text.masked(),
                 Err(_) => secret::mask(&leaf.text, leaf.is_secret()),
             },
         };
         self.properties.push(Property {
-            key: key.to_owned(),
+            key: leaf.mask_key(key),
             value,
             origin: leaf.origin.clone(),
         });
