@@ -20,7 +20,7 @@ pub(crate) use tasks::task_local;
 pub(crate) use tasks::time::Instant;
 #[cfg(not(shuttle))]
 pub(crate) use tasks::time::sleep;
-pub(crate) use threads::sync::atomic::{AtomicU8, AtomicU64, AtomicUsize, Ordering};
+pub(crate) use threads::sync::atomic::{AtomicBool, AtomicU8, AtomicU64, AtomicUsize, Ordering};
 pub(crate) use threads::thread_local;
 
 use tasks::runtime::Handle;
@@ -66,12 +66,42 @@ impl Spawner {
     }
 }
 
-/// A small number that differs between threads, for spreading them over shards.
+pub(crate) fn in_runtime() -> bool {
+    Handle::try_current().is_ok()
+}
+
+/// What many threads use is kept in so many parts, so that they do not contend.
+pub(crate) const SHARDS: usize = 16;
+
+/// The part that this thread uses.
 #[inline]
-pub(crate) fn thread_number() -> usize {
+pub(crate) fn shard() -> usize {
     static THREADS: std::sync::atomic::AtomicUsize = std::sync::atomic::AtomicUsize::new(0);
-    thread_local!(static NUMBER: usize = THREADS.fetch_add(1, Ordering::Relaxed));
-    NUMBER.with(|number| *number)
+    thread_local!(static SHARD: usize = THREADS.fetch_add(1, Ordering::Relaxed) % SHARDS);
+    SHARD.with(|shard| *shard)
+}
+
+/// Whether the task has some of tokio's cooperative budget left. shuttle has no budget.
+#[inline]
+pub(crate) fn has_budget() -> bool {
+    #[cfg(not(shuttle))]
+    return tasks::task::coop::has_budget_remaining();
+    #[cfg(shuttle)]
+    true
+}
+
+/// For one of several futures in a `FuturesUnordered`. If another has spent the task's budget, this
+/// one is the first to be polled next time, so a busy future starves no other.
+pub(crate) async fn take_turns<F: Future>(work: F) -> F::Output {
+    let mut work = std::pin::pin!(work);
+    std::future::poll_fn(|cx| {
+        if has_budget() {
+            return work.as_mut().poll(cx);
+        }
+        cx.waker().wake_by_ref();
+        std::task::Poll::Pending
+    })
+    .await
 }
 
 /// The result of `work`, unless `interruption` ends first. `work` wins a tie.

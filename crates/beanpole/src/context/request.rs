@@ -66,10 +66,7 @@ struct CloseOnDrop<'a>(&'a Scope);
 impl Drop for CloseOnDrop<'_> {
     fn drop(&mut self) {
         if self.0.is_open() {
-            let scope = self.0.clone();
-            self.0
-                .engine()
-                .spawn(async move { _ = scope.close().await });
+            self.0.close_in_background();
         }
     }
 }

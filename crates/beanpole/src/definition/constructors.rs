@@ -9,6 +9,7 @@ use super::recipe::Constructor;
 use super::{Bean, Definition, Factory, Inject, Injector, Made, Object, Origin, Params, View};
 use super::{ScopeName, absent};
 use crate::error::BoxError;
+use crate::sync::Mutex;
 
 fn share<T: Send + Sync + 'static>(bean: T) -> Object {
     Arc::new(bean)
@@ -86,9 +87,10 @@ impl<T: Send + Sync + 'static> Bean<T> {
     /// A bean that exists already. For one that is in an `Arc`, add [`flatten`](Bean::flatten).
     #[track_caller]
     pub fn instance(bean: T) -> Self {
-        let object = share(bean);
-        let construct: Constructor = Box::new(move |_| Ok(Made::Ready(Arc::clone(&object))));
+        let instance = Mutex::new(Some(share(bean)));
+        let construct: Constructor = Box::new(|from| from.definition.instance().map(Made::Ready));
         let mut bean = Self::with_constructor(Params::new(), construct);
+        bean.definition.details_mut().instance = instance;
         bean.definition.origin = Origin::Shared;
         bean
     }

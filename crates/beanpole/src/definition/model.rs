@@ -2,10 +2,12 @@
 
 use std::fmt;
 
+use super::Object;
 use super::factory_bean::Offer;
 use super::recipe::{Constructor, Lifecycle};
 use super::{Function, Param, Params, ScopeName, Syntax, TypeKey, View};
-use crate::error::{Error, ErrorKind, Fault, Hop, Site};
+use crate::error::{BoxError, Error, ErrorKind, Fault, Hop, Site};
+use crate::sync::Mutex;
 
 /// Where a bean's value comes from.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -44,6 +46,8 @@ pub(crate) struct Details {
     pub(crate) proxy: Option<super::Proxy>,
     /// It is the component of its type, and the beans that it makes have a condition on that.
     pub(crate) component: bool,
+    /// What [`Bean::instance`](crate::Bean::instance) was given, until the context has closed.
+    pub(crate) instance: Mutex<Option<Object>>,
     /// Builder calls that made no sense. They are reported with the rest of the check.
     pub(crate) mistakes: Vec<Mistake>,
 }
@@ -234,6 +238,15 @@ impl Definition {
         let details = self.details_mut();
         details.aliases = other.aliases().to_vec();
         details.qualifiers = other.qualifiers().to_vec();
+    }
+
+    pub(super) fn instance(&self) -> Result<Object, BoxError> {
+        let instance = self.details().instance.lock().clone();
+        instance.ok_or_else(|| "its context is closed".into())
+    }
+
+    pub(crate) fn take_instance(&self) -> Option<Object> {
+        self.details.as_ref()?.instance.lock().take()
     }
 
     pub(crate) fn lifecycle(&self) -> &Lifecycle {

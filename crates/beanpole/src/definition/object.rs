@@ -19,21 +19,20 @@ pub(crate) trait Erased: Any + Send + Sync {
     /// Fills a slot for the bean's own type.
     fn put(self: Arc<Self>, slot: &mut dyn Any);
 
-    /// The `Arc` itself as the value, so that it can be borrowed as one.
-    fn boxed(self: Arc<Self>) -> Box<dyn Any + Send + Sync>;
+    /// A `Weak` of its own type as the value, so that it can be borrowed as one.
+    fn boxed_weak(self: Arc<Self>) -> Box<dyn Any + Send + Sync>;
 }
 
 impl<T: Any + Send + Sync> Erased for T {
     fn put(self: Arc<Self>, slot: &mut dyn Any) {
         match slot.downcast_mut() {
-            // A slot is empty, and forgetting that saves a look at it.
-            Some(slot) => std::mem::forget(Option::replace(slot, self)),
+            Some(slot) => *slot = Some(self),
             None => Overlay::see_through(self, slot),
         }
     }
 
-    fn boxed(self: Arc<Self>) -> Box<dyn Any + Send + Sync> {
-        Box::new(self)
+    fn boxed_weak(self: Arc<Self>) -> Box<dyn Any + Send + Sync> {
+        Box::new(Arc::downgrade(&self))
     }
 }
 
@@ -181,7 +180,7 @@ impl View {
 #[derive(Clone)]
 pub struct AnyBean {
     pub(crate) object: Object,
-    pub(crate) views: Vec<View>,
+    pub(crate) views: smallvec::SmallVec<[View; 2]>,
 }
 
 impl AnyBean {
@@ -189,7 +188,7 @@ impl AnyBean {
     pub fn new<T: ?Sized + Send + Sync + 'static>(bean: Arc<T>) -> Self {
         Self {
             object: Overlay::over(None, bean),
-            views: vec![View::own::<T>()],
+            views: smallvec::smallvec![View::own::<T>()],
         }
     }
 

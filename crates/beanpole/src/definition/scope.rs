@@ -3,6 +3,7 @@
 use std::fmt;
 use std::sync::Arc;
 
+use super::TypeKey;
 use crate::error::{Hop, Site};
 
 /// Names the scope of a bean.
@@ -57,6 +58,8 @@ pub struct ScopeRules {
     pub(crate) name: ScopeName,
     pub(crate) outlives: Vec<ScopeName>,
     pub(crate) inside: Vec<ScopeName>,
+    /// The type of a keyed scope's key.
+    pub(crate) key: Option<TypeKey>,
     pub(crate) site: Site,
 }
 
@@ -68,6 +71,7 @@ impl ScopeRules {
             name: name.into(),
             outlives: Vec::new(),
             inside: Vec::new(),
+            key: None,
             site: Site::caller(),
         }
     }

@@ -4,47 +4,12 @@ use std::any::Any;
 use std::fmt;
 use std::sync::{Arc, Weak};
 
-use super::engine::{Engine, Options};
+use super::engine::{AsyncBeanFactory, Engine, Options, Owner};
 use super::provider::engine_of;
 use super::scope::Scope;
 use crate::definition::{Injector, ScopeName, TypeKey};
 use crate::error::Error;
 use crate::plan::{Plan, ScopeId, Wiring};
-
-/// Keeps a context in use. Its tasks hold the engine alone, so they can be stopped when this goes.
-pub(super) struct Owner {
-    pub(super) engine: Arc<Engine>,
-    /// False for the stand-in that scopes get which the context itself holds.
-    pub(super) counts: bool,
-}
-
-impl Drop for Owner {
-    fn drop(&mut self) {
-        if self.counts {
-            self.engine.abandon();
-        }
-    }
-}
-
-/// Creates, caches and destroys beans: the engine of an
-/// [`ApplicationContext`](crate::ApplicationContext), without its events and services.
-///
-/// Each singleton has a `OnceCell`, which a lookup reads without a lock. One that is not there
-/// yet goes into the in-creation set and is made by a task of the factory's, and every caller
-/// waits for that one attempt. Clones share everything.
-///
-/// ```
-/// # use beanpole::{ApplicationContext, Bean, BoxError};
-/// # #[tokio::main] async fn main() -> Result<(), BoxError> {
-/// let builder = ApplicationContext::builder().bean(Bean::new(|| async { 42_u32 }));
-/// let factory = builder.into_factory().await?;
-/// factory.pre_instantiate_singletons().await?;
-/// assert_eq!(*factory.get_bean::<u32>().await?, 42);
-/// factory.destroy_singletons().await?;
-/// # Ok(()) }
-/// ```
-#[derive(Clone)]
-pub struct AsyncBeanFactory(pub(super) Arc<Owner>);
 
 /// The lookups that the factory and the context both have. `$factory` gets from one to the former.
 macro_rules! lookups {
@@ -52,9 +17,9 @@ macro_rules! lookups {
         /// The one bean that provides `T`, which can be a `dyn Trait`. It is made if need be.
         ///
         /// Dropping the future never affects a singleton or a bean of a custom scope: its
-        /// creation goes on, and others get the result. Request beans and prototypes are made on
-        /// the caller's task, so their running factories are dropped with it; what was finished
-        /// stays in its scope.
+        /// creation goes on, and others get the result. Request beans and prototypes are made by
+        /// whoever waits for them, so a running factory is dropped with the last such future;
+        /// what was finished stays in its scope.
         ///
         /// # Errors
         /// If no bean or several provide `T`, its creation fails, its scope is not open here, or
@@ -63,9 +28,10 @@ macro_rules! lookups {
         pub async fn get_bean<T: ?Sized + Send + Sync + 'static>(&$this) -> Result<std::sync::Arc<T>, $crate::Error> {
             let engine = $factory.engine();
             if let Some(cached) = engine.cached(std::any::TypeId::of::<T>())
-                && let Some(bean) = cached.downcast_ref::<std::sync::Arc<T>>()
+                && let Some(bean) = cached.downcast_ref::<std::sync::Weak<T>>()
+                && let Some(bean) = bean.upgrade()
             {
-                return Ok(std::sync::Arc::clone(bean));
+                return Ok(bean);
             }
             engine.get_bean(None).await
         }
@@ -181,9 +147,13 @@ pub(crate) use lookups;
 impl AsyncBeanFactory {
     pub(crate) fn new(wiring: Wiring, options: Options) -> Self {
         let plan: Arc<Plan> = wiring.0;
-        Self(Arc::new_cyclic(|owner| Owner {
-            engine: Arc::new(Engine::new(plan, options, owner.clone())),
-            counts: true,
+        Self(Arc::new_cyclic(|owner| {
+            let mut engine = Engine::new(plan, options, owner.clone());
+            engine.order_after_its_starter();
+            Owner {
+                engine: Arc::new(engine),
+                counts: true,
+            }
         }))
     }
 
@@ -207,11 +177,6 @@ impl AsyncBeanFactory {
     /// Every hook that failed and everything that timed out. The rest was destroyed all the same.
     pub async fn destroy_singletons(&self) -> Result<(), Error> {
         self.begin_close().result().await
-    }
-
-    #[inline]
-    pub(crate) fn engine(&self) -> &Arc<Engine> {
-        &self.0.engine
     }
 
     pub(crate) fn downgrade(&self) -> WeakFactory {
@@ -271,7 +236,7 @@ impl fmt::Debug for AsyncBeanFactory {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("AsyncBeanFactory")
             .field("beans", &self.engine().plan.len())
-            .field("state", &self.engine().life())
+            .field("state", &self.engine().state())
             .finish()
     }
 }

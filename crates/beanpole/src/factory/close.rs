@@ -1,23 +1,20 @@
-//! Closes a scope's store, and a whole context.
+//! Completes and closes a request, or an instance of a custom scope.
 //!
-//! Invariant: a close runs once and to its end, whoever asked for it and whether or not they wait.
+//! Invariant: each runs to its end. It is a shared future that the callers poll, and only if one
+//! of them is dropped does a task take its place.
 
-use std::sync::Arc;
 use std::time::Duration;
 
-use futures::future::{BoxFuture, join_all};
+use futures::FutureExt;
+use tracing::Instrument;
 
-use super::api::AsyncBeanFactory;
-use super::ending;
-use super::engine::{Engine, Life};
-use super::frame::Setting;
-use super::home::Home;
-use super::scope::ScopeRef;
-use super::store::{Finale, Work};
-
-use crate::error::{Error, ErrorKind, Fault, user};
-use crate::plan::ScopeId;
-use crate::sync::within;
+use super::claim::State;
+use super::engine::{Engine, EngineState, ScopeRef};
+use super::store::{Phase, PolledBy, SharedEnding};
+use super::store_ref::StoreRef;
+use super::task_local;
+use crate::definition::Outcome;
+use crate::error::{Error, ErrorKind, Fault};
 
 /// Whether running factories get their time, or have had it.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -26,199 +23,239 @@ pub(super) enum Patience {
     Spent,
 }
 
-/// The store has stopped creating. Lets its creations end, and gives the beans that have hooks.
-pub(super) async fn seal(home: &Home<'_>, patience: Patience) -> (Work, Vec<Fault>) {
-    let (engine, store) = (home.engine(), home.store());
-    let idle = || async {
-        store.creations_ended().await;
-        store.tasks_ended().await;
-    };
-    let mut faults = Vec::new();
-    if patience == Patience::Spent || engine.patiently(Duration::ZERO, idle()).await.is_none() {
-        if patience == Patience::Full && !store.in_creation().is_empty() {
-            let message = "creation did not finish within `shutdown_timeout`, and was given up";
-            faults.push(engine.stalled(store, Fault::new(ErrorKind::Timeout, message)));
-        }
-        store.cut();
-        // What was cut may have left beans to clean up, and those go before what they need. A
-        // request's factories run on its caller's task, where nothing can cut them.
-        let cleaned_up = async {
-            if home.is_inline() {
-                store.tasks_ended().await
-            } else {
-                idle().await
+impl StoreRef {
+    /// The store has stopped creating. Lets the creations that are running end.
+    pub(super) async fn finish_creations(&self, patience: Patience, faults: &mut Vec<Fault>) {
+        let engine = self.engine();
+        if patience == Patience::Full {
+            let idle = self.run_until(State::is_idle);
+            if engine.patiently(Duration::ZERO, idle).await.is_some() {
+                return;
             }
-        };
+            let message = "creation did not finish within `shutdown_timeout`, and was given up";
+            faults.push(self.stalled(message.to_owned()));
+        }
+        self.cancel_creations();
+        // What was cancelled may have left beans to clean up, and those go before what they need.
+        // A request's factories belong to those who wait for them, and are not cancelled.
+        let cleaned_up = self.run_until(|state| match state.polled_by() {
+            PolledBy::Callers => !state.is_cleaning_up(),
+            PolledBy::Workers => state.is_idle(),
+        });
         engine.patiently(Duration::from_secs(1), cleaned_up).await;
     }
-    (store.seal(), faults)
 }
 
-/// The first part of a close. It gives its faults, and how long open requests may still take.
-pub(crate) type Prelude = BoxFuture<'static, (Vec<Fault>, Duration)>;
+/// One caller's wait for a completion or a close. If it is dropped, a task waits instead.
+pub(super) struct EndingWait<'a>(&'a Engine, Option<SharedEnding>);
 
-impl AsyncBeanFactory {
-    /// Begins the close, unless it has begun.
-    pub(crate) fn begin_close(&self) -> Closing {
-        let engine = self.engine();
-        let mut finish = None;
-        let begin = || {
-            let (sender, finale) = Finale::new();
-            finish = Some(sender);
-            finale
+impl EndingWait<'_> {
+    pub(super) async fn result(mut self) -> Result<(), Error> {
+        let Some(ending) = &mut self.1 else {
+            return Ok(());
         };
-        let finale = engine.finale.lock().get_or_insert_with(begin).clone();
-        let Some(finish) = finish else {
-            return Closing::new(engine, finale);
-        };
-        let prelude = (engine.options.prelude)(self);
-        if prelude.is_none() {
-            engine.refuse_requests();
+        let result = ending.await;
+        self.1 = None;
+        result
+    }
+}
+
+impl Drop for EndingWait<'_> {
+    #[inline]
+    fn drop(&mut self) {
+        if let Some(ending) = self.1.take() {
+            self.0.spawn(ending.map(drop));
         }
-        let factory = self.clone();
-        engine.spawner.spawn(async move {
-            let (mut faults, drain) = match prelude {
-                Some(prelude) => prelude.await,
-                None => (Vec::new(), factory.engine().options.shutdown_timeout),
-            };
-            faults.extend(factory.engine().close(drain).await);
-            // Whoever hears the result and drops the context then frees the beans.
-            drop(factory);
-            finish.with(Error::check(faults));
+    }
+}
+
+fn share(work: impl Future<Output = Result<(), Error>> + Send + 'static) -> SharedEnding {
+    work.in_current_span().boxed().shared()
+}
+
+impl ScopeRef {
+    /// Whether the code that is running is one of this scope's factories or hooks. An ending waits
+    /// for those, so they cannot wait for it.
+    fn is_caller(&self) -> bool {
+        let is_own = |store| {
+            self.with_parent_requests()
+                .any(|it| it.store().id() == store)
+        };
+        task_local::has_caller() && task_local::current().callers().any(|it| is_own(it.store))
+    }
+
+    /// Whether `state`, which is this scope's, holds a request of the parent context.
+    fn has_parent_request(&self, state: &State) -> bool {
+        let mut held = state.ending.held.iter();
+        held.any(|held| held.scope.kind() == self.kind())
+    }
+
+    fn awaits_outcome(&self, state: &State) -> bool {
+        state.ending.disposables.iter().any(|it| it.awaits_outcome)
+            || state.ending.completion.is_some()
+            || self.has_parent_request(state)
+    }
+
+    pub(super) fn needs_completion(&self) -> bool {
+        let state = self.store().lock();
+        state.phase() != Phase::Open || self.awaits_outcome(&state)
+    }
+
+    /// Completions take turns, so that no bean is told before its dependents have been.
+    pub(super) fn complete(&self, outcome: Outcome) -> Result<EndingWait<'_>, Error> {
+        let is_caller = self.is_caller();
+        let mut state = self.store().lock();
+        if state.phase() != Phase::Open {
+            return Err(self.closed());
+        }
+        let earlier = state.ending.completion.as_ref().and_then(|it| it.upgrade());
+        if !self.awaits_outcome(&state) || earlier.is_some() && is_caller {
+            drop(state);
+            return Ok(EndingWait(self.engine(), None));
+        }
+        // The handle keeps the scope open meanwhile.
+        let handle = self.handle();
+        let completion = share(async move {
+            if let Some(earlier) = earlier {
+                _ = earlier.await;
+            }
+            let (store, mut outcome, mut faults) =
+                (StoreRef::Scope(handle.0.clone()), outcome, Vec::new());
+            store.complete(&mut outcome, &mut faults).await;
+            if let Some(parent) = handle.0.parent_request() {
+                add(&mut faults, parent.scope.complete(outcome)?.result().await);
+            }
+            Error::check(faults)
         });
-        Closing::new(engine, finale)
+        state.ending.completion = completion.downgrade();
+        Ok(EndingWait(self.engine(), Some(completion)))
     }
 
-    /// Ends every wait of the close now, except that each hook still gets one second.
-    pub(crate) fn hurry(&self) {
-        self.engine().hurry.send_replace(true);
-    }
-}
-
-/// A close that is under way.
-pub(crate) struct Closing(Option<Finale>);
-
-impl Closing {
-    fn new(engine: &Arc<Engine>, finale: Finale) -> Self {
-        // The close waits for requests, factories and hooks, so they cannot wait for it.
-        let setting = Setting::current();
-        let is_open_request =
-            |scope: ScopeRef| scope.kind() == ScopeId::REQUEST && scope.store().is_open();
-        let from_within = setting
-            .creations()
-            .iter()
-            .any(|&creation| Home::of(creation, engine, &setting).is_some())
-            || setting.scopes_of(engine).any(is_open_request);
-        Self((!from_within).then_some(finale))
-    }
-
-    pub(crate) async fn result(self) -> Result<(), Error> {
-        match self.0 {
-            Some(finale) => finale.result().await,
-            None => Ok(()),
-        }
-    }
-}
-
-impl Engine {
-    /// Waits until the requests that are open now have closed, hooks included. Later ones are
-    /// neither waited for nor refused.
-    pub(crate) async fn open_requests_closed(&self) {
-        self.open_scopes.present_ones_left(ScopeId::REQUEST).await;
-    }
-
-    fn refuse_requests(&self) {
-        self.age_to(Life::Draining);
-        if !self.open_scopes.has_any(ScopeId::REQUEST) {
-            self.age_to(Life::Closing);
-        }
-    }
-
-    async fn close(self: &Arc<Self>, drain: Duration) -> Vec<Fault> {
-        self.refuse_requests();
-        let drained = within(drain, self.open_scopes.none_left_of(ScopeId::REQUEST));
-        if self
-            .patiently(Duration::ZERO, drained)
-            .await
-            .flatten()
-            .is_none()
-        {
-            tracing::warn!(
-                "requests are still open at the end of `shutdown_timeout`, and are closed now"
-            );
-        }
-        self.age_to(Life::Closing);
-        let mut faults = self.close_scopes(ScopeId::REQUEST, Patience::Spent).await;
-        let mut kinds: Vec<_> = self.custom_scopes.iter().map(|(kind, _)| *kind).collect();
-        kinds.sort_by_key(|&kind| std::cmp::Reverse(self.plan.scopes.depth(kind)));
-        for kind in kinds {
-            faults.extend(self.close_scopes(kind, Patience::Full).await);
-        }
-        faults.extend(self.clear_custom_scopes());
-        let singletons = Home::singletons(self);
-        let (work, unfinished) = seal(&singletons, Patience::Full).await;
-        faults.extend(unfinished);
-        faults.extend(ending::destroy(&singletons, work).await);
-        self.age_to(Life::Closed);
-        self.patiently(Duration::ZERO, self.tasks.closed()).await;
-        faults
-    }
-
-    async fn close_scopes(&self, kind: ScopeId, patience: Patience) -> Vec<Fault> {
-        let open = self.open_scopes.of_kind(kind);
-        let results = join_all(
-            open.into_iter()
-                .map(|scope| async move { scope.close(patience).await }),
-        )
-        .await;
-        // One that is just being opened could not be reached above, and closes by itself.
-        self.patiently(Duration::ZERO, self.open_scopes.none_left_of(kind))
-            .await;
-        results
-            .into_iter()
-            .filter_map(Result::err)
-            .flat_map(|error| error.faults().to_vec())
-            .collect()
-    }
-
-    fn clear_custom_scopes(&self) -> Vec<Fault> {
-        let failures = self.custom_scopes.iter().filter_map(|(kind, scope)| {
-            let clear = || {
-                scope.clear();
-                Ok(())
-            };
-            let message = format!(
-                "the scope `{}` could not be cleared",
-                self.plan.scopes.name(*kind)
-            );
-            Some(user::fault(message, user::call(clear).err()?))
-        });
-        failures.collect()
-    }
-
-    /// The last handle is gone and nobody closed the context: everything stops, and no hook runs.
-    pub(super) fn abandon(&self) {
-        if self.finale.lock().is_some() {
-            return;
-        }
-        self.age_to(Life::Closed);
-        let scoped = self
-            .custom_scopes
-            .iter()
-            .flat_map(|(kind, _)| self.open_scopes.of_kind(*kind));
-        let scoped: Vec<_> = scoped.collect();
-        let stores = || {
-            scoped
-                .iter()
-                .map(|scope| scope.store())
-                .chain([&*self.singletons])
+    /// Begins the close, unless it has begun. Beans that have had no outcome are told `outcome`.
+    #[inline]
+    pub(super) fn close(
+        &self,
+        patience: Patience,
+        outcome: Outcome,
+    ) -> Result<EndingWait<'_>, Error> {
+        let (engine, store) = (self.engine(), self.store());
+        let mut state = store.lock();
+        let close = if state.phase() != Phase::Open {
+            let running = state.ending.close.as_ref().map(|it| it.upgrade());
+            match (state.ending.close_result.clone(), running) {
+                (Some(result), _) => return result.map(|()| EndingWait(engine, None)),
+                (None, None) => return Ok(EndingWait(engine, None)),
+                (None, Some(running)) => running.ok_or_else(cut_short)?,
+            }
+        } else if self.has_hooks_left(&state) && engine.state() != EngineState::Closed {
+            store.advance(&mut state, Phase::Closing);
+            let close = share(Listed(self.clone()).close(patience, outcome));
+            state.ending.close = close.downgrade();
+            close
+        } else {
+            // Nothing is left to run, or the context was dropped without a close and runs no hooks.
+            store.clear(state);
+            self.remove_from_open_scopes();
+            return Ok(EndingWait(engine, None));
         };
-        if stores().any(|store| store.has_hooks_to_run()) {
-            tracing::warn!(
-                "a context was dropped without `close().await`, so its destroy hooks did not run"
+        drop(state);
+        if engine.state() != EngineState::Open {
+            // The context is waiting for this close, so a caller that stops polling must not stall it.
+            drop(EndingWait(engine, Some(close.clone())));
+        }
+        let wait = EndingWait(engine, Some(close));
+        Ok(if self.is_caller() {
+            EndingWait(engine, None)
+        } else {
+            wait
+        })
+    }
+
+    #[inline]
+    fn has_hooks_left(&self, state: &State) -> bool {
+        let (plan, ending) = (&self.engine().plan, &state.ending);
+        let is_destroyed = |bean| !plan.definition(bean).lifecycle().destroy.is_empty();
+        !state.is_idle()
+            || (ending.disposables.iter()).any(|it| it.awaits_outcome || is_destroyed(it.bean))
+            || ending
+                .completion
+                .as_ref()
+                .is_some_and(|it| it.upgrade().is_some())
+            || self.has_parent_request(state)
+    }
+
+    #[inline]
+    fn remove_from_open_scopes(&self) {
+        if let Some(key) = self.0.key {
+            self.engine().open_scopes.remove(key);
+        }
+    }
+}
+
+/// A closing scope. It stays on the context's list until this is dropped, even if its close is
+/// cut short.
+struct Listed(ScopeRef);
+
+impl Listed {
+    async fn close(self, patience: Patience, mut outcome: Outcome) -> Result<(), Error> {
+        let (store, mut faults) = (StoreRef::Scope(self.0.clone()), Vec::new());
+        let (completion, is_idle) = {
+            let state = self.0.store().lock();
+            let completion = state.ending.completion.as_ref();
+            (completion.and_then(|it| it.upgrade()), state.is_idle())
+        };
+        if !is_idle {
+            Box::pin(store.finish_creations(patience, &mut faults)).await;
+        }
+        (self.0.store()).advance(&mut self.0.store().lock(), Phase::Destroying);
+        if let Some(completion) = completion {
+            _ = completion.await;
+        }
+        store.complete(&mut outcome, &mut faults).await;
+        let parent = self.0.parent_request();
+        if let Some(Ok(completion)) = parent.as_ref().map(|it| it.scope.complete(outcome)) {
+            add(&mut faults, completion.result().await);
+        }
+        store.destroy(&mut faults).await;
+        self.0.store().clear(self.0.store().lock());
+        if let Some(parent) = &parent {
+            add(
+                &mut faults,
+                Box::pin(parent.scope.close_and_wait(patience)).await,
             );
         }
-        stores().for_each(|store| store.cut());
-        self.clear_custom_scopes();
+        let result = Error::check(faults);
+        self.0.store().lock().ending.close_result = Some(result.clone());
+        result
     }
+}
+
+impl Drop for Listed {
+    fn drop(&mut self) {
+        let state = self.0.store().lock();
+        match state.phase() {
+            Phase::Closed => drop(state),
+            _ => self.0.store().clear(state),
+        }
+        self.0.remove_from_open_scopes();
+    }
+}
+
+impl ScopeRef {
+    #[inline]
+    pub(super) async fn close_and_wait(&self, patience: Patience) -> Result<(), Error> {
+        self.close(patience, Outcome::Cancelled)?.result().await
+    }
+}
+
+pub(super) fn add(faults: &mut Vec<Fault>, result: Result<(), Error>) {
+    if let Err(error) = result {
+        faults.extend_from_slice(error.faults());
+    }
+}
+
+#[cold]
+pub(super) fn cut_short() -> Error {
+    let fault = Fault::new(ErrorKind::Closed, "the close was cut short");
+    fault.note("the runtime shut down").into()
 }

@@ -1,43 +1,67 @@
-//! What all of a context's scopes and creations share.
+//! What a context's scopes share, and what each of them has. The two point to each other, so both
+//! are declared here; `scope` has what is done with an open scope.
 //!
 //! Invariant: beans hold the engine only weakly, so it goes when its last handle and task do.
 
 use std::any::Any;
-use std::pin::pin;
 use std::sync::{Arc, Weak};
-use std::task::{Context, Waker};
 use std::time::Duration;
 
-use futures::future::{Either, select};
+use futures::future::BoxFuture;
 
-use super::api::{AsyncBeanFactory, Owner};
 use super::cells::Cells;
-use super::create::Workers;
-use super::scope::{CustomScope, OpenScopes};
-use super::store::{Finale, Store};
-use super::timing::Stopwatch;
-use crate::definition::{AnyBean, BeanId, Object};
-use crate::error::{Error, ErrorKind, Fault};
+use super::open_scopes::{OpenKey, OpenScopes};
+use super::store::{self, SharedEnding};
+use super::ticks::{TICK, Ticks};
+use super::timing::{Milestone, Timings};
+use crate::definition::{AnyBean, BeanId, Object, Origin, ScopeRules, Target};
+use crate::error::{BoxError, Error, ErrorKind, Fault};
 use crate::plan::{Plan, ScopeId};
-use crate::sync::{
-    AtomicU8, AtomicU64, AtomicUsize, DashMap, Instant, Mutex, OnceCell, Ordering, Spawner, sleep,
-    watch,
-};
+use crate::sync::{AtomicU8, AtomicU64, AtomicUsize, DashMap, Instant, Mutex, OnceCell, Ordering};
+use crate::sync::{Spawner, sleep, unless, watch};
+
+pub(super) type Store = store::Store<ScopeRef>;
+pub(super) type Frame = super::frame::Frame<ScopeRef>;
+
+/// The first part of a close. It gives its faults, and how long open requests may still take.
+pub(crate) type Prelude = BoxFuture<'static, (Vec<Fault>, Duration)>;
 
 pub(crate) struct Options {
     pub(crate) shutdown_timeout: Duration,
     pub(crate) sequential: bool,
     pub(crate) allow_raw_injection: bool,
     pub(crate) parent: Option<AsyncBeanFactory>,
-    pub(crate) custom_scopes: Vec<Box<dyn CustomScope>>,
+    pub(crate) custom_scopes: Vec<Box<dyn ScopeSource>>,
     /// What the context keeps beside the factory, for its weak handles to find.
     pub(crate) attachment: Arc<dyn Any + Send + Sync>,
     /// Gives what a close does first, while everything still works.
-    pub(crate) prelude: fn(&AsyncBeanFactory) -> Option<super::Prelude>,
+    pub(crate) prelude: fn(&AsyncBeanFactory) -> Option<Prelude>,
+}
+
+/// A [`CustomScope`](crate::CustomScope) as the engine calls it.
+pub(crate) trait ScopeSource: Send + Sync {
+    fn rules(&self) -> ScopeRules;
+    fn choose(&self, engine: &Arc<Engine>, kind: ScopeId, frame: &Frame) -> Choice;
+    fn clear(&self);
+}
+
+/// A custom scope's answer to which of its instances a lookup belongs to.
+pub(crate) struct Choice {
+    /// The instance, and what keeps it in use.
+    pub(super) lent: Result<Option<(ScopeRef, Arc<dyn Any + Send + Sync>)>, BoxError>,
+    /// Of the current scopes, counted from the innermost, the first whose seed it has read.
+    pub(super) seeded_by: Option<usize>,
+}
+
+pub(super) struct RegisteredScope {
+    pub(super) kind: ScopeId,
+    pub(super) source: Box<dyn ScopeSource>,
+    /// The request bean that is its key, where a request has no seed for it.
+    pub(super) key: Option<Target>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) enum Life {
+pub(super) enum EngineState {
     Open,
     /// No request opens, and only those that are open create beans.
     Draining,
@@ -50,60 +74,102 @@ pub(super) enum Life {
 #[repr(align(128))]
 pub(crate) struct Engine {
     pub(crate) plan: Arc<Plan>,
-    life: AtomicU8,
-    /// How many singletons are claimed and not settled.
-    pub(super) creating: AtomicUsize,
+    state: AtomicU8,
     pub(super) cells: Cells,
     /// Indexed by bean.
-    pub(super) stopwatches: Box<[Stopwatch]>,
-    pub(super) singletons: Box<Store>,
+    timings: Box<[Timings]>,
+    pub(super) singletons: Arc<Store>,
     pub(crate) options: Options,
     /// Counts failures, in a context and all its relatives. A lookup shares every failure that
     /// happens after it began, and retries those from before.
     pub(super) failure_clock: Arc<AtomicU64>,
     /// For each bean, whether processors have seen its definition. Empty without processors.
-    pub(super) introduced: Box<[OnceCell<()>]>,
-    pub(super) custom_scopes: Vec<(ScopeId, Box<dyn CustomScope>)>,
-    pub(super) open_scopes: OpenScopes,
-    pub(super) workers: Workers,
+    pub(super) definitions_seen: Box<[OnceCell<()>]>,
+    pub(super) custom_scopes: Vec<RegisteredScope>,
+    pub(super) open_scopes: OpenScopes<ScopeInstance>,
     /// Instances registered after start, each with its place in the order of registration.
     pub(super) registered: std::sync::OnceLock<DashMap<String, (usize, AnyBean)>>,
     pub(super) owner: Weak<Owner>,
+    /// The singletons of ancestors, each so many contexts up, whose factories started this context.
+    pub(super) started_by: Vec<(u16, BeanId)>,
     pub(crate) began: Instant,
-    pub(super) finale: Mutex<Option<Finale>>,
+    /// How many starts are running. They log their own slowness.
+    pub(super) starts: AtomicUsize,
+    pub(super) close: Mutex<Option<SharedEnding>>,
     pub(super) spawner: Spawner,
-    /// Every task holds a receiver, and drops it last.
-    pub(super) tasks: watch::Sender<()>,
+    /// Every task holds a receiver, and drops it last. `true` says that no creation is left.
+    pub(super) tasks: watch::Sender<bool>,
+    pub(super) ticks: Ticks,
     /// `true` cuts the waits of a close short.
     pub(crate) hurry: watch::Sender<bool>,
 }
 
+/// Keeps a context in use. Its tasks hold the engine alone, so they can be stopped when this goes.
+pub(super) struct Owner {
+    pub(super) engine: Arc<Engine>,
+    /// False for the stand-in that scopes get which the context itself holds.
+    pub(super) counts: bool,
+}
+
+#[doc = include_str!("../docs/factory.md")]
+#[derive(Clone)]
+pub struct AsyncBeanFactory(pub(super) Arc<Owner>);
+
+/// One open request, or one instance of a custom scope.
+///
+/// Invariant: the engine's references keep a scope's memory alive, and only users' handles keep it
+/// open. So a creation that never ends cannot keep its own scope from closing.
+pub(super) struct ScopeInstance {
+    pub(super) owner: Arc<Owner>,
+    pub(super) kind: ScopeId,
+    /// `None` if it was refused, and so was closed from the first.
+    pub(super) key: Option<OpenKey>,
+    pub(super) handles: AtomicUsize,
+    pub(super) store: PooledStore,
+}
+
+#[derive(Clone)]
+pub(crate) struct ScopeRef(pub(super) Arc<ScopeInstance>);
+
+/// A store that goes back to its thread's pool when its last user drops it, so that a request
+/// allocates no memory for its bookkeeping.
+#[derive(Clone)]
+pub(super) struct PooledStore(pub(super) Arc<Store>);
+
 impl Engine {
     pub(super) fn new(plan: Arc<Plan>, mut options: Options, owner: Weak<Owner>) -> Self {
-        let scopes = std::mem::take(&mut options.custom_scopes).into_iter();
-        let custom_scopes = scopes
-            .filter_map(|scope| Some((plan.scopes.find(scope.rules().name())?, scope)))
-            .collect();
+        let mut custom_scopes = Vec::new();
+        for source in std::mem::take(&mut options.custom_scopes) {
+            let rules = source.rules();
+            let key = rules.key.and_then(|key| plan.by_type(key).ok()?);
+            let key = key.filter(|key| {
+                let node = plan.node_of(key);
+                node.scope == ScopeId::REQUEST && node.definition.origin != Origin::Seed
+            });
+            let kind = plan.scopes.find(rules.name());
+            custom_scopes.extend(kind.map(|kind| RegisteredScope { kind, source, key }));
+        }
         let parent = options.parent.as_ref().map(AsyncBeanFactory::engine);
         let processed = if plan.has_processors { plan.len() } else { 0 };
         Self {
-            life: AtomicU8::new(Life::Open as u8),
-            creating: AtomicUsize::new(0),
+            state: AtomicU8::new(EngineState::Open as u8),
             cells: Cells::new(&plan),
-            stopwatches: plan.ids().map(|_| Stopwatch::default()).collect(),
-            singletons: Box::new(Store::for_singletons(plan.len())),
+            timings: plan.ids().map(|_| Timings::default()).collect(),
+            singletons: Store::for_singletons(plan.len()),
             failure_clock: parent
                 .map_or_else(Arc::default, |parent| Arc::clone(&parent.failure_clock)),
-            introduced: (0..processed).map(|_| OnceCell::new()).collect(),
+            definitions_seen: (0..processed).map(|_| OnceCell::new()).collect(),
             custom_scopes,
             open_scopes: OpenScopes::new(),
-            workers: Workers::default(),
             registered: std::sync::OnceLock::new(),
             owner,
+            started_by: Vec::new(),
             began: Instant::now(),
-            finale: Mutex::default(),
+            starts: AtomicUsize::new(0),
+            close: Mutex::default(),
             spawner: Spawner::new(),
-            tasks: watch::channel(()).0,
+            tasks: watch::channel(false).0,
+            ticks: Ticks::new(),
             hurry: watch::channel(false).0,
             options,
             plan,
@@ -111,34 +177,29 @@ impl Engine {
     }
 
     #[inline]
-    pub(super) fn life(&self) -> Life {
-        match self.life.load(Ordering::SeqCst) {
-            0 => Life::Open,
-            1 => Life::Draining,
-            2 => Life::Closing,
-            _ => Life::Closed,
+    pub(super) fn state(&self) -> EngineState {
+        match self.state.load(Ordering::SeqCst) {
+            0 => EngineState::Open,
+            1 => EngineState::Draining,
+            2 => EngineState::Closing,
+            _ => EngineState::Closed,
         }
     }
 
-    pub(super) fn age_to(&self, life: Life) {
-        self.life.fetch_max(life as u8, Ordering::SeqCst);
-        if life >= Life::Closing {
-            self.singletons.stop_creating();
+    pub(super) fn advance(&self, to: EngineState) {
+        self.state.fetch_max(to as u8, Ordering::SeqCst);
+        if to >= EngineState::Closing {
+            (self.singletons).advance(&mut self.singletons.lock(), store::Phase::Closing);
         }
-    }
-
-    /// Identifies the engine for as long as it lives.
-    #[inline]
-    pub(super) fn id(&self) -> usize {
-        std::ptr::from_ref(self).addr()
     }
 
     /// A published singleton. Once the context is closing, only its store knows which are alive.
     #[inline]
-    pub(super) fn singleton(&self, bean: BeanId) -> Option<&Object> {
-        self.cells.get(bean).filter(|_| self.life() < Life::Closing)
+    pub(super) fn singleton(&self, bean: BeanId) -> Option<Object> {
+        (self.state() < EngineState::Closing).then(|| self.cells.get(bean))?
     }
 
+    /// The time on the clock of failures.
     #[inline]
     pub(super) fn now(&self) -> u64 {
         self.failure_clock.load(Ordering::SeqCst)
@@ -146,39 +207,42 @@ impl Engine {
 
     /// This engine and its ancestors, nearest first.
     pub(super) fn lineage(self: &Arc<Self>) -> impl Iterator<Item = &Arc<Self>> {
-        std::iter::successors(Some(self), |engine| {
-            Some(engine.options.parent.as_ref()?.engine())
-        })
+        std::iter::successors(Some(self), |engine| engine.parent())
+    }
+
+    pub(super) fn parent(&self) -> Option<&Arc<Self>> {
+        Some(self.options.parent.as_ref()?.engine())
     }
 
     #[inline]
     pub(super) fn ancestor(self: &Arc<Self>, up: u16) -> &Arc<Self> {
-        if up == 0 {
-            self
-        } else {
-            self.lineage().nth(up.into()).unwrap_or(self)
+        (0..up).fold(self, |engine, _| engine.parent().unwrap_or(engine))
+    }
+
+    /// Notes the time, if the bean is a singleton.
+    #[inline]
+    pub(super) fn record(&self, bean: BeanId, milestones: &[Milestone]) {
+        if self.plan.node(bean).scope == ScopeId::SINGLETON {
+            self.timings[bean.index()].record(milestones, self.began.elapsed());
         }
+    }
+
+    /// When a published singleton passed each [`Milestone`], since the engine was made.
+    pub(crate) fn timings(&self, bean: BeanId) -> Option<[Duration; 4]> {
+        (self.cells.is_set(bean)).then(|| self.timings[bean.index()].read())
     }
 
     /// Runs `task` on its own. A close does not return before it has ended.
     pub(crate) fn spawn(&self, task: impl Future<Output = ()> + Send + 'static) {
+        self.spawn_boxed(Box::pin(task));
+    }
+
+    fn spawn_boxed(&self, task: BoxFuture<'static, ()>) {
         let tracked = self.tasks.subscribe();
         self.spawner.spawn(async move {
             task.await;
             drop(tracked);
         });
-    }
-
-    /// Like [`spawn`](Self::spawn), and saves the task if the work needs no waiting.
-    pub(super) fn see_through(&self, work: impl Future<Output = ()> + Send + 'static) {
-        let mut work = Box::pin(work);
-        if work
-            .as_mut()
-            .poll(&mut Context::from_waker(Waker::noop()))
-            .is_pending()
-        {
-            self.spawn(work);
-        }
     }
 
     /// Gives `work` the shutdown timeout; in a hurry, no more than `hurried` from then on.
@@ -187,17 +251,24 @@ impl Engine {
         hurried: Duration,
         work: impl Future<Output = T>,
     ) -> Option<T> {
-        let limit = async {
-            let hurry = async {
-                _ = self.hurry.subscribe().wait_for(|hurry| *hurry).await;
-                sleep(hurried).await;
-            };
-            select(pin!(sleep(self.options.shutdown_timeout)), pin!(hurry)).await;
-        };
-        match select(pin!(work), pin!(limit)).await {
-            Either::Left((done, _)) => Some(done),
-            Either::Right(_) => None,
+        unless(self.shutdown_timeout(hurried), work).await
+    }
+
+    async fn shutdown_timeout(&self, hurried: Duration) {
+        let (began, timeout) = (Instant::now(), self.options.shutdown_timeout);
+        if timeout > TICK {
+            self.ticks.next().await;
         }
+        let hurry = async {
+            _ = self.hurry.subscribe().wait_for(|hurry| *hurry).await;
+            sleep(hurried).await;
+        };
+        // Boxed, or every hook's future would have room for two timers.
+        Box::pin(unless(
+            sleep(timeout.saturating_sub(began.elapsed())),
+            hurry,
+        ))
+        .await;
     }
 
     #[cold]
@@ -205,7 +276,7 @@ impl Engine {
         let definition = self.plan.definition(bean);
         let what = match scope {
             ScopeId::SINGLETON | ScopeId::PROTOTYPE => "the context".to_owned(),
-            _ if self.life() >= Life::Closing => "the context".to_owned(),
+            _ if self.state() >= EngineState::Closing => "the context".to_owned(),
             _ => format!("its {} scope", self.plan.scopes.name(scope)),
         };
         let message = format!("`{}` is not available: {what} is closed", definition.name());
@@ -213,12 +284,39 @@ impl Engine {
             .via([definition.hop()])
             .into()
     }
+
+    /// The error for a bean whose creation was dropped.
+    #[cold]
+    pub(super) fn cancelled(&self, bean: BeanId) -> Error {
+        let definition = self.plan.definition(bean);
+        let message = format!("the creation of `{}` was cut short", definition.name());
+        let why = "its scope closed, its runtime shut down, or a lookup that was making part of its cycle was cancelled";
+        Fault::new(ErrorKind::Closed, message)
+            .via([definition.hop()])
+            .note(why)
+            .into()
+    }
+
+    pub(super) fn ensure_not_closed(&self) -> Result<(), Error> {
+        match self.state() {
+            EngineState::Closed => {
+                Err(Fault::new(ErrorKind::Closed, "the context is closed").into())
+            }
+            _ => Ok(()),
+        }
+    }
+}
+
+impl AsyncBeanFactory {
+    #[inline]
+    pub(crate) fn engine(&self) -> &Arc<Engine> {
+        &self.0.engine
+    }
 }
 
 impl Drop for Engine {
     fn drop(&mut self) {
-        // The store knows the order in which dropping takes no stack, so it goes last.
-        self.cells = Cells::default();
-        self.singletons.drop_beans();
+        // The store knows the order in which dropping takes no stack.
+        self.singletons.clear(self.singletons.lock());
     }
 }

@@ -5,21 +5,16 @@
 use std::any::{Any, TypeId};
 use std::sync::Arc;
 
-use futures::FutureExt;
-use futures::future::{BoxFuture, try_join_all};
+use futures::future::try_join_all;
 
-use super::create::{self, Got};
-use super::engine::{Engine, Life};
-use super::frame::{self, Setting};
-use super::home::Home;
-use super::scope::ScopeRef;
-use super::store::Phase;
+use super::engine::{Engine, EngineState, ScopeRef};
+use super::executor::{self, Lookup};
+use super::job::{Given, Reference};
+use super::store_ref::StoreRef;
+use super::task_local;
 use crate::definition::{AnyBean, Arguments, BeanId, Object, Scratch, Target, TypeKey, is_absent};
 use crate::error::{Error, ErrorKind, Fault, user};
 use crate::plan::ScopeId;
-use crate::sync::Ordering;
-
-type Lookup = Got<BoxFuture<'static, Result<Object, Error>>>;
 
 /// How a lookup names its bean, beside the type.
 #[derive(Default)]
@@ -35,56 +30,52 @@ enum Located {
 }
 
 impl Engine {
-    #[inline]
-    fn begin(
-        self: &Arc<Self>,
-        bean: BeanId,
-        scope: Option<&ScopeRef>,
-        given: Option<Box<Scratch>>,
-    ) -> Lookup {
+    /// Begins a lookup for the code that is running, with `scope` current too.
+    fn begin(self: &Arc<Self>, bean: BeanId, scope: Option<&ScopeRef>, given: Given) -> Lookup {
         if scope.is_none()
+            && !task_local::has_caller()
             && let Some(object) = self.singleton(bean)
-            && !self.is_asked_by_a_singleton()
         {
-            return Got::Ready(object.clone());
+            return Lookup::Ready(Ok(Reference::published(object)));
         }
-        self.begin_walk(bean, scope, given)
-    }
-
-    fn begin_walk(
-        self: &Arc<Self>,
-        bean: BeanId,
-        scope: Option<&ScopeRef>,
-        given: Option<Box<Scratch>>,
-    ) -> Lookup {
-        let mut setting = Setting::current();
+        let mut frame = task_local::current();
         if let Some(scope) = scope {
-            if scope.store().phase() == Phase::Closed {
-                return Got::Failed(self.closed(scope.kind(), bean));
+            if scope.store().is_closed() {
+                return Lookup::Ready(Err(self.closed(scope.kind(), bean)));
             }
-            setting.scopes.push(scope);
+            scope.enter_in(&mut frame);
         }
-        for &creation in setting.creations() {
-            if let Some(home) = Home::of(creation, self, &setting) {
-                home.store().note_lookup(creation.ticket.bean, bean);
+        // What a bean looks up while it is made ends after it.
+        for caller in frame.callers().filter(|caller| caller.creation.is_some()) {
+            if let Some(store) = StoreRef::find_in(caller.store, self, &frame) {
+                (store.store().lock().ending.looked_up).insert((caller.bean, bean));
             }
         }
         if self.plan.node(bean).scope == ScopeId::PROTOTYPE
-            && let Err(beans) = setting.seek_prototype(self, bean)
+            && let Err(beans) = frame.enter_prototype((Arc::as_ptr(self).addr(), bean))
         {
-            return Got::Failed(self.plan.circular(&beans));
+            return Lookup::Ready(Err(self.plan.circular(&beans)));
         }
-        match create::demand(self, bean, &setting, None, given, self.now()) {
-            Got::Ready(object) => Got::Ready(object),
-            Got::Failed(error) => Got::Failed(self.plan.traced(Some(bean), error)),
-            Got::Later(_) if setting.must_not_wait() => Got::Failed(self.would_wait(bean)),
-            Got::Later(rest) => {
-                let engine = Arc::clone(self);
-                let traced = move |error| engine.plan.traced(Some(bean), error);
-                Got::Later(Box::pin(rest.map(|arrival| {
-                    arrival.map(|arrival| arrival.object).map_err(traced)
-                })))
-            }
+        let must_not_wait = frame.must_not_wait();
+        match executor::get(self, bean, frame, given, self.now()) {
+            Lookup::Pending(_) if must_not_wait => Lookup::Ready(Err(self.would_wait(bean))),
+            lookup => lookup,
+        }
+    }
+
+    async fn object(
+        self: &Arc<Self>,
+        bean: BeanId,
+        scope: Option<&ScopeRef>,
+        given: Given,
+    ) -> Result<Object, Error> {
+        let result = match self.begin(bean, scope, given) {
+            Lookup::Ready(result) => result,
+            Lookup::Pending(future) => future.await,
+        };
+        match result {
+            Ok(reference) => Ok(reference.object),
+            Err(error) => Err(self.plan.traced(Some(bean), error)),
         }
     }
 
@@ -99,18 +90,6 @@ impl Engine {
             .via([definition.hop()])
             .help("inject it into the processor")
             .into()
-    }
-
-    async fn object(
-        self: &Arc<Self>,
-        bean: BeanId,
-        scope: Option<&ScopeRef>,
-    ) -> Result<Object, Error> {
-        match self.begin(bean, scope, None) {
-            Got::Ready(object) => Ok(object),
-            Got::Failed(error) => Err(error),
-            Got::Later(rest) => rest.await,
-        }
     }
 
     #[inline]
@@ -140,26 +119,16 @@ impl Engine {
         target: &Target,
         ask: Ask<'_>,
     ) -> Result<Arc<T>, Error> {
-        let object = match self.begin(target.bean, ask.scope, Scratch::of(ask.arguments)) {
-            Got::Ready(object) => object,
-            Got::Failed(error) => return Err(error),
-            Got::Later(rest) => rest.await?,
-        };
-        self.cast(target, object)
+        let object = self.object(target.bean, ask.scope, Scratch::of(ask.arguments));
+        self.cast(target, object.await?)
     }
 
-    /// The `Arc` of a published singleton by its own type, unless the caller is making a singleton.
-    /// Inlined, it has the type's hash as a constant.
-    #[cfg_attr(not(debug_assertions), inline(always))]
+    /// A `Weak` of the published singleton with this type of its own. A bean's factory gets none,
+    /// since its lookups are put on record.
+    #[inline]
     pub(crate) fn cached(&self, ty: TypeId) -> Option<&dyn Any> {
         let bean = self.cells.of_type(ty)?;
-        (self.life() < Life::Closing && !self.is_asked_by_a_singleton()).then_some(bean)
-    }
-
-    /// Whether the caller may be making a singleton, whose lookups order its destruction.
-    #[inline(always)]
-    fn is_asked_by_a_singleton(&self) -> bool {
-        self.creating.load(Ordering::Relaxed) != 0 && frame::in_creation()
+        (self.state() < EngineState::Closing && !task_local::has_caller()).then_some(bean)
     }
 
     /// A lookup by type alone.
@@ -175,12 +144,7 @@ impl Engine {
             };
             return Box::pin(self.get(ask)).await;
         };
-        let object = match self.begin(target.bean, scope, None) {
-            Got::Ready(object) => object,
-            Got::Failed(error) => return Err(error),
-            Got::Later(rest) => rest.await?,
-        };
-        self.cast(target, object)
+        self.cast(target, self.object(target.bean, scope, None).await?)
     }
 
     pub(crate) async fn get<T: ?Sized + 'static>(
@@ -231,7 +195,10 @@ impl Engine {
             return Ok(bean);
         }
         let found = planned.ok_or_else(|| self.plan.no_such_name(name))?;
-        let object = self.ancestor(found.up).object(found.bean, None).await?;
+        let object = self
+            .ancestor(found.up)
+            .object(found.bean, None, None)
+            .await?;
         let definition = self.plan.definition_named(found);
         if is_absent(&object) {
             return Err(definition.is_absent());
@@ -247,8 +214,12 @@ impl Engine {
     ) -> Result<Vec<(String, Arc<T>)>, Error> {
         let ty = TypeKey::of::<T>();
         let targets = self.plan.providers(ty);
-        let objects =
-            try_join_all(targets.iter().map(|target| self.object(target.bean, None))).await?;
+        let objects = try_join_all(
+            targets
+                .iter()
+                .map(|target| self.object(target.bean, None, None)),
+        )
+        .await?;
         let mut all = Vec::with_capacity(targets.len());
         for (target, object) in targets
             .iter()
@@ -266,12 +237,5 @@ impl Engine {
                 .filter_map(|(name, bean)| Some((name, bean.get()?))),
         );
         Ok(all)
-    }
-
-    pub(super) fn ensure_not_closed(&self) -> Result<(), Error> {
-        match self.life() {
-            Life::Closed => Err(Fault::new(ErrorKind::Closed, "the context is closed").into()),
-            _ => Ok(()),
-        }
     }
 }

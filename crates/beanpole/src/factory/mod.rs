@@ -1,32 +1,58 @@
 //! The third stage: creates and destroys the beans of a plan.
 //!
-//! - `store` is one scope's state: what is ready, what is in creation, and who waits for whom.
-//!   It is a state machine under one lock, and runs no user code.
-//! - `home` pairs a store with its engine, and turns its entries into guards.
-//! - `create` makes beans; `ending` completes and destroys them.
-//! - `lookup`, `start`, `close` and `scope` are the ways in.
+//! The modules are listed in the order of their imports: each uses only those above it.
 
-mod api;
-mod cells;
-mod close;
-mod create;
-mod ending;
-mod engine;
+// Plain data, and the state machine of one scope. None of it runs user code.
+mod arena;
+
 mod frame;
-mod home;
-mod lookup;
-mod provider;
-mod registered;
-mod scope;
-mod start;
+
+mod job;
+
 mod store;
+
+// What a context and its scopes have.
+mod cells;
+mod open_scopes;
+mod ticks;
 mod timing;
 
-pub use api::AsyncBeanFactory;
+mod engine;
+
+mod scope;
+mod task_local;
+
+mod current_scope;
+mod custom_scope;
+mod store_ref;
+
+// Making a bean, and ending it.
+mod destroy;
+mod processors;
+mod steps;
+
+mod claim;
+
+mod executor;
+
+// The ways in.
+mod close;
+mod registered;
+
+mod lookup;
+mod shutdown;
+mod start;
+
+mod handle;
+mod provider;
+
+mod api;
+
+pub use custom_scope::{CustomScope, Lease, ScopeLookup};
+pub use engine::AsyncBeanFactory;
 pub use provider::Provider;
-pub use scope::{CustomScope, Lease, Scope, ScopeLookup};
+pub use scope::Scope;
 
 pub(crate) use api::{WeakFactory, lookups};
-pub(crate) use close::Prelude;
-pub(crate) use engine::Options;
+pub(crate) use engine::{Options, Prelude};
 pub(crate) use lookup::Ask;

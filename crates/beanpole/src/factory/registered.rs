@@ -6,8 +6,8 @@
 use std::sync::Arc;
 
 use super::engine::Engine;
-use crate::definition::{AnyBean, TypeKey};
-use crate::error::{Error, ErrorKind, Fault};
+use crate::definition::{AnyBean, TypeKey, absent};
+use crate::error::{Error, ErrorKind, Fault, user};
 use crate::sync::{DashEntry as Entry, DashMap};
 
 impl Engine {
@@ -41,6 +41,19 @@ impl Engine {
                 Ok(())
             }
         }
+    }
+
+    pub(super) fn drop_registered(&self) {
+        // The names stay, so that a lookup of one says that the context is closed.
+        let entries = self
+            .registered
+            .get()
+            .into_iter()
+            .flat_map(DashMap::iter_mut);
+        let objects: Vec<_> = entries
+            .map(|mut it| std::mem::replace(&mut it.1.object, absent()))
+            .collect();
+        objects.into_iter().for_each(user::let_go);
     }
 
     /// The engines that are nearer than the planned answer, which is `up` parents away.

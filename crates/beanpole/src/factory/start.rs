@@ -1,108 +1,69 @@
 //! Makes every eager singleton, and says who is holding a start up.
 
-use std::pin::pin;
 use std::sync::Arc;
-use std::time::Duration;
 
-use futures::future::{Either, select};
-
-use super::create::{self, Got};
 use super::engine::Engine;
-use super::frame::Setting;
-use super::store::Store;
+use super::executor;
+use super::store::{Kind, SLOW};
+use super::store_ref::StoreRef;
+use super::task_local;
 use crate::definition::BeanId;
-use crate::error::{Error, ErrorKind, Fault};
+use crate::error::{Error, Fault};
 use crate::graph;
 use crate::plan::ScopeId;
-use crate::sync::sleep;
+use crate::sync::{Ordering, sleep, unless};
 
-/// When a start is first logged as slow. Each further wait is twice as long.
-const SLOW: Duration = Duration::from_secs(10);
+/// Counts a start as running.
+struct Starting<'a>(&'a Engine);
 
-/// The most beans that a report of a stall lists.
-const LISTED: usize = 20;
+impl Drop for Starting<'_> {
+    fn drop(&mut self) {
+        self.0.starts.fetch_sub(1, Ordering::Relaxed);
+    }
+}
 
 impl Engine {
     pub(super) async fn start(self: &Arc<Self>) -> Result<(), Error> {
+        self.starts.fetch_add(1, Ordering::Relaxed);
+        let _starting = Starting(self);
         let work = async {
-            if self.options.sequential {
-                self.start_one_by_one().await
-            } else {
-                self.start_all().await
+            match self.options.sequential {
+                true => self.start_one_by_one().await,
+                false => self.start_all().await,
             }
         };
-        match select(pin!(work), pin!(self.log_slowness())).await {
-            Either::Left((result, _)) => result,
-            Either::Right(((), work)) => work.await,
-        }
-        .map_err(|error| self.plan.traced(None, error))
+        let result = unless(self.log_slow_start(), work).await.unwrap_or(Ok(()));
+        result.map_err(|error| self.plan.traced(None, error))
     }
 
-    pub(super) fn is_eager(&self, bean: BeanId) -> bool {
+    fn is_eager(&self, bean: BeanId) -> bool {
         let node = self.plan.node(bean);
         node.scope == ScopeId::SINGLETON && !node.definition.is_lazy()
     }
 
-    async fn await_singleton(self: &Arc<Self>, bean: BeanId, since: u64) -> Result<(), Error> {
-        match create::demand(self, bean, &Setting::current(), None, None, since) {
-            Got::Ready(_) => Ok(()),
-            Got::Failed(error) => Err(error),
-            Got::Later(rest) => rest.await.map(drop),
-        }
-    }
-
     async fn start_all(self: &Arc<Self>) -> Result<(), Error> {
-        let since = self.now();
-        let eager = || {
-            self.plan
-                .order
-                .iter()
-                .copied()
-                .filter(|&bean| self.is_eager(bean))
+        let Some(first) = self.plan.ids().find(|&bean| self.is_eager(bean)) else {
+            return Ok(());
         };
-        let orders: Vec<_> = eager()
-            .filter_map(|bean| create::Order::for_singleton(self, bean, since))
-            .collect();
-        self.workers
-            .submit(self, orders, Setting::current().detached(self, None), since);
-        let first_failure = async {
-            loop {
-                match self
-                    .singletons
-                    .first_failure(since, |bean| self.is_eager(bean))
-                {
-                    Ok(change) => _ = change.await,
-                    Err(error) => return Err(error),
-                }
-            }
-        };
-        // By the time the last bean is there, most of the others are, and need no wait.
-        let all_made = async {
-            for bean in eager().rev().filter(|&bean| self.singleton(bean).is_none()) {
-                self.await_singleton(bean, since).await?;
-            }
-            Ok(())
-        };
-        select(pin!(first_failure), pin!(all_made))
-            .await
-            .factor_first()
-            .0
+        let singletons = StoreRef::Singletons(Arc::clone(self));
+        let all = singletons.look_up((first, Kind::All), task_local::current(), None, self.now());
+        all.result().await.map(drop)
     }
 
     async fn start_one_by_one(self: &Arc<Self>) -> Result<(), Error> {
-        let needed = graph::reachable(
-            self.plan.ids().filter(|&bean| self.is_eager(bean)),
-            |bean| self.plan.needs(bean),
-        );
+        let eager = self.plan.ids().filter(|&bean| self.is_eager(bean));
+        let needed = graph::reachable(eager, |bean| self.plan.needs(bean));
         for &bean in &self.plan.order {
             if needed.contains(&bean) && self.plan.node(bean).scope == ScopeId::SINGLETON {
-                self.await_singleton(bean, self.now()).await?;
+                let lookup = executor::get(self, bean, task_local::current(), None, self.now());
+                lookup.result().await?;
             }
         }
         Ok(())
     }
 
-    async fn log_slowness(&self) {
+    /// Never ends. Each wait is twice as long as the one before.
+    async fn log_slow_start(self: &Arc<Self>) {
         for doublings in 0..12 {
             sleep(SLOW * 2_u32.pow(doublings)).await;
             let message = format!(
@@ -111,36 +72,38 @@ impl Engine {
             );
             tracing::warn!("{}", self.stalled_start(message));
         }
+        std::future::pending().await
     }
 
     /// A timeout that names the singletons in creation.
-    pub(crate) fn stalled_start(&self, message: String) -> Fault {
-        self.stalled(&self.singletons, Fault::new(ErrorKind::Timeout, message))
+    pub(crate) fn stalled_start(self: &Arc<Self>, message: String) -> Fault {
+        StoreRef::Singletons(Arc::clone(self)).stalled(message)
     }
 
-    /// Adds to `fault` who is running, and then who waits for whom.
-    pub(super) fn stalled(&self, store: &Store, fault: Fault) -> Fault {
-        let mut beans = store.in_creation();
-        beans.sort_by_key(|(_, awaited)| !awaited.is_empty());
-        let describe = |fault: Fault, (bean, awaited): &(BeanId, Vec<BeanId>)| {
-            let names = awaited
-                .iter()
-                .take(LISTED)
-                .map(|&bean| format!("`{}`", self.plan.definition(bean).name()));
-            let (bean, names) = (
-                self.plan.definition(*bean).cite(),
-                names.collect::<Vec<_>>().join(", "),
-            );
-            fault.note(if names.is_empty() {
-                format!("{bean} is still being made")
-            } else {
-                format!("{bean} waits for {names}")
-            })
+    /// For a child context that a bean's factory or hook is starting. That bean may close the child
+    /// when it ends, so it has to end before the beans that the child uses.
+    pub(super) fn order_after_its_starter(&mut self) {
+        let Some(parent) = self.parent().cloned() else {
+            return;
         };
-        let fault = beans.iter().take(LISTED).fold(fault, describe);
-        match beans.len().saturating_sub(LISTED) {
-            0 => fault,
-            more => fault.note(format!("{more} more beans are in creation")),
+        let frame = task_local::current();
+        for (up, engine) in (1..).zip(parent.lineage()) {
+            let callers = frame.callers().filter(|caller| caller.creation.is_some());
+            let find = |store| StoreRef::find_in(store, engine, &frame);
+            let mut starters: Vec<_> = callers
+                .filter_map(|it| Some((find(it.store)?, it.bean)))
+                .collect();
+            let inherited = parent.started_by.iter().filter(|it| it.0 + 1 == up);
+            starters.extend(inherited.map(|it| (StoreRef::Singletons(Arc::clone(engine)), it.1)));
+            for (store, starter) in starters {
+                let edges = self.plan.ids().flat_map(|bean| &self.plan.node(bean).edges);
+                let used = edges.filter(|edge| edge.target.up == up);
+                let looked_up = &mut store.store().lock().ending.looked_up;
+                used.for_each(|edge| _ = looked_up.insert((starter, edge.target.bean)));
+                if matches!(store, StoreRef::Singletons(_)) {
+                    self.started_by.push((up, starter));
+                }
+            }
         }
     }
 }

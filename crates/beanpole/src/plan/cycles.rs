@@ -20,8 +20,7 @@ impl Plan {
             let members = &self.order[first..];
             if members.len() > 1 || self.needs(members[0]).any(|bean| bean == members[0]) {
                 for member in members {
-                    let node = &mut self.nodes[member.index()];
-                    (node.cycle, node.plain) = (Some(self.cycles.len() as u32), false);
+                    self.nodes[member.index()].cycle = Some(self.cycles.len() as u32);
                 }
                 let mut members = members.to_vec();
                 members.sort_by_key(|&member| self.node(member).scope == ScopeId::PROTOTYPE);

@@ -20,15 +20,7 @@ impl Plan {
         }
         for bean in self.ids() {
             let edges = self.edges_of(bean, report);
-            let simple = |edge: &Edge| {
-                edge.kind != DependencyKind::Setter
-                    && !self.node_of(&edge.target).wants_injection_point
-            };
-            let simple = edges.iter().all(simple);
             let node = &mut self.nodes[bean.index()];
-            node.plain = simple
-                && !node.definition.lifecycle().has_steps()
-                && node.definition.origin != Origin::Seed;
             node.direct = Edge::count_direct(&edges);
             node.edges = edges.into();
         }
@@ -124,7 +116,6 @@ impl Plan {
                     kind: DependencyKind::Processor,
                 });
                 node.edges = node.edges.iter().cloned().chain(links).collect();
-                node.plain = false;
             } else if too_early.contains(&bean) && !definition.provides::<dyn BeanProcessor>() {
                 let message = format!("`{}` is made too early to be processed", definition.name);
                 report.warnings.push(

@@ -14,9 +14,9 @@ mod names;
 mod paths;
 mod report;
 mod roots;
-pub(crate) mod route;
 mod scopes;
 mod select;
+mod steps;
 mod teardown;
 #[cfg(feature = "config")]
 mod values;
@@ -27,7 +27,8 @@ use std::sync::{Arc, OnceLock};
 pub use wiring::{BeanInfo, Dependency, Wiring};
 
 pub(crate) use scopes::ScopeId;
-pub(crate) use teardown::Schedule;
+pub(crate) use steps::{Step, Steps};
+pub(crate) use teardown::Teardown;
 
 use crate::definition::{BeanId, Definition, Definitions, DependencyKind, Edge, Excluded, Target};
 use crate::error::{Error, Fault};
@@ -44,12 +45,8 @@ pub(crate) struct Node {
     cycle: Option<u32>,
     /// For a prototype, the scopes of the beans that it holds.
     holds: scopes::ScopeSet,
-    /// Its factory is all there is to its creation.
-    pub(crate) plain: bool,
+    pub(crate) steps: Steps,
     pub(crate) wants_injection_point: bool,
-    /// Its scope has hooks to run for it at the end.
-    pub(crate) has_ending: bool,
-    route: OnceLock<Box<[route::Step]>>,
 }
 
 impl Node {
@@ -73,6 +70,7 @@ pub(crate) struct Plan {
     excluded: Vec<Excluded>,
     pub(crate) warnings: Vec<Fault>,
     dependents: OnceLock<Vec<Vec<BeanId>>>,
+    teardowns: teardown::TeardownCache,
     #[cfg(feature = "config")]
     pub(crate) configuration: Arc<crate::definition::Configuration>,
 }
@@ -89,14 +87,12 @@ impl Plan {
         let nodes: Vec<_> = (definitions.beans.into_iter())
             .map(|definition| Node {
                 scope: scopes.of(&definition, &mut report),
-                has_ending: definition.lifecycle().has_ending(),
                 definition,
                 edges: Box::default(),
                 direct: 0,
                 cycle: None,
                 holds: scopes::ScopeSet::default(),
-                plain: false,
-                route: OnceLock::new(),
+                steps: Steps::NONE,
                 wants_injection_point: false,
             })
             .collect();
@@ -112,6 +108,7 @@ impl Plan {
             excluded: definitions.excluded,
             warnings: Vec::new(),
             dependents: OnceLock::new(),
+            teardowns: teardown::TeardownCache::default(),
             #[cfg(feature = "config")]
             configuration: definitions.configuration,
         };
@@ -123,7 +120,9 @@ impl Plan {
         plan.bind_values(&mut report).await;
         plan.resolve_edges(&mut report);
         plan.find_cycles(definitions.refuse_cycles, &mut report);
-
+        for bean in plan.ids() {
+            plan.nodes[bean.index()].steps = plan.steps_of(bean);
+        }
         plan.check_captures(&mut report);
         plan.lint(&mut report);
         plan.warnings = report.finish(&plan)?;
@@ -136,11 +135,6 @@ impl Plan {
 
     pub(crate) fn ids(&self) -> impl ExactSizeIterator<Item = BeanId> + use<> {
         (0..self.nodes.len()).map(BeanId::new)
-    }
-
-    #[inline]
-    pub(crate) fn nodes(&self) -> &[Node] {
-        &self.nodes
     }
 
     #[inline]

@@ -17,12 +17,24 @@ const LAYERS: [&str; 8] = [
 ];
 
 /// The layers whose own modules have an order, in which each may import only those before it.
-const ORDERED: &[(&str, &str)] = &[(
-    "context",
-    "state task clock event_queue status service_task job_state shared application lifecycle \
+const ORDERED: &[(&str, &str)] = &[
+    (
+        "factory/store",
+        "beans creation ending queue wait_graph cycles state running publish stalls",
+    ),
+    (
+        "factory",
+        "arena frame job store cells open_scopes ticks timing engine scope task_local current_scope \
+     custom_scope store_ref destroy processors steps claim executor close registered lookup \
+     shutdown start handle provider api",
+    ),
+    (
+        "context",
+        "state task clock event_queue status service_task job_state shared application lifecycle \
      role request service supervisor consumer jobs events health shutdown report metrics \
      run_listener builder module config scan testing keyed_scope start run signals",
-)];
+    ),
+];
 
 /// Each line of the crate that is no comment, with its file below `src`.
 fn code() -> Vec<(PathBuf, String)> {

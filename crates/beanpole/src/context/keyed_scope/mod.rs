@@ -16,7 +16,7 @@ use async_trait::async_trait;
 use self::table::{Limits, Table};
 use super::{ApplicationContext, ContextBuilder};
 use crate::definition::{
-    Bean, DefinitionProcessor, Definitions, Origin, ScopeName, ScopeRules, TypeKey,
+    Bean, Definition, DefinitionProcessor, Definitions, Origin, ScopeName, ScopeRules, TypeKey,
 };
 use crate::error::{BoxError, Error, ErrorKind, Fault, Site};
 use crate::factory::{CustomScope, Lease, ScopeLookup};
@@ -65,8 +65,10 @@ impl<K: Eq + Hash + Send + Sync + 'static> KeyedScope<K> {
     /// A scope of this name, whose keys expire after 30 idle minutes, with room for 10,000.
     #[track_caller]
     pub fn new(name: &str) -> Self {
+        let mut rules = ScopeRules::new(name).outlives(ScopeName::Request);
+        rules.key = Some(TypeKey::of::<K>());
         Self {
-            rules: ScopeRules::new(name).outlives(ScopeName::Request),
+            rules,
             limits: Limits {
                 idle: Duration::from_secs(30 * 60),
                 age: Duration::MAX,
@@ -201,8 +203,17 @@ impl<K: Send + Sync + 'static> DefinitionProcessor for Registered<K> {
         let key = TypeKey::of::<K>();
         let declared =
             (definitions.iter()).any(|bean| bean.origin == Origin::Seed && bean.bean_type() == key);
+        let is_made =
+            |bean: &Definition| bean.scope == ScopeName::Request && bean.view(key).is_some();
+        let mut seed = Bean::<K>::seed().declared_at(self.1.clone());
+        if definitions.iter().any(is_made) {
+            // That bean is the key, and a request that is seeded all the same takes its seed.
+            seed = seed
+                .name(format!("{}_seed", self.0.rules.name()))
+                .fallback();
+        }
         if !declared {
-            definitions.add(Bean::<K>::seed().declared_at(self.1.clone()));
+            definitions.add(seed);
         }
         Ok(())
     }

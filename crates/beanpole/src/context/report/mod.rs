@@ -157,7 +157,7 @@ impl ApplicationContext {
             ended.unwrap_or_else(Instant::now),
         );
         let (check, total) = (engine.began - began, ended - began);
-        let laps = |bean| Some(engine.laps(bean)?.map(|lap| check + lap));
+        let laps = |bean| Some(engine.timings(bean)?.map(|lap| check + lap));
         timeline::report(self.wiring(), check, total, engine.options.sequential, laps)
     }
 }

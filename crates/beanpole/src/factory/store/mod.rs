@@ -1,212 +1,168 @@
-//! The state of one scope: the beans that are ready, the in-creation set, and what it must destroy.
+//! The state of one scope: its beans, its in-creation set with the wait graph, and its run queue.
 //!
-//! Invariants: a bean is ready, in creation by exactly one attempt, or neither. No user code runs
-//! under the lock, not even a `Drop`. The phase changes only under the lock, and only forwards.
+//! It is a state machine under one lock. Invariants: no user code runs under the lock, not even a
+//! `Drop`, and nobody is woken under it; [`Effects`] carries both out afterwards. The phase
+//! changes only under the lock, and only forwards until the store is reused.
 
-mod board;
-mod closing;
-mod desk;
-mod entering;
-mod settling;
-mod slots;
-mod terms;
-mod untangle;
+mod beans;
+mod creation;
+mod cycles;
+mod ending;
+mod publish;
+mod queue;
+mod running;
+mod stalls;
+mod state;
+mod wait_graph;
 
-use rustc_hash::{FxHashMap, FxHashSet};
+use std::sync::{Arc, Weak};
+use std::task::{Wake, Waker};
 
-pub(super) use closing::{Finale, Finish, Owned, Shutting, Work};
-pub(super) use desk::{FirstClaim, Glance};
-pub(super) use entering::{Demand, Entry};
-pub(super) use settling::Settled;
-pub(super) use slots::Room;
-pub(super) use terms::{Attempt, Doomed, EarlyReference, Failure, Purpose, Receipt, Reply};
-pub(super) use terms::{Settlement, Stage, Ticket, WaitId, Waiter};
+pub(super) use creation::{Effects, Failure, Kind, LookupId, Origin, Purpose, Wait, WaitResult};
+pub(super) use ending::{Disposable, Ending, Held, SharedEnding};
+pub(super) use publish::{FailedCycle, Publisher};
+pub(super) use running::Action;
+pub(super) use stalls::{SLOW, Stall};
+pub(super) use state::{Found, Phase, PolledBy, State};
 
-use crate::definition::{BeanId, Keep, Object};
-use crate::error::Error;
-use crate::sync::{AtomicU8, Mutex, Ordering, oneshot, watch};
+use super::frame::StoreId;
+use crate::error::user;
+use crate::sync::{AtomicBool, Mutex, MutexGuard, Ordering};
+use beans::Beans;
 
-use board::Board;
-use slots::Slots;
-use terms::Outbox;
+/// The most beans that a store has had, if it is to be reused.
+const REUSED_UP_TO: usize = 64;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) enum Phase {
-    Open,
-    /// No creation begins; those that are running may finish.
-    Closing,
-    /// Destruction has begun, and a creation that finishes now is too late.
-    Sealed,
-    Closed,
+/// `S` is a reference to a scope.
+pub(super) struct Store<S> {
+    /// Whether the phase is `Open`, for reading without the lock.
+    is_open: AtomicBool,
+    state: Mutex<State<S>>,
 }
 
-pub(super) struct Store {
-    phase: AtomicU8,
-    state: Mutex<State>,
-}
-
-struct State {
-    slots: Slots,
-    attempts: Attempt,
-    rare: Option<Box<Rare>>,
-}
-
-/// What a request does without, if its factories never suspend and it has no hooks.
-#[derive(Default)]
-struct Rare {
-    board: Board,
-    /// Each bean's last failure and when it happened, for lookups that began before it.
-    failures: FxHashMap<BeanId, (u64, Error)>,
-    owned: Vec<Owned>,
-    destroyed: FxHashSet<BeanId>,
-    keep: Vec<Keep>,
-    looked_up: FxHashMap<BeanId, Vec<BeanId>>,
-    /// Woken when a creation fails that a start needs, or the last one ends.
-    watchers: Vec<oneshot::Sender<()>>,
-    /// Each task that works for the scope holds a receiver; `true` tells it to stop.
-    tasks: Option<watch::Sender<bool>>,
-    finale: Option<Finale>,
-}
-
-impl State {
-    fn rare(&mut self) -> &mut Rare {
-        self.rare.get_or_insert_default()
-    }
-
-    fn board(&mut self) -> &mut Board {
-        &mut self.rare().board
-    }
-
-    /// Numbers so many attempts, and gives the first. The lower numbers are for [`FirstClaim`]s.
-    fn number(&mut self, attempts: usize) -> Attempt {
-        let first = (1 << u32::BITS) + self.attempts;
-        self.attempts += attempts as Attempt;
-        first
-    }
-
-    /// The position of the ticket's bean, if that attempt is the one that is making it.
-    fn running(&self, ticket: Ticket) -> Option<usize> {
-        let is_current = self.slots.attempt(ticket.bean) == Some(ticket.attempt);
-        self.slots.position(ticket.bean).filter(|_| is_current)
-    }
-
-    /// Whether the attempt is doomed, or has ended and left no bean.
-    fn has_failed(&self, ticket: Ticket) -> bool {
-        match &self.rare {
-            Some(rare) if rare.board.knows(ticket.attempt) => {
-                rare.board.failure(ticket.attempt).is_some()
-            }
-            _ => self.running(ticket).is_none() && self.slots.ready(ticket.bean).is_none(),
-        }
-    }
-
-    fn own(&mut self, bean: BeanId, object: Object) {
-        self.rare().owned.push(Owned {
-            bean,
-            object,
-            completed: false,
-        });
-    }
-}
-
-impl Store {
-    #[inline]
-    pub(super) fn new(phase: Phase, room: Room) -> Self {
-        Self::with(phase, Slots::new(room))
+impl<S: Clone + Send + Sync + 'static> Store<S> {
+    pub(super) fn new(polled_by: PolledBy) -> Arc<Self> {
+        Self::with(State::new(polled_by, Beans::default()))
     }
 
     /// The singletons' store, in a context of so many beans.
-    pub(super) fn for_singletons(beans: usize) -> Self {
-        Self::with(Phase::Open, Slots::for_all(beans))
+    pub(super) fn for_singletons(beans: usize) -> Arc<Self> {
+        Self::with(State::new(PolledBy::Workers, Beans::for_all(beans)))
+    }
+
+    fn with(state: State<S>) -> Arc<Self> {
+        Arc::new(Self {
+            is_open: AtomicBool::new(true),
+            state: Mutex::new(state),
+        })
     }
 
     #[inline]
-    fn with(phase: Phase, slots: Slots) -> Self {
-        Self {
-            phase: AtomicU8::new(phase as u8),
-            state: Mutex::new(State {
-                slots,
-                attempts: 0,
-                rare: None,
-            }),
-        }
+    pub(super) fn id(&self) -> StoreId {
+        StoreId(std::ptr::from_ref(self).addr())
     }
 
     #[inline]
-    pub(super) fn phase(&self) -> Phase {
-        match self.phase.load(Ordering::Acquire) {
-            0 => Phase::Open,
-            1 => Phase::Closing,
-            2 => Phase::Sealed,
-            _ => Phase::Closed,
-        }
+    pub(super) fn lock(&self) -> MutexGuard<'_, State<S>> {
+        self.state.lock()
     }
 
     #[inline]
     pub(super) fn is_open(&self) -> bool {
-        self.phase.load(Ordering::Acquire) == Phase::Open as u8
+        self.is_open.load(Ordering::Acquire)
     }
 
-    /// Identifies the store for as long as it lives.
+    pub(super) fn is_closed(&self) -> bool {
+        !self.is_open() && self.lock().phase == Phase::Closed
+    }
+
+    /// `state` is this store's.
     #[inline]
-    pub(super) fn id(&self) -> usize {
-        std::ptr::from_ref(self).addr()
+    pub(super) fn advance(&self, state: &mut State<S>, to: Phase) {
+        state.phase = state.phase.max(to);
+        self.is_open.store(false, Ordering::Release);
     }
 
-    fn update<R>(&self, change: impl FnOnce(&mut State, &mut Outbox) -> R) -> R {
-        // Declared first, so dropped after the lock.
-        let mut outbox = Outbox::default();
-        let mut state = self.state.lock();
-        change(&mut state, &mut outbox)
+    /// The waker of the creations that use the record at `index`.
+    pub(super) fn waker(self: &Arc<Self>, index: u32) -> Waker {
+        let store = Arc::downgrade(self);
+        Arc::new(CreationWaker { store, index }).into()
     }
 
-    /// A bean that is ready. Seeds are read this way, as they are never created.
-    pub(super) fn peek(&self, bean: BeanId) -> Option<Object> {
-        self.state.lock().slots.ready(bean).cloned()
-    }
-
-    /// Stores a seed, or gives the phase in which it was refused: if `Open`, there is one already.
-    pub(super) fn seed(&self, bean: BeanId, object: &Object) -> Result<(), Phase> {
-        let mut state = self.state.lock();
-        if !self.is_open() || state.slots.ready(bean).is_some() {
-            return Err(self.phase());
+    /// Closes the store, and drops its beans and then its holds on other scopes.
+    pub(super) fn clear(&self, mut state: MutexGuard<'_, State<S>>) {
+        self.advance(&mut state, Phase::Closed);
+        let mut beans = state.beans.take_published();
+        let ending = &mut state.ending;
+        let is_simple = ending.keep.is_empty() && ending.held.is_empty();
+        let is_simple = is_simple && ending.disposables.is_empty();
+        let others = (!is_simple || !state.beans.failures.is_empty()).then(|| {
+            let failures = std::mem::take(&mut state.beans.failures);
+            let ending = &mut state.ending;
+            let disposables = std::mem::take(&mut ending.disposables);
+            let held = std::mem::take(&mut ending.held);
+            (
+                (std::mem::take(&mut ending.keep), disposables, failures),
+                held,
+            )
+        });
+        drop(state);
+        // First the other owners, so that the order of publication decides. Beans are published
+        // after what they hold, so each drop frees one, and a chain of any length takes no stack.
+        let held = others.map(|((keep, disposables, failures), held)| {
+            keep.into_iter().for_each(user::let_go);
+            user::let_go((disposables, failures));
+            held
+        });
+        while let Some(bean) = beans.pop() {
+            user::let_go(bean);
         }
-        let attempt = state.number(1);
-        let position = state.slots.claim(bean, attempt);
-        state.slots.publish(position, object.clone());
-        Ok(())
-    }
-
-    pub(super) fn keep(&self, values: Vec<Keep>) {
-        self.state.lock().rare().keep.extend(values);
-    }
-
-    /// Remembers that `bean` looked `other` up while it was made, to destroy them in that order.
-    pub(super) fn note_lookup(&self, bean: BeanId, other: BeanId) {
-        let mut state = self.state.lock();
-        let known = state.rare().looked_up.entry(bean).or_default();
-        if known.last() != Some(&other) {
-            known.push(other);
+        held.into_iter().flatten().for_each(user::let_go);
+        if (1..=REUSED_UP_TO).contains(&beans.capacity()) {
+            self.lock().beans.published = beans;
         }
     }
 
-    /// The beans in creation, each with the beans that it waits for.
-    pub(super) fn in_creation(&self) -> Vec<(BeanId, Vec<BeanId>)> {
-        let state = self.state.lock();
-        let awaited = |attempt| {
-            let board = state.rare.iter().map(|rare| &rare.board);
-            let mut beans: Vec<_> = board
-                .flat_map(|board| board.waits_from(attempt).map(|id| board.nodes[&id.on].bean))
-                .collect();
-            beans.dedup();
-            beans
-        };
-        let mut all: Vec<_> = state
-            .slots
-            .in_creation()
-            .map(|(bean, attempt)| (bean, awaited(attempt)))
-            .collect();
-        all.sort_unstable();
-        all
+    /// Opens an empty store again for another scope, if nobody else has it. Only a waker may still
+    /// point to it, and can do no more than cause a spurious poll.
+    pub(super) fn reset(self: &Arc<Self>) -> bool {
+        if Arc::strong_count(self) > 1 {
+            return false;
+        }
+        let mut state = self.lock();
+        let is_free = state.polled_by() == PolledBy::Callers && state.is_idle();
+        if !is_free || !state.beans.published.is_empty() || !state.beans.failures.is_empty() {
+            return false;
+        }
+        (state.phase, state.seeds) = (Phase::Open, 0);
+        self.is_open.store(true, Ordering::Release);
+        let ending = &mut state.ending;
+        if !ending.looked_up.is_empty() {
+            ending.looked_up.clear();
+        }
+        (ending.completion, ending.close) = (None, None);
+        let close_result = ending.close_result.take();
+        drop(state);
+        drop(close_result);
+        true
+    }
+}
+
+struct CreationWaker<S> {
+    store: Weak<Store<S>>,
+    index: u32,
+}
+
+impl<S: Clone + Send + Sync + 'static> Wake for CreationWaker<S> {
+    fn wake(self: Arc<Self>) {
+        self.wake_by_ref();
+    }
+
+    fn wake_by_ref(self: &Arc<Self>) {
+        if let Some(store) = self.store.upgrade() {
+            let mut effects = Effects::default();
+            store.lock().wake(self.index, &mut effects);
+            effects.flush();
+        }
     }
 }

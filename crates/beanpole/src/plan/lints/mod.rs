@@ -107,7 +107,7 @@ impl Plan {
                 "make the bean with `Bean::from_fn`, or leave its scope out",
             ),
             (
-                seed && (lifecycle.has_steps() || node.has_ending || !node.edges.is_empty()),
+                seed && (lifecycle.has_steps() || lifecycle.has_ending() || !node.edges.is_empty()),
                 "a seed is given from outside, so it cannot have hooks or dependencies",
                 "put them on a bean that takes the seed as a parameter",
             ),

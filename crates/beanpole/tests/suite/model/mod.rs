@@ -1,19 +1,28 @@
 //! The bean model: one module for each of its features.
 
+mod busy_hooks;
 mod candidates;
+mod computed_keys;
 mod custom_scopes;
 mod decorators;
+mod dependents_first;
 mod entangled;
 mod factories;
 mod factory_beans;
+mod failed_lookups;
+mod held_contexts;
+mod hook_spans;
 mod large_graphs;
 mod lookups;
 mod modules;
+mod nested_requests;
 mod parameters;
 mod parents;
+mod parked_callers;
 mod processors;
 mod requests;
 mod routes;
+mod slow_creations;
 mod starting;
 
 use std::sync::Arc;

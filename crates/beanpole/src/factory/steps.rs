@@ -1,0 +1,354 @@
+//! Runs one bean's steps: instantiate, populate, initialize.
+//!
+//! A step that returns at once costs a call. One that has a future leaves it in the bean's state,
+//! and the next run goes on from there. Invariant: a panic of user code is that step's error.
+
+use std::any::Any;
+use std::sync::Arc;
+use std::task::{Context, Poll, Waker};
+
+use tracing::Span;
+
+use super::engine::Engine;
+use super::job::{BeanState, Given, Output, Pending, Processors, Progress, Reference, Stage};
+use super::task_local;
+use super::timing::Milestone;
+use crate::definition::{self, Definition, DependencyKind, Host, Injector, Made, Making};
+use crate::definition::{Object, Target, is_absent};
+use crate::error::{BoxError, Error, user};
+use crate::plan::{Node, Step};
+use crate::sync::{Mutex, OnceCell, spawn_blocking};
+
+impl Host for Arc<Engine> {
+    fn definition_of(&self, target: &Target) -> &Definition {
+        &self.plan.node_of(target).definition
+    }
+
+    fn engine(&self) -> &dyn Any {
+        self
+    }
+}
+
+/// What a processor's substitute does without. It still gets its decorators and `after_init`.
+const SKIPPED_BY_SUBSTITUTE: [Step; 7] = [
+    Step::Instantiate,
+    Step::AfterInstantiation,
+    Step::SetProperties,
+    Step::CallSetters,
+    Step::BeforeInit,
+    Step::InitHooks,
+    Step::RegisterDisposable,
+];
+
+impl BeanState {
+    /// Its constructor's inputs are there, and its first step is next.
+    #[inline]
+    pub(super) fn begin(&mut self, engine: &Engine) {
+        let definition = engine.plan.definition(self.bean);
+        let (bean, scope) = (definition.name(), || definition.scope().as_str());
+        let span = tracing::debug_span!("create", bean, scope = scope());
+        if !span.is_none() {
+            self.span = Some(span);
+        }
+        self.step = Some(Step::OnDefinition);
+        engine.record(self.bean, &[Milestone::Began]);
+    }
+
+    /// Runs steps until one suspends or fails, the store has to be told, or none is left.
+    #[inline]
+    pub(super) fn run(&mut self, engine: &Arc<Engine>, waker: &Waker) -> Progress {
+        let _span = self.span.clone().map(Span::entered);
+        let progress = user::call(|| self.run_steps(engine, &mut Context::from_waker(waker)));
+        progress.unwrap_or_else(|cause| Progress::Failed(self.failure(engine, cause)))
+    }
+
+    #[inline]
+    fn run_steps(
+        &mut self,
+        engine: &Arc<Engine>,
+        cx: &mut Context<'_>,
+    ) -> Result<Progress, BoxError> {
+        loop {
+            if let Some(pending) = &mut self.pending {
+                let poll = match pending {
+                    Pending::Factory(it) => it.as_mut().poll(cx)?.map(|it| Ok(Output::Bean(it))),
+                    Pending::Hook(it) => it.as_mut().poll(cx)?.map(|()| Ok(Output::Nothing)),
+                    Pending::Other(it) => it.as_mut().poll(cx),
+                };
+                match poll {
+                    Poll::Pending => return Ok(Progress::Suspended),
+                    Poll::Ready(Err(error)) => return Ok(Progress::Failed(error)),
+                    Poll::Ready(Ok(output)) => self.take_output(output),
+                }
+            }
+            if !self.received.is_empty() {
+                self.take_received();
+                continue;
+            }
+            let Some(step) = self.steps.pop_first() else {
+                return Ok(Progress::Finished);
+            };
+            self.step = Some(step);
+            let node = engine.plan.node(self.bean);
+            if step == Step::Instantiate {
+                self.instantiate(engine, node)?;
+            } else if let Some(stage) = self.run_step(step, engine, node)? {
+                return Ok(Progress::Reached(stage));
+            }
+        }
+    }
+
+    #[inline]
+    fn instantiate(&mut self, engine: &Arc<Engine>, node: &Node) -> Result<(), BoxError> {
+        let mut from = injector(engine, node, &mut self.inputs, &mut self.scratch);
+        match (node.definition.construct)(&mut from)? {
+            Made::Ready(object) => self.object = Some(object),
+            Made::Async(making) => self.pending = Some(Pending::Factory(making)),
+            Made::Blocking(work) => {
+                self.ensure_arguments_used()?;
+                self.pending = Some(Pending::Factory(on_blocking_pool(work)));
+            }
+        }
+        Ok(self.ensure_arguments_used()?)
+    }
+
+    #[inline]
+    fn ensure_arguments_used(&mut self) -> Result<(), Error> {
+        let arguments = self.scratch.as_mut().and_then(|it| it.arguments.take());
+        arguments.map_or(Ok(()), |arguments| arguments.ensure_used())
+    }
+
+    /// Gives the stage that the bean has reached, if its store has to know.
+    fn run_step(
+        &mut self,
+        step: Step,
+        engine: &Arc<Engine>,
+        node: &Node,
+    ) -> Result<Option<Stage>, BoxError> {
+        let lifecycle = node.definition.lifecycle();
+        match step {
+            Step::Instantiate => self.instantiate(engine, node)?,
+            Step::SetProperties => self.apply(&lifecycle.properties, engine, node)?,
+            Step::Decorate => {
+                self.raw = self.object.clone();
+                self.apply(&lifecycle.decorators, engine, node)?;
+            }
+            Step::ExposeEarlyReference => {
+                self.expose_early_reference();
+                engine.record(self.bean, &[Milestone::Instantiated]);
+                return Ok(Some(Stage::Instantiated));
+            }
+            Step::FillLateCells => {
+                injector(engine, node, &mut self.inputs, &mut self.scratch).fill_late()?;
+            }
+            Step::CallSetters => self.apply(&lifecycle.setters, engine, node)?,
+            Step::Populated => return Ok(Some(Stage::Populated)),
+            Step::AwaitCycle => return Ok(Some(Stage::CyclePopulated)),
+            Step::BeginInitialization => engine.record(self.bean, &[Milestone::InitBegan]),
+            Step::InitHooks => {
+                let hook = &lifecycle.init[self.next_init_hook];
+                self.next_init_hook += 1;
+                if self.next_init_hook < lifecycle.init.len() {
+                    self.steps.insert(Step::InitHooks);
+                }
+                self.pending = self.raw().map(|raw| Pending::Hook(hook(raw, ())));
+            }
+            Step::RegisterDisposable => self.disposable = self.raw(),
+            Step::OnDefinition
+            | Step::BeforeInstantiation
+            | Step::AfterInstantiation
+            | Step::BeforeInit
+            | Step::AfterInit => self.process(step, engine, node),
+        }
+        Ok(None)
+    }
+
+    /// The instance that the factory made.
+    fn raw(&self) -> Option<Object> {
+        self.raw.as_ref().or(self.object.as_ref()).cloned()
+    }
+
+    /// Runs properties, decorators or setters.
+    fn apply(
+        &mut self,
+        steps: &[definition::Step],
+        engine: &Arc<Engine>,
+        node: &Node,
+    ) -> Result<(), BoxError> {
+        let mut from = injector(engine, node, &mut self.inputs, &mut self.scratch);
+        let raw = self
+            .raw
+            .as_mut()
+            .filter(|_| self.step == Some(Step::CallSetters));
+        if let Some(object) = raw.or(self.object.as_mut()) {
+            for step in steps {
+                (step.apply)(object, from.seek(step.first_param))?;
+            }
+        }
+        Ok(())
+    }
+
+    fn expose_early_reference(&mut self) {
+        if let (Some(processors), Some(object)) = (&self.processors, &self.object) {
+            self.early = Some(object.clone());
+            // A product or a substitute is handed to its cycle as it is.
+            if !self.steps.contains(Step::BeforeInit) {
+                _ = processors.early_reference.set(object.clone());
+            }
+        }
+    }
+
+    fn process(&mut self, step: Step, engine: &Arc<Engine>, node: &Node) {
+        if step == Step::OnDefinition {
+            self.gather_processors(engine, node);
+            let is_seen = engine.definitions_seen[self.bean.index()].initialized();
+            if is_seen || !self.steps.contains(Step::BeforeInstantiation) {
+                return;
+            }
+        }
+        let Some(processors) = self.processors.clone() else {
+            return;
+        };
+        if matches!(step, Step::BeforeInit) {
+            self.raw = self.raw();
+        }
+        self.pending = Some(Pending::Other(match (step, self.object.clone()) {
+            (Step::OnDefinition, _) => Box::pin(processors.on_definition(Arc::clone(engine))),
+            (Step::BeforeInstantiation, _) => Box::pin(processors.before_instantiation()),
+            (Step::AfterInstantiation, Some(it)) => Box::pin(processors.after_instantiation(it)),
+            (Step::BeforeInit, Some(it)) => Box::pin(processors.before_init(it)),
+            (Step::AfterInit, Some(it)) if !is_absent(&it) => {
+                let allow_raw_injection = engine.options.allow_raw_injection;
+                Box::pin(processors.after_init(it, self.early.take(), allow_raw_injection))
+            }
+            _ => return,
+        }));
+    }
+
+    fn gather_processors(&mut self, engine: &Engine, node: &Node) {
+        let mut list = smallvec::SmallVec::new();
+        for (edge, input) in node.edges.iter().zip(&mut self.inputs) {
+            if let Some(input) = input.take_if(|_| edge.kind == DependencyKind::Processor)
+                && let Some(processor) = edge.target.cast.apply(input)
+            {
+                list.push((edge.target.bean, processor));
+            }
+        }
+        self.processors = Some(Arc::new(Processors {
+            plan: Arc::clone(&engine.plan),
+            bean: self.bean,
+            list,
+            early_reference: OnceCell::new(),
+            holders: Mutex::default(),
+        }));
+    }
+
+    #[inline]
+    pub(super) fn take_output(&mut self, output: Output) {
+        self.pending = None;
+        match output {
+            Output::Nothing => {}
+            Output::Bean(object) => self.object = Some(object),
+            Output::Substitute(object) => {
+                self.object = Some(object);
+                self.steps.remove(&SKIPPED_BY_SUBSTITUTE);
+            }
+            Output::SkipPopulation => self.steps.remove(&[Step::SetProperties, Step::CallSetters]),
+            Output::Inputs(inputs) => self.received = inputs,
+            Output::Fetched(it) => (self.object, self.on_cycle) = (Some(it.object), it.on_cycle),
+        }
+    }
+
+    /// Makes inputs of what came from the bean's cycle, or for its setters.
+    fn take_received(&mut self) {
+        if self.received.iter().any(|(_, it)| it.processors.is_some()) {
+            let received = std::mem::take(&mut self.received);
+            self.pending = Some(Pending::Other(Box::pin(process_all(received))));
+        }
+        for (edge, input) in self.received.drain(..) {
+            self.inputs[edge as usize] = Some(input.object);
+            if input.on_cycle {
+                let on_cycle = &mut self.scratch.get_or_insert_default().on_cycle;
+                let at = on_cycle.partition_point(|&other| other < edge as usize);
+                on_cycle.insert(at, edge as usize);
+            }
+        }
+    }
+
+    #[cold]
+    fn failure(&mut self, engine: &Engine, cause: BoxError) -> Error {
+        let lacked = self.scratch.as_mut().and_then(|it| it.lacked.take());
+        let step = match self.step {
+            Some(Step::Instantiate) if lacked.is_some_and(|it| it.is(&cause)) => {
+                "getting its parameters"
+            }
+            Some(Step::Instantiate) => "its factory",
+            Some(Step::SetProperties) => "a property",
+            Some(Step::Decorate) => "a decorator",
+            Some(Step::FillLateCells) => "a `Late` parameter",
+            Some(Step::CallSetters) => "a setter",
+            Some(Step::InitHooks) => "an init hook",
+            _ => "a processor",
+        };
+        engine.plan.failure(self.bean, step, cause)
+    }
+
+    /// Drops all but the result, so whoever hears of that finds no other trace of the creation.
+    #[inline]
+    pub(super) fn clear(&mut self) {
+        if let Some(pending) = self.pending.take() {
+            user::let_go(pending);
+        }
+        while let Some(input) = self.inputs.pop() {
+            input.into_iter().for_each(user::let_go);
+        }
+        if self.raw.is_some() || self.processors.is_some() || !self.received.is_empty() {
+            let received = std::mem::take(&mut self.received);
+            user::let_go((
+                received,
+                self.raw.take(),
+                self.early.take(),
+                self.processors.take(),
+            ));
+        }
+        if let Some(scratch) = &mut self.scratch {
+            let keep = std::mem::take(&mut scratch.keep);
+            user::let_go(std::mem::take(&mut **scratch));
+            scratch.keep = keep;
+        }
+        self.span = None;
+    }
+}
+
+#[inline]
+fn injector<'a>(
+    engine: &'a Arc<Engine>,
+    node: &'a Node,
+    inputs: &'a mut [Option<Object>],
+    scratch: &'a mut Given,
+) -> Injector<'a> {
+    Injector::new(
+        engine,
+        &node.definition,
+        &node.edges,
+        node.direct,
+        inputs,
+        scratch,
+    )
+}
+
+async fn process_all(received: Vec<(u32, Reference)>) -> Result<Output, Error> {
+    let mut inputs = Vec::with_capacity(received.len());
+    for (edge, input) in received {
+        inputs.push((edge, input.processed().await?));
+    }
+    Ok(Output::Inputs(inputs))
+}
+
+#[cold]
+fn on_blocking_pool(work: Box<dyn FnOnce() -> Result<Object, BoxError> + Send>) -> Making {
+    let (mut frame, span) = (task_local::current(), Span::current());
+    let work = move || span.in_scope(|| task_local::enter(&mut frame, || user::call(work)));
+    let running = spawn_blocking(work);
+    Box::pin(async move { running.await? })
+}

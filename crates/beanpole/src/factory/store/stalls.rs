@@ -1,0 +1,68 @@
+//! Says which creations are slow, and who waits for whom.
+
+use std::time::Duration;
+
+use super::creation::Kind;
+use super::state::State;
+use crate::definition::BeanId;
+use crate::factory::frame::CreationId;
+use crate::sync::Instant;
+
+/// When a creation is first logged as slow. Each further time is after twice as long.
+pub(crate) const SLOW: Duration = Duration::from_secs(10);
+
+/// A bean that is being made, and those that it waits for, each with how many contexts up it is.
+pub(crate) struct Stall {
+    pub(crate) bean: BeanId,
+    pub(crate) awaited: Vec<(u16, BeanId)>,
+}
+
+impl<S: Clone> State<S> {
+    /// Every bean in creation: first those that wait for no other.
+    pub(crate) fn stalls(&self) -> Vec<Stall> {
+        let (mut running, mut waiting) = (Vec::new(), Vec::new());
+        for id in self.graph.creations.keys() {
+            let creation = &self.graph.creations[id];
+            if matches!(creation.kind, Kind::Shared | Kind::Prototype) {
+                let (bean, awaited) = (creation.bean, self.awaited_by(id));
+                match awaited.is_empty() {
+                    true => running.push(Stall { bean, awaited }),
+                    false => waiting.push(Stall { bean, awaited }),
+                }
+            }
+        }
+        running.append(&mut waiting);
+        running
+    }
+
+    fn awaited_by(&self, id: CreationId) -> Vec<(u16, BeanId)> {
+        let mut awaited = Vec::new();
+        for (_, wait) in self.graph.waits_from(id) {
+            let on = &self.graph.creations[wait.on];
+            let bean = match on.kind {
+                Kind::Fetch { up } => (up, on.bean),
+                _ => (0, on.bean),
+            };
+            if awaited.last() != Some(&bean) {
+                awaited.push(bean);
+            }
+        }
+        awaited
+    }
+
+    /// How long the slowest creation has taken that is due to be logged, which it then counts as.
+    /// And how long it is until another may be due.
+    pub(crate) fn take_overdue(&mut self, now: Instant) -> (Option<Duration>, Duration) {
+        let (mut slowest, mut next) = (None, SLOW);
+        for id in self.graph.creations.keys() {
+            if let Some((since, logged)) = &mut self.graph.creations[id].suspended {
+                let (taken, due) = (now - *since, |logged: u32| SLOW * (1 << logged.min(20)));
+                while taken >= due(*logged) && *logged < 20 {
+                    (slowest, *logged) = (slowest.max(Some(taken)), *logged + 1);
+                }
+                next = next.min(due(*logged).checked_sub(taken).unwrap_or(SLOW));
+            }
+        }
+        (slowest, next)
+    }
+}

@@ -1,0 +1,93 @@
+//! Sets a [`Frame`] around user code, and reads it in that code's lookups.
+//!
+//! Invariant: a frame is never inherited by a task that the code spawns. So a lookup belongs to a
+//! creation only if that creation is really polling it.
+
+use std::cell::RefCell;
+use std::pin::Pin;
+use std::task::{Context, Poll};
+
+use pin_project_lite::pin_project;
+
+use super::engine::Frame;
+use crate::sync::thread_local;
+
+// As with tokio's task-locals, it is swapped in for each poll and out again afterwards.
+thread_local!(static FRAME: RefCell<Frame> = const { RefCell::new(Frame::EMPTY) });
+
+/// The frame of the code that is running.
+#[inline]
+pub(super) fn current() -> Frame {
+    let frame = FRAME.try_with(|frame| frame.borrow().clone());
+    frame.unwrap_or(Frame::EMPTY)
+}
+
+/// Whether the code that is running is the factory or a hook of a shared bean.
+#[inline]
+pub(super) fn has_caller() -> bool {
+    let has_caller = FRAME.try_with(|frame| frame.borrow().caller().is_some());
+    has_caller.unwrap_or(false)
+}
+
+/// Holds the frame that was current, and puts it back.
+struct Entered<'a>(&'a mut Frame);
+
+impl Entered<'_> {
+    #[inline]
+    fn swap(&mut self) {
+        _ = FRAME.try_with(|current| std::mem::swap(self.0, &mut current.borrow_mut()));
+    }
+}
+
+impl Drop for Entered<'_> {
+    #[inline]
+    fn drop(&mut self) {
+        self.swap();
+    }
+}
+
+#[inline]
+pub(super) fn enter<R>(frame: &mut Frame, code: impl FnOnce() -> R) -> R {
+    let mut entered = Entered(frame);
+    entered.swap();
+    code()
+}
+
+/// `code`, polled and dropped in `frame`.
+pub(super) fn in_frame<F: Future>(frame: Frame, code: F) -> InFrame<F> {
+    let code = Some(code);
+    InFrame { frame, code }
+}
+
+pin_project! {
+    pub(super) struct InFrame<F> {
+        frame: Frame,
+        #[pin]
+        code: Option<F>,
+    }
+
+    impl<F> PinnedDrop for InFrame<F> {
+        fn drop(this: Pin<&mut Self>) {
+            let mut this = this.project();
+            if this.code.is_some() {
+                enter(this.frame, || this.code.set(None));
+            }
+        }
+    }
+}
+
+impl<F: Future> Future for InFrame<F> {
+    type Output = F::Output;
+
+    fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<F::Output> {
+        let mut this = self.project();
+        enter(this.frame, || {
+            let code = this.code.as_mut().as_pin_mut();
+            let poll = code.map_or(Poll::Pending, |code| code.poll(cx));
+            if poll.is_ready() {
+                this.code.set(None);
+            }
+            poll
+        })
+    }
+}

@@ -1,0 +1,122 @@
+//! Lets short waits share one timer.
+//!
+//! Every request that suspends needs a timeout or a watch for slowness, and almost none lasts long
+//! enough to use it. A tokio timer of its own would take the runtime's lock twice, and often a
+//! system call. So a wait first joins the next tick, and gets a timer only if it outlasts that.
+
+use std::pin::Pin;
+use std::sync::Arc;
+use std::task::{Context, Poll, Wake, Waker};
+use std::time::Duration;
+
+use futures::future::BoxFuture;
+use slab::Slab;
+
+use crate::error::user;
+use crate::sync::{self, Mutex, SHARDS};
+
+/// The longest that a tick takes to come.
+pub(super) const TICK: Duration = Duration::from_secs(1);
+
+pub(super) struct Ticks([Arc<Shard>; SHARDS]);
+
+#[derive(Default)]
+#[repr(align(128))]
+struct Shard(Mutex<Waiting>);
+
+#[derive(Default)]
+struct Waiting {
+    wakers: Slab<Waker>,
+    /// How many ticks there have been.
+    ticks: u64,
+    /// No task polls it: its waker is the shard itself.
+    timer: Option<BoxFuture<'static, ()>>,
+    is_armed: bool,
+    is_stopped: bool,
+}
+
+impl Ticks {
+    pub(super) fn new() -> Self {
+        Self(std::array::from_fn(|_| Arc::default()))
+    }
+
+    pub(super) fn next(&self) -> NextTick<'_> {
+        NextTick {
+            shard: &self.0[sync::shard()],
+            joined: None,
+        }
+    }
+
+    /// From now on nobody waits for a tick.
+    pub(super) fn stop(&self) {
+        for shard in &self.0 {
+            shard.0.lock().is_stopped = true;
+            shard.wake_by_ref();
+        }
+    }
+}
+
+impl Shard {
+    #[cold]
+    fn arm(self: &Arc<Self>) {
+        let mut timer: BoxFuture<'static, ()> = Box::pin(async { sync::sleep(TICK).await });
+        let waker = Waker::from(Arc::clone(self));
+        // This panics in a runtime without timers. Nothing times out there, and all else works.
+        _ = user::call(|| Ok(timer.as_mut().poll(&mut Context::from_waker(&waker))));
+        let _earlier = self.0.lock().timer.replace(timer);
+    }
+}
+
+impl Wake for Shard {
+    fn wake(self: Arc<Self>) {
+        self.wake_by_ref();
+    }
+
+    fn wake_by_ref(self: &Arc<Self>) {
+        let mut waiting = self.0.lock();
+        (waiting.ticks, waiting.is_armed) = (waiting.ticks + 1, false);
+        let wakers = std::mem::take(&mut waiting.wakers);
+        drop(waiting);
+        wakers.into_iter().for_each(|(_, waker)| waker.wake());
+    }
+}
+
+pub(super) struct NextTick<'a> {
+    shard: &'a Arc<Shard>,
+    /// The number of ticks at its first poll, and the key of its waker.
+    joined: Option<(u64, usize)>,
+}
+
+impl Future for NextTick<'_> {
+    type Output = ();
+
+    fn poll(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<()> {
+        let shard = self.shard;
+        let mut waiting = shard.0.lock();
+        match self.joined {
+            Some((ticks, key)) if ticks == waiting.ticks => {
+                waiting.wakers[key].clone_from(cx.waker())
+            }
+            None if !waiting.is_stopped => {
+                self.joined = Some((waiting.ticks, waiting.wakers.insert(cx.waker().clone())));
+            }
+            _ => return Poll::Ready(()),
+        }
+        if !waiting.is_armed && sync::in_runtime() {
+            waiting.is_armed = true;
+            drop(waiting);
+            shard.arm();
+        }
+        Poll::Pending
+    }
+}
+
+impl Drop for NextTick<'_> {
+    fn drop(&mut self) {
+        if let Some((ticks, key)) = self.joined {
+            let mut waiting = self.shard.0.lock();
+            let waker = (ticks == waiting.ticks).then(|| waiting.wakers.remove(key));
+            drop((waiting, waker));
+        }
+    }
+}

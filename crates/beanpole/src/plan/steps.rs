@@ -1,0 +1,120 @@
+//! The steps that make a bean. Each bean has only those that it needs.
+
+use super::{Plan, ScopeId};
+use crate::definition::{BeanId, DependencyKind, Origin};
+
+/// In the order in which they run.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Step {
+    /// Gathers the processors, and shows them the definition if they have not seen it.
+    OnDefinition,
+    BeforeInstantiation,
+    /// Calls the factory.
+    Instantiate,
+    AfterInstantiation,
+    SetProperties,
+    Decorate,
+    /// Offers the bean to its cycle, and waits for what its setters need.
+    ExposeEarlyReference,
+    FillLateCells,
+    CallSetters,
+    /// Tells its setter cycle that it is populated. The first member waits here for the others.
+    Populated,
+    /// Waits until its whole cycle is populated, and its constructor's inputs are initialized.
+    AwaitCycle,
+    BeginInitialization,
+    BeforeInit,
+    InitHooks,
+    /// From here on, its completion and destroy hooks must run whatever happens.
+    RegisterDisposable,
+    AfterInit,
+}
+
+const ALL: [Step; 16] = [
+    Step::OnDefinition,
+    Step::BeforeInstantiation,
+    Step::Instantiate,
+    Step::AfterInstantiation,
+    Step::SetProperties,
+    Step::Decorate,
+    Step::ExposeEarlyReference,
+    Step::FillLateCells,
+    Step::CallSetters,
+    Step::Populated,
+    Step::AwaitCycle,
+    Step::BeginInitialization,
+    Step::BeforeInit,
+    Step::InitHooks,
+    Step::RegisterDisposable,
+    Step::AfterInit,
+];
+
+/// A set of steps.
+#[derive(Clone, Copy)]
+pub(crate) struct Steps(u16);
+
+impl Steps {
+    pub(crate) const NONE: Self = Self(0);
+
+    #[inline]
+    pub(crate) fn contains(self, step: Step) -> bool {
+        self.0 & (1 << step as u16) != 0
+    }
+
+    pub(crate) fn insert(&mut self, step: Step) {
+        self.0 |= 1 << step as u16;
+    }
+
+    pub(crate) fn remove(&mut self, steps: &[Step]) {
+        for &step in steps {
+            self.0 &= !(1 << step as u16);
+        }
+    }
+
+    #[inline]
+    pub(crate) fn pop_first(&mut self) -> Option<Step> {
+        let first = *ALL.get(self.0.trailing_zeros() as usize)?;
+        self.0 &= self.0 - 1;
+        Some(first)
+    }
+}
+
+impl Plan {
+    /// Call it once edges and cycles are known.
+    pub(super) fn steps_of(&self, bean: BeanId) -> Steps {
+        let node = self.node(bean);
+        let lifecycle = node.definition.lifecycle();
+        let has_edge = |kind| node.edges.iter().any(|edge| edge.kind == kind);
+        let is_processed = has_edge(DependencyKind::Processor);
+        // A product is none of our making, so processors see only the result.
+        let is_watched = is_processed && node.definition.origin != Origin::Product;
+        let (has_late, on_cycle) = (has_edge(DependencyKind::Setter), node.cycle.is_some());
+        let (has_setters, has_init) = (!lifecycle.setters.is_empty(), !lifecycle.init.is_empty());
+        // Whatever comes after the factory may make a lookup that leads back to the bean.
+        let is_exposed = is_processed || has_late || on_cycle || has_setters || has_init;
+        let mut steps = Steps::NONE;
+        for step in ALL {
+            let is_needed = match step {
+                Step::Instantiate => true,
+                Step::OnDefinition | Step::AfterInit => is_processed,
+                Step::BeforeInstantiation | Step::AfterInstantiation | Step::BeforeInit => {
+                    is_watched
+                }
+                Step::SetProperties => !lifecycle.properties.is_empty(),
+                Step::Decorate => !lifecycle.decorators.is_empty(),
+                Step::ExposeEarlyReference | Step::BeginInitialization => is_exposed,
+                Step::FillLateCells => has_late,
+                Step::CallSetters => has_setters,
+                Step::Populated | Step::AwaitCycle => on_cycle,
+                Step::InitHooks => has_init,
+                Step::RegisterDisposable => {
+                    lifecycle.has_ending() && node.scope != ScopeId::PROTOTYPE
+                }
+            };
+            if is_needed {
+                steps.insert(step);
+            }
+        }
+        steps
+    }
+}
