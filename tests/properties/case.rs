@@ -1,21 +1,40 @@
-//! What a random case consists of.
+//! What a random case consists of, and what follows from its graph alone.
 
-use proptest::collection::vec;
-use proptest::prelude::*;
-use proptest::sample::select;
+use beanpole::{Outcome, Product};
 
-const MOST_BEANS: usize = 8;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+/// A scope. To add one, say here whom it outlives, register it in `beans`, and open it in `serve`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Life {
     Singleton,
+    /// A keyed scope that outlives requests.
+    Tenant,
+    /// A custom scope that outlives requests. Both requests run in one instance of it.
     Job,
     Request,
+    /// A custom scope inside the request. Each request has one instance of it.
+    Step,
+}
+
+impl Life {
+    /// Whether beans of this scope may hold beans of the other.
+    pub(crate) fn can_hold(self, other: Self) -> bool {
+        match other {
+            Self::Singleton => true,
+            Self::Tenant | Self::Job | Self::Request => {
+                self == other || matches!(self, Self::Request | Self::Step)
+            }
+            Self::Step => self == other,
+        }
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Link {
     Constructor,
+    /// A member of a collection that the factory takes. Its holder has the collection's label too.
+    Member,
+    /// A parameter of the bean's decorator.
+    Decorator,
     Late,
     DependsOn,
     /// A `Provider` that is only held.
@@ -24,6 +43,32 @@ pub(crate) enum Link {
     FactoryLookup,
     /// A `Provider` that the init hook uses.
     InitLookup,
+    /// A `Provider` that the completion hook uses.
+    CompletionLookup,
+}
+
+impl Link {
+    pub(crate) fn is_lookup(self) -> bool {
+        use Link::*;
+        matches!(self, FactoryLookup | InitLookup | CompletionLookup)
+    }
+
+    pub(crate) fn is_provider(self) -> bool {
+        self == Self::Provider || self.is_lookup()
+    }
+
+    /// Whether it orders the ends of two beans even on a cycle.
+    fn is_hard(self) -> bool {
+        matches!(self, Self::Constructor | Self::Member | Self::DependsOn)
+    }
+}
+
+/// What a bean's name stands for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Exposure {
+    Itself,
+    Proxy,
+    Product(Product),
 }
 
 /// How a piece of user code spends its time: not at all, by yielding, or in milliseconds.
@@ -35,12 +80,29 @@ pub(crate) struct Spec {
     pub(crate) life: Life,
     pub(crate) prototype: bool,
     pub(crate) lazy: bool,
+    pub(crate) in_child: bool,
+    pub(crate) exposure: Exposure,
+    pub(crate) decorated: bool,
     pub(crate) has_init: bool,
+    pub(crate) has_completion: bool,
     /// Whether it carries on when a lookup of its own fails.
     pub(crate) tolerant: bool,
     pub(crate) links: Vec<(Link, usize)>,
-    /// Of the factory, the init hook and the destroy hook.
-    pub(crate) pace: [Pace; 3],
+    /// Of the factory, the init hook, the destroy hook and the completion hook.
+    pub(crate) pace: [Pace; 4],
+}
+
+impl Spec {
+    pub(crate) fn linked_by(&self, kind: Link) -> impl Iterator<Item = usize> {
+        let of_kind = self.links.iter().filter(move |link| link.0 == kind);
+        of_kind.map(|link| link.1)
+    }
+
+    /// What its collection should hold, in order.
+    pub(crate) fn members(&self) -> Vec<usize> {
+        let members = self.linked_by(Link::Member);
+        Vec::from_iter(members.collect::<std::collections::BTreeSet<_>>())
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -53,11 +115,30 @@ pub(crate) enum Mishap {
     CloseContext,
 }
 
+/// What a call runs inside of, beside its own request.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Nesting {
+    None,
+    OtherRequest,
+    StepOfOtherRequest,
+}
+
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Call {
     pub(crate) bean: usize,
     pub(crate) request: usize,
+    pub(crate) nesting: Nesting,
+    /// Whether it is polled once, and then not until all calls that are not parked have ended.
+    pub(crate) parked: bool,
     pub(crate) pace: Pace,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Request {
+    pub(crate) on_child: bool,
+    pub(crate) tenant: usize,
+    /// What it is completed with, if anything, before it ends.
+    pub(crate) outcome: Option<Outcome>,
 }
 
 #[derive(Clone, Debug)]
@@ -65,6 +146,8 @@ pub(crate) struct Case {
     pub(crate) beans: Vec<Spec>,
     /// The order of registration.
     pub(crate) order: Vec<usize>,
+    /// The second is on the child, if there is one, and so sees every bean.
+    pub(crate) requests: [Request; 2],
     pub(crate) calls: Vec<Call>,
     pub(crate) mishap: Mishap,
     /// How many pieces of user code run before it.
@@ -74,121 +157,67 @@ pub(crate) struct Case {
 }
 
 impl Case {
-    /// Whether a path of links, of any kind, leads from one bean to the other.
-    pub(crate) fn leads(&self, from: usize, to: usize) -> bool {
+    pub(crate) fn has_child(&self) -> bool {
+        self.requests[1].on_child
+    }
+
+    pub(crate) fn is_proxied(&self, bean: usize) -> bool {
+        self.beans[bean].exposure == Exposure::Proxy
+    }
+
+    /// Whether a path of links that are all `usable` leads from one bean to the other.
+    fn reaches(&self, from: usize, to: usize, usable: impl Fn(Link, usize) -> bool) -> bool {
         let (mut seen, mut stack) = (vec![false; self.beans.len()], vec![from]);
         while let Some(bean) = stack.pop() {
-            let next = self.beans[bean].links.iter().map(|link| link.1);
+            let links = self.beans[bean].links.iter();
+            let next = links.filter(|it| usable(it.0, it.1)).map(|link| link.1);
             stack.extend(next.filter(|&next| !std::mem::replace(&mut seen[next], true)));
         }
         seen[to]
     }
 
+    /// Whether a path of links, of any kind, leads from one bean to the other.
+    pub(crate) fn leads(&self, from: usize, to: usize) -> bool {
+        self.reaches(from, to, |_, _| true)
+    }
+
+    /// Of two beans of one scope, whether the first has to be completed and destroyed first.
+    /// Nothing is claimed of a path through a bean that does not live as long as they do.
+    pub(crate) fn ends_before(&self, dependent: usize, dependency: usize) -> bool {
+        let life = self.beans[dependent].life;
+        let passes = |_, to: usize| self.beans[to].prototype || life.can_hold(self.beans[to].life);
+        if self.leads(dependency, dependent) {
+            let is_hard = |link: Link, to| link.is_hard() && !self.is_proxied(to);
+            self.reaches(dependent, dependency, is_hard)
+        } else {
+            self.reaches(dependent, dependency, passes)
+        }
+    }
+
+    /// The one fault that a case can have.
+    pub(crate) fn has_a_cycle_of_prototypes(&self) -> bool {
+        let holds = |link: Link, to: usize| {
+            !link.is_provider() && !self.is_proxied(to) && self.beans[to].prototype
+        };
+        (0..self.beans.len()).any(|bean| self.reaches(bean, bean, holds))
+    }
+
+    /// Whether any creation looks something up.
     pub(crate) fn has_lookups(&self) -> bool {
         let mut links = self.beans.iter().flat_map(|bean| &bean.links);
         links.any(|link| matches!(link.0, Link::FactoryLookup | Link::InitLookup))
     }
-}
 
-fn pace() -> impl Strategy<Value = Pace> {
-    select(&[0, 0, 0, 1, 2, 3, 4][..])
-}
-
-fn spec(
-    beans: usize,
-    lives: &'static [Life],
-    links: &'static [Link],
-) -> impl Strategy<Value = Spec> {
-    let flags = (
-        prop::bool::weighted(0.2),
-        prop::bool::weighted(0.6),
-        any::<bool>(),
-        any::<bool>(),
-    );
-    (
-        select(lives),
-        flags,
-        vec((select(links), 0..beans), 0..4),
-        [pace(), pace(), pace()],
-    )
-        .prop_map(
-            |(life, (prototype, lazy, has_init, tolerant), links, pace)| Spec {
-                life,
-                prototype,
-                lazy,
-                has_init,
-                tolerant,
-                links,
-                pace,
-            },
-        )
-}
-
-/// Takes out what the check would refuse, but for cycles of prototypes.
-fn make_valid(mut beans: Vec<Spec>) -> Vec<Spec> {
-    let lives: Vec<_> = beans.iter().map(|bean| bean.life).collect();
-    for (from, bean) in beans.iter_mut().enumerate() {
-        bean.links
-            .retain(|&(link, to)| link == Link::Provider || lives[to] <= lives[from]);
-        for (link, to) in &mut bean.links {
-            if matches!(link, Link::Constructor | Link::DependsOn) && *to >= from {
-                *link = Link::Late;
-            }
-        }
-        bean.has_init |= bean.links.iter().any(|link| link.0 == Link::InitLookup);
-    }
-    beans
-}
-
-pub(crate) fn cases() -> impl Strategy<Value = Case> {
-    use Life::*;
-    use Link::*;
-    use Mishap::*;
-    // Cycles stay within one scope, so graphs of one scope have the most of them.
-    const LIVES: &[&[Life]] = &[
-        &[Singleton],
-        &[Request],
-        &[Job],
-        &[Singleton, Request],
-        &[Singleton, Job, Request],
-    ];
-    const LINKS: &[&[Link]] = &[
-        &[Constructor, Constructor, Late, DependsOn, Provider],
-        &[
-            Constructor,
-            Constructor,
-            Late,
-            DependsOn,
-            Provider,
-            FactoryLookup,
-            InitLookup,
-        ],
-        &[Constructor, InitLookup],
-    ];
-    (1..=MOST_BEANS, select(LIVES), select(LINKS)).prop_flat_map(|(count, lives, links)| {
-        let beans = vec(spec(count, lives, links), count).prop_map(make_valid);
-        let order = Just((0..count).collect::<Vec<_>>()).prop_shuffle();
-        let call = (0..count, 0..2_usize, pace()).prop_map(|(bean, request, pace)| Call {
-            bean,
-            request,
-            pace,
-        });
-        let mishap = select(&[Error, Panic, Cancel, CloseRequest, CloseContext][..]);
-        (
-            beans,
-            order,
-            vec(call, 1..7),
-            mishap,
-            0..3 * count,
-            any::<bool>(),
-        )
-            .prop_map(|(beans, order, calls, mishap, mishap_at, tidy)| Case {
-                beans,
-                order,
-                calls,
-                mishap,
-                mishap_at,
-                tidy,
+    /// A bean can tell that it is finished only from its last piece of user code. Without an init
+    /// hook that is its factory, unless something may yet come after: a `Late`, a decorator's
+    /// parameter, or its cycle.
+    pub(crate) fn has_init(&self, bean: usize) -> bool {
+        let spec = &self.beans[bean];
+        let mut links = spec.links.iter();
+        spec.has_init
+            || links.any(|&(link, to)| {
+                matches!(link, Link::Late | Link::Decorator)
+                    || link != Link::FactoryLookup && self.leads(to, bean)
             })
-    })
+    }
 }
