@@ -2,12 +2,13 @@
 
 use std::sync::Arc;
 
-use beanpole::{ApplicationContext, Bean, BoxError, ContextBuilder, Outcome, WeakContext};
+use beanpole::{ApplicationContext, Bean, BoxError, ContextBuilder, Outcome};
+use beanpole::{ScopeRules, WeakContext};
 
 use super::requests::transaction;
 use super::{started, with};
 use crate::support::Act::{LookUp, Sleep};
-use crate::support::{Journal, Node, Script, builder, failure, permutations};
+use crate::support::{Journal, Node, Script, builder, failure, permutations, settle};
 
 fn tx(j: &Journal) -> Bean<Node> {
     transaction(j, j.node("tx"))
@@ -263,4 +264,19 @@ async fn a_bean_that_a_completion_hook_makes_is_completed_before_the_parents_tra
             "with {in_parent} more in the parent"
         );
     }
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_childs_request_that_is_dropped_outlasts_a_scope_of_the_parent_inside_it() {
+    let j = Journal::new();
+    let work = j.node("work").scope("step").needs("tx").destroy([Sleep(1)]);
+    let beans = builder([j.node("tx").scope("request"), work]);
+    let parent = started(beans.scope(ScopeRules::new("step").inside("request"))).await;
+    let child = started(builder([]).parent(&parent)).await;
+    let (request, step) = (child.request_scope(), parent.open_scope("step").unwrap());
+    request.run(step.get_named::<Node>("work")).await.unwrap();
+
+    drop((request, step));
+    settle().await;
+    assert_eq!(j.all("destroyed"), ["work", "tx"]);
 }
