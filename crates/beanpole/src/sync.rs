@@ -14,7 +14,7 @@ pub(crate) use parking_lot::{Mutex, MutexGuard};
 #[cfg(shuttle)]
 pub(crate) use shuttle::sync::MutexGuard;
 pub(crate) use tasks::sync::{Notify, OnceCell, oneshot, watch};
-pub(crate) use tasks::task::coop::unconstrained;
+pub(crate) use tasks::task::coop::{has_budget_remaining, unconstrained};
 pub(crate) use tasks::task::spawn_blocking;
 pub(crate) use tasks::task_local;
 pub(crate) use tasks::time::Instant;
@@ -81,21 +81,12 @@ pub(crate) fn shard() -> usize {
     SHARD.with(|shard| *shard)
 }
 
-/// Whether the task has some of tokio's cooperative budget left. shuttle has no budget.
-#[inline]
-pub(crate) fn has_budget() -> bool {
-    #[cfg(not(shuttle))]
-    return tasks::task::coop::has_budget_remaining();
-    #[cfg(shuttle)]
-    true
-}
-
 /// For one of several futures in a `FuturesUnordered`. If another has spent the task's budget, this
 /// one is the first to be polled next time, so a busy future starves no other.
 pub(crate) async fn take_turns<F: Future>(work: F) -> F::Output {
     let mut work = std::pin::pin!(work);
     std::future::poll_fn(|cx| {
-        if has_budget() {
+        if has_budget_remaining() {
             return work.as_mut().poll(cx);
         }
         cx.waker().wake_by_ref();

@@ -231,7 +231,9 @@ pub(super) fn hold_outer_scopes(scope: &ScopeRef, frame: &Frame) {
             if scope.held(engine, kind).is_none()
                 && let Ok(Some(outer)) = find(engine, kind, &frame)
             {
-                scope.hold_open(outer.handle());
+                // A parent's request ends with the child's request that it belongs to.
+                let child = request(engine, &frame).filter(|_| kind == ScopeId::REQUEST);
+                scope.hold_open(&outer, (outer.handle(), child.map(ScopeRef::handle)));
             }
         }
     }

@@ -28,7 +28,7 @@ use super::timing::Milestone;
 use crate::definition::{BeanId, Object, absent};
 use crate::error::{Error, user};
 use crate::plan::{ScopeId, Step};
-use crate::sync::{MutexGuard, Ordering, has_budget, unless};
+use crate::sync::{MutexGuard, Ordering, has_budget_remaining, unless};
 
 type Locked<'a> = MutexGuard<'a, State>;
 
@@ -74,7 +74,7 @@ impl StoreRef {
             let progress = self.run_job(&mut job, action, (kind, since));
             jobs += 1;
             // A busy future has spent tokio's budget, and would starve those polled after it.
-            let must_yield = matches!(progress, Progress::Suspended) && !has_budget();
+            let must_yield = matches!(progress, Progress::Suspended) && !has_budget_remaining();
             state = self.store().lock();
             if let Some(failed) = state.put_job(id, (job, progress), self, effects) {
                 drop(state);

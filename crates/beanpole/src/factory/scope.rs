@@ -170,11 +170,15 @@ impl ScopeRef {
         }
     }
 
-    /// Holds a scope that nothing lends.
-    pub(super) fn hold_open(&self, scope: Scope) -> Option<Self> {
+    /// Holds a scope that nothing lends, and the handles that keep it open.
+    pub(super) fn hold_open(
+        &self,
+        scope: &Self,
+        handles: impl Send + Sync + 'static,
+    ) -> Option<Self> {
         self.hold(&Held {
-            scope: scope.0.clone(),
-            _lease: Arc::new(scope),
+            scope: scope.clone(),
+            _lease: Arc::new(handles),
             is_own: false,
             seeds: 0,
         })
@@ -195,7 +199,8 @@ impl ScopeRef {
                 Some(held) => held.scope,
                 None => {
                     let parent = request.engine().options.parent.clone()?;
-                    request.hold_open(Scope::open(parent.0, ScopeId::REQUEST))?
+                    let opened = Scope::open(parent.0, ScopeId::REQUEST);
+                    request.hold_open(&opened.0.clone(), opened)?
                 }
             };
         }

@@ -26,7 +26,8 @@ fn check<Model: Future<Output = ()> + 'static>(model: fn() -> Model) {
     let mut config = Config::new();
     config.stack_size = 1 << 20;
     config.silence_warnings = true;
-    let run = move || shuttle::future::block_on(model());
+    // On a task, because shuttle's `block_on` forgets a wake if the same poll then takes a lock.
+    let run = move || shuttle::future::block_on(shuttle::future::spawn_local(model())).unwrap();
     Runner::new(
         RandomScheduler::new_from_seed(SEED, schedules),
         config.clone(),
