@@ -237,7 +237,10 @@ async fn supervise(
     };
     tracing::error!("{fault}");
     let shared = &handle.context.shared;
-    shared.running.lock().failures.push(fault);
-    shared.stop();
+    // One that was stopped while the context runs on is no longer needed.
+    if !handle.is_stopped() || shared.is_stopping() {
+        shared.running.lock().failures.push(fault);
+        shared.stop();
+    }
     ServiceState::Failed
 }

@@ -28,8 +28,12 @@ pub(super) fn due_tick(
     };
     let late_by = |tick| now.duration_since(tick).unwrap_or_default();
     let tick = match (timing, stored) {
-        // Ticks that were missed are not made up.
-        _ if timing.follows_calendar() => stored.map_or(planned, |tick| tick.max(planned)),
+        _ if timing.follows_calendar() => {
+            // If the lock could not be read before, the plan was made by the replica's own clock.
+            let planned = timing.next(now, now).map_or(planned, |it| it.min(planned));
+            // Ticks that were missed are not made up.
+            stored.map_or(planned, |tick| tick.max(planned))
+        }
         (_, Some(tick)) if tick > now => tick,
         // After a longer gap the ticks are counted anew, or the next run would follow too soon.
         (Timing::Every(period), Some(tick)) if late_by(tick) < *period / 2 => tick,

@@ -209,3 +209,16 @@ async fn cron_follows_the_clock_of_the_lock_whatever_the_replicas_show() {
     }
     assert_eq!(cluster.runs_until(200).await, [60, 120, 180]);
 }
+
+#[cfg(feature = "cron")]
+#[tokio::test(start_paused = true)]
+async fn cron_learns_the_time_at_its_first_tick_if_the_lock_was_down_at_the_start() {
+    let cluster = Cluster::new();
+    let builder = cluster.builder(&Schedule::cron("* * * * *", "UTC"), 1);
+    let builder = builder.clock_starts_at(SystemTime::UNIX_EPOCH + 3642 * SECOND);
+    let replica = builder.start().await.unwrap();
+    set_link(&replica, Link::Down).await;
+    sleep(SECOND).await;
+    set_link(&replica, Link::Up).await;
+    assert_eq!(cluster.runs_until(130).await, [60, 120]);
+}
