@@ -2,8 +2,9 @@ use std::future::{pending, ready};
 use std::sync::Arc;
 
 use beanpole::{ApplicationContext, Bean, BoxError, Consumer, ErrorKind, Scope, ServiceOptions};
-use futures::{StreamExt, stream};
+use futures::{FutureExt, StreamExt, stream};
 use tokio::sync::{Mutex, mpsc};
+use tokio::task::coop::consume_budget;
 use tokio::time::sleep;
 
 use super::{Diary, SECOND};
@@ -114,7 +115,6 @@ async fn a_stop_finishes_the_items_in_hand_and_takes_no_more() -> Result<(), Box
 #[tokio::test(start_paused = true)]
 async fn a_drain_empties_a_queue_whose_senders_are_alive() -> Result<(), BoxError> {
     let diary = Diary::new();
-    // Taking this many at once spends tokio's cooperative budget.
     let queue = Queue::of(0..1000);
     let consumer = slow_consumer(&diary, queue, |it| it.concurrency(500).drain());
     let ctx = ApplicationContext::builder().bean(consumer).start().await?;
@@ -126,6 +126,25 @@ async fn a_drain_empties_a_queue_whose_senders_are_alive() -> Result<(), BoxErro
     let acknowledged = diary.read();
     assert_eq!(acknowledged.len(), 1001);
     assert_eq!(acknowledged[1000], "6s 1000");
+    Ok(())
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_drain_does_not_take_a_spent_budget_for_an_empty_queue() -> Result<(), BoxError> {
+    let consumer = Queue::of([1]).service(|queue, service| async move {
+        let mut receive = queue.receive.lock().await;
+        service.stopped().await;
+        while consume_budget().now_or_never().is_some() {}
+        let consumer = service.consume(stream::poll_fn(|cx| receive.poll_recv(cx)));
+        consumer
+            .drain()
+            .run(|_, _| ready(Ok::<_, BoxError>(())))
+            .await
+    });
+    let ctx = ApplicationContext::builder().bean(consumer).start().await?;
+    let queue = ctx.get_bean::<Queue>().await?;
+    ctx.close().await?;
+    assert!(queue.receive.lock().await.is_empty());
     Ok(())
 }
 

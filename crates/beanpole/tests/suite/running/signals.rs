@@ -6,7 +6,7 @@ use std::os::unix::process::ExitStatusExt;
 use std::process::{Command, ExitStatus, Stdio};
 use std::time::Duration;
 
-use beanpole::{ApplicationContext, Bean};
+use beanpole::{ApplicationContext, Bean, ContextClosing};
 use tokio::time::sleep;
 
 use super::SECOND;
@@ -44,13 +44,13 @@ async fn be_the_child(scene: &str) {
             sleep(SECOND * 3 / 2).await;
             say("stopped")
         }),
-        "busy" => other.service(|_, service| async move {
-            say("signal me")?;
-            service.stopped().await;
-            sleep(SECOND / 2).await;
-            say("signal me")?;
-            super::busy::stay_busy().await
-        }),
+        "busy" => other
+            .service(|_, _| async { say("signal me") })
+            .listener::<ContextClosing, _>(|_, _| async {
+                sleep(SECOND / 2).await;
+                say("signal me")?;
+                super::busy::stay_busy().await
+            }),
         _ => other.service(|_, service| async move {
             say("signal me")?;
             service.stopped().await;
@@ -140,7 +140,7 @@ fn a_signal_that_arrives_twice_counts_once() {
 }
 
 #[test]
-fn a_second_signal_ends_a_service_that_stays_busy() {
+fn a_second_signal_ends_a_listener_that_stays_busy() {
     assert_eq!(play("busy", "INT"), ["destroyed", "Err(Timeout)"]);
 }
 
