@@ -97,7 +97,10 @@ async fn each_run_is_a_request_with_its_span_and_outcome_and_is_counted() -> Res
     assert_eq!((&*status.schedule, status.running), ("every 10s", false));
     assert_eq!(status.next_run, Some(SystemTime::UNIX_EPOCH + 50 * SECOND));
     let in_span = |it: &&String| it.contains("job=\"purge\"") && it.contains("`purge` failed");
-    assert_eq!(logs.warnings().iter().filter(in_span).count(), 3);
+    assert_eq!(
+        logs.warnings_inside("job").iter().filter(in_span).count(),
+        3
+    );
     assert!(ctx.services().is_empty());
     Ok(ctx.close().await?)
 }
