@@ -3,6 +3,8 @@
 #[cfg(feature = "server")]
 mod port;
 mod routes;
+#[cfg(feature = "server")]
+mod status;
 
 #[cfg(feature = "server")]
 pub use self::port::{Admin, AdminServer};

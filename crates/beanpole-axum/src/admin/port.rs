@@ -15,10 +15,12 @@ use axum::response::{IntoResponse, Response};
 use axum::routing::get;
 use beanpole::config::Validation;
 use beanpole::{ApplicationContext, Bean, BoxError, Config, ContextBuilder, Error, Lifecycle};
-use beanpole::{MetricsExporter, Module, RunListener, TypeKey, WeakContext, async_trait};
+use beanpole::{
+    Condition, MetricsExporter, Module, RunListener, TypeKey, WeakContext, async_trait,
+};
 use tokio::sync::Notify;
 
-use super::routes;
+use super::{routes, status};
 use crate::HttpService;
 use crate::server::{Connections, bind};
 use crate::settings::{Settings, validate_host};
@@ -30,7 +32,8 @@ const NAME: &str = "admin_server";
 ///
 /// It answers from before the first factory runs to the end of the close. During a start and a
 /// close, `/live` is 200 and `/ready` is 503. `/metrics` is served if a bean provides
-/// `dyn MetricsExporter`, as the `Metrics` module of `beanpole-telemetry` does.
+/// `dyn MetricsExporter`, as the `Metrics` module of `beanpole-telemetry` does. `/jobs` lists the
+/// scheduled jobs, with their last result and next run.
 ///
 /// | Key | Default | Meaning |
 /// | --- | --- | --- |
@@ -52,13 +55,20 @@ const NAME: &str = "admin_server";
 /// ```
 #[derive(Clone, Debug, Default)]
 #[must_use = "a module does nothing until it is added to a context"]
-#[non_exhaustive]
-pub struct Admin {}
+pub struct Admin {
+    only_if_configured: bool,
+}
 
 impl Admin {
     /// The module.
     pub fn new() -> Self {
         Self::default()
+    }
+
+    /// Opens no port unless `admin.port` is set.
+    pub fn only_if_configured(mut self) -> Self {
+        self.only_if_configured = true;
+        self
     }
 }
 
@@ -78,10 +88,21 @@ impl Module for Admin {
                 lifecycle,
             })
         };
+        let mut server = Bean::try_from_fn(server).name(NAME);
+        if self.only_if_configured {
+            // Not `Condition::property`, for which the port 0 is a false boolean.
+            server = server.when(Condition::environment("`admin.port` is set", |it| {
+                it.contains("admin.port")
+            }));
+        }
         builder
             .run_listener(listener)
             .bean(Bean::<AdminSettings>::config().name("admin_server_settings"))
-            .bean(Bean::try_from_fn(server).name(NAME))
+            .bean(server)
+    }
+
+    fn fingerprint(&self) -> Option<String> {
+        Some(format!("{self:?}"))
     }
 }
 
@@ -188,7 +209,7 @@ impl RunListener for Opener {
 }
 
 fn router(context: WeakContext, port: Arc<Port>, shows_details: bool) -> Router {
-    let mut details = routes::details();
+    let mut details = routes::details().merge(status::routes());
     if !shows_details {
         details = details.route_layer(from_fn(|_: Request, _: Next| async {
             let why = "this is served beyond loopback only if `admin.expose_details` is true\n";

@@ -2,6 +2,8 @@
 //!
 //! Invariant: they only read, and configuration reaches them already masked.
 
+use std::time::Duration;
+
 use axum::Router;
 use axum::extract::FromRequestParts;
 use axum::http::StatusCode;
@@ -9,7 +11,7 @@ use axum::http::header::{CACHE_CONTROL, CONTENT_TYPE};
 use axum::http::request::Parts;
 use axum::response::{IntoResponse, Response};
 use axum::routing::get;
-use beanpole::{ApplicationContext, WeakContext};
+use beanpole::{ApplicationContext, Error, WeakContext};
 use serde_json::{Value, json};
 
 use crate::Rejection;
@@ -63,7 +65,7 @@ pub(super) fn details() -> Router<WeakContext> {
         .route("/startup.html", get(startup_page))
 }
 
-struct Context(ApplicationContext);
+pub(super) struct Context(pub(super) ApplicationContext);
 
 impl FromRequestParts<WeakContext> for Context {
     type Rejection = StatusCode;
@@ -73,7 +75,16 @@ impl FromRequestParts<WeakContext> for Context {
     }
 }
 
-fn reply(value: &Value) -> Response {
+/// An error without its cause, which can quote a connection string and so goes to the log alone.
+pub(super) fn summary(error: &Error) -> &str {
+    error.faults()[0].message()
+}
+
+pub(super) fn millis(duration: Duration) -> f64 {
+    duration.as_secs_f64() * 1e3
+}
+
+pub(super) fn reply(value: &Value) -> Response {
     reply_as("application/json", format!("{value:#}\n"))
 }
 
@@ -88,18 +99,33 @@ pub(super) fn reply_as(media_type: &'static str, body: String) -> Response {
 async fn ready(Context(context): Context) -> (StatusCode, Response) {
     let health = context.health().await;
     let checks = health.checks.iter().map(|check| {
-        // The cause can quote a connection string, so it goes to the log alone.
-        let error = check.result.as_ref().err().map(|error| {
-            tracing::warn!("{error}");
-            error.faults()[0].message()
-        });
-        json!({ "bean": check.bean, "millis": check.elapsed.as_secs_f64() * 1e3, "error": error })
+        let error = check.result.as_ref().err();
+        let error = error
+            .inspect(|error| tracing::warn!("{error}"))
+            .map(summary);
+        let mut shown =
+            json!({ "bean": check.bean, "millis": millis(check.elapsed), "error": error });
+        if !check.critical {
+            shown["critical"] = false.into();
+        }
+        shown
     });
     let status = match health.is_healthy() {
         true => StatusCode::OK,
         false => StatusCode::SERVICE_UNAVAILABLE,
     };
-    let body = json!({ "ready": health.is_healthy(), "checks": Value::from_iter(checks) });
+    let mut body = json!({ "ready": health.is_healthy(), "checks": Value::from_iter(checks) });
+    if !health.failing_services.is_empty() {
+        let services = health.failing_services.iter().map(|service| {
+            json!({
+                "bean": service.bean,
+                "state": service.state.as_str(),
+                "restarts": service.restarts,
+                "error": service.last_error.as_ref().map(summary),
+            })
+        });
+        body["failing_services"] = services.collect();
+    }
     (status, reply(&body))
 }
 

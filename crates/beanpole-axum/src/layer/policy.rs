@@ -18,7 +18,7 @@ type MapError = dyn Fn(&(dyn StdError + 'static)) -> Option<Refusal> + Send + Sy
 pub(crate) struct Policy {
     /// Reads the outcome from a response, in place of the default rule.
     pub(crate) rule: Option<Arc<Rule>>,
-    completion_errors: Vec<Arc<MapError>>,
+    pub(crate) completion_errors: Vec<Arc<MapError>>,
     pub(crate) request_timeout: Option<Duration>,
     /// Each request holds a receiver of this until its last destroy hook has ended.
     pub(crate) open_requests: Option<watch::Sender<()>>,

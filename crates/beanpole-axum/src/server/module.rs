@@ -112,6 +112,11 @@ impl Module for Serve {
             .bean(Stack::bean(self.policy, self.access_log))
             .bean(server.name("http_server"))
     }
+
+    fn fingerprint(&self) -> Option<String> {
+        let has_closure = self.policy.rule.is_some() || !self.policy.completion_errors.is_empty();
+        (!has_closure).then(|| self.access_log.to_string())
+    }
 }
 
 impl fmt::Debug for Serve {

@@ -73,7 +73,10 @@ impl Tls {
 
 /// The one that the program has installed, or else *ring*. Left to choose, rustls panics when other
 /// crates enable two.
-#[allow(deprecated, reason = "for lack of post-quantum algorithms; it builds much faster")]
+#[allow(
+    deprecated,
+    reason = "for lack of post-quantum algorithms; it builds much faster"
+)]
 fn provider() -> Arc<CryptoProvider> {
     (CryptoProvider::get_default().cloned()).unwrap_or_else(|| Arc::new(ring::default_provider()))
 }

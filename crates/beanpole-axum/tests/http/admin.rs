@@ -117,3 +117,19 @@ async fn the_router_does_not_keep_its_context_alive() {
         StatusCode::SERVICE_UNAVAILABLE
     );
 }
+
+#[tokio::test(start_paused = true)]
+async fn a_non_critical_check_and_a_crashing_service_are_shown_and_leave_it_ready() {
+    let restarting = beanpole::ServiceOptions::new().restart(SECOND, SECOND);
+    let cache = (Bean::instance(1_u8).name("cache"))
+        .non_critical_health_check(SECOND, |_| async { Err("bad hunter2".into()) })
+        .service_with(restarting, |_, _| async { Err("bad hunter2".into()) });
+    let (_ctx, admin) = start(ApplicationContext::builder().bean(cache)).await;
+    tokio::time::sleep(SECOND / 2).await;
+
+    let (status, body) = get(&admin, "/ready").await;
+    assert_eq!(status, StatusCode::OK);
+    assert_eq!(body["checks"][0]["critical"], false);
+    assert_eq!(body["failing_services"][0]["state"], "restarting");
+    assert!(!body.to_string().contains("hunter2"));
+}

@@ -11,40 +11,15 @@ use axum::extract::ConnectInfo;
 use axum::http::StatusCode;
 use beanpole::config::Sources;
 use beanpole::{ApplicationContext, Bean, ContextBuilder, ErrorKind, Outcome};
-use beanpole_axum::{Inject, RequestHead, Routes, Serve, Server};
+use beanpole_axum::{Inject, RequestHead, Routes, Serve};
 use futures::{StreamExt, stream};
-use tokio::io::{AsyncReadExt, AsyncWriteExt};
+use tokio::io::AsyncWriteExt;
 use tokio::net::{TcpListener, TcpStream};
 use tokio::sync::Notify;
-use tokio::time::timeout;
+use tokio::time::{sleep, timeout};
 
+use crate::serving::*;
 use crate::support::*;
-
-fn any_port() -> Sources {
-    Sources::empty().set("server.port", 0)
-}
-
-async fn serve(builder: ContextBuilder, config: Sources) -> (ApplicationContext, SocketAddr) {
-    let ctx = builder
-        .config(config)
-        .module(Serve::new())
-        .start()
-        .await
-        .unwrap();
-    let address = ctx.get_bean::<Server>().await.unwrap().address();
-    (ctx, address)
-}
-
-async fn request(address: SocketAddr, path: &str) -> Client {
-    let mut client = Client::connect(address).await;
-    client.send(path).await;
-    client
-}
-
-async fn expect_closed(mut client: Client) {
-    let closed = timeout(20 * SECOND, client.0.read_to_end(&mut Vec::new())).await;
-    assert!(closed.is_ok(), "the connection is still open");
-}
 
 #[tokio::test]
 async fn every_router_bean_is_served_on_loopback_and_nothing_else_is_mounted() {
@@ -103,6 +78,9 @@ async fn bad_settings_fail_the_check() {
         ("server.port", "65536"),
         ("server.host", ""),
         ("server.header_timeout", "0s"),
+        ("server.request_timeout", "0s"),
+        ("server.http2_keep_alive_interval", "0s"),
+        ("server.max_connections", "0"),
     ];
     for (key, value) in cases {
         let builder = ApplicationContext::builder().config(Sources::empty().set(key, value));
@@ -266,4 +244,102 @@ async fn the_beans_are_freed_after_the_close() {
     ctx.close().await.unwrap();
     drop(ctx);
     assert!(bean.upgrade().is_none());
+}
+
+#[tokio::test]
+async fn a_stop_waits_for_its_requests_destroy_hooks_before_later_services_stop() {
+    struct Meter;
+    // The first is answered, and the second is cut.
+    for (path, drain_timeout) in [("/answered", "20s"), ("/cut", "10ms")] {
+        let journal = Journal::default();
+        let (hooks, writer, handler) = (journal.clone(), journal.clone(), journal.clone());
+        let meter = Bean::from_fn(|| Meter).request().destroy(move |_| {
+            let journal = hooks.clone();
+            async move {
+                sleep(Duration::from_millis(100)).await;
+                journal.note("usage");
+                Ok(())
+            }
+        });
+        let writer = Bean::instance(writer).service(|journal, service| async move {
+            service.stopped().await;
+            journal.note("the writer stops");
+            Ok(())
+        });
+        let builder = ApplicationContext::builder().bean(meter).bean(writer);
+        let stopping = builder.lifecycle();
+        let routes = Routes::new().get(path, move |_: Inject<Meter>| async move {
+            handler.note("handling");
+            match path {
+                "/cut" => std::future::pending().await,
+                _ => stopping.stopping().await,
+            }
+        });
+        let config = any_port().set("server.drain_timeout", drain_timeout);
+        let (ctx, address) = serve(builder.bean(routes), config).await;
+        let _client = request(address, path).await;
+        journal.expect(&["handling"]).await;
+        ctx.close().await.unwrap();
+        assert_eq!(journal.entries(), ["handling", "usage", "the writer stops"]);
+    }
+}
+
+#[tokio::test]
+async fn a_client_beyond_max_connections_waits_for_a_free_one() {
+    let routes = Routes::new().get("/", || async { "<hello>" });
+    let config = any_port().set("server.max_connections", 1);
+    let (_ctx, address) = serve(ApplicationContext::builder().bean(routes), config).await;
+    let mut first = request(address, "/").await;
+    first.read_until("<hello>").await;
+
+    let mut second = request(address, "/").await;
+    timeout(SECOND / 5, second.read_until("H"))
+        .await
+        .unwrap_err();
+    drop(first);
+    second.read_until("<hello>").await;
+}
+
+#[tokio::test]
+async fn an_upload_that_breaks_off_commits_nothing_whatever_its_handler_says() {
+    let journal = Journal::default();
+    let careless =
+        |_: Inject<Tx>, body: Body| async { body.into_data_stream().count().await.to_string() };
+    let routes = Routes::new().post("/", careless);
+    let (_ctx, address) = serve(with_tx(&journal).bean(routes), any_port()).await;
+    let mut client = Client::connect(address).await;
+    let upload =
+        "POST / HTTP/1.1\r\nhost: a\r\ntransfer-encoding: chunked\r\n\r\n1\r\na\r\nnot a size\r\n";
+    client.0.write_all(upload.as_bytes()).await.unwrap();
+    assert_eq!(
+        client.read_until("\r\n").await,
+        "HTTP/1.1 400 Bad Request\r\n"
+    );
+    journal.expect(&["Cancelled", "destroyed"]).await;
+}
+
+#[cfg(not(feature = "http2"))]
+#[tokio::test]
+async fn http2_is_off_without_its_feature_though_hyper_has_it() {
+    let (_ctx, address) = serve(ApplicationContext::builder(), any_port()).await;
+    let (client, connection) = h2::client::handshake(Client::connect(address).await.0)
+        .await
+        .unwrap();
+    tokio::spawn(connection);
+    let request = axum::http::Request::get("http://test/").body(()).unwrap();
+    let response = async { client.ready().await?.send_request(request, true)?.0.await };
+    response.await.unwrap_err();
+}
+
+#[cfg(not(feature = "tls"))]
+#[tokio::test]
+async fn a_certificate_without_the_feature_fails_the_check() {
+    let config = any_port()
+        .set("server.tls.certificate", "a.pem")
+        .set("server.tls.key", "b.pem");
+    let builder = ApplicationContext::builder()
+        .config(config)
+        .module(Serve::new());
+    let error = builder.validate().await.unwrap_err();
+    assert!(error.to_string().contains("the feature `tls`"), "{error}");
 }

@@ -7,11 +7,14 @@ use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use axum::Router;
-use axum::body::Body;
-use axum::http::{Request, StatusCode};
-use axum::response::Response;
+use axum::body::{Body, Bytes};
+use axum::http::{HeaderMap, Request, StatusCode};
+use axum::response::{IntoResponse, Response};
 use beanpole::{ApplicationContext, Bean, ContextBuilder};
 use beanpole_axum::ScopeLayer;
+use futures::stream;
+use http_body::Frame;
+use http_body_util::{BodyExt, StreamBody};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::TcpStream;
 use tokio::sync::watch;
@@ -91,6 +94,31 @@ pub(crate) async fn fetch(app: &Router, path: &str) -> (StatusCode, String) {
     read(call(app, path).await).await
 }
 
+pub(crate) const GRPC: [(&str, &str); 1] = [("content-type", "application/grpc")];
+
+pub(crate) fn grpc_request(path: &str) -> axum::http::request::Builder {
+    Request::post(format!("http://test{path}")).header(GRPC[0].0, GRPC[0].1)
+}
+
+/// A gRPC response with no message, whose trailers say `OK` once `stream` has ended.
+pub(crate) fn grpc_ok_after(stream: impl Future<Output = ()> + Send + 'static) -> Response {
+    let trailers = async {
+        stream.await;
+        let ok = HeaderMap::from_iter([("grpc-status".parse().unwrap(), 0.into())]);
+        Ok::<_, io::Error>(Frame::<Bytes>::trailers(ok))
+    };
+    (GRPC, Body::new(StreamBody::new(stream::once(trailers)))).into_response()
+}
+
+/// The status in the head or the trailers.
+pub(crate) async fn grpc_status(response: Response) -> String {
+    let (head, body) = response.into_parts();
+    assert_eq!(head.status, StatusCode::OK);
+    let body = body.collect().await.unwrap();
+    let status = &body.trailers().unwrap_or(&head.headers)["grpc-status"];
+    status.to_str().unwrap().to_owned()
+}
+
 /// One HTTP/1.1 connection.
 pub(crate) struct Client(pub(crate) TcpStream);
 
@@ -142,7 +170,9 @@ impl Logs {
         let other = tracing::Dispatch::new(tracing::subscriber::NoSubscriber::new());
         let text = Buffer::default();
         let writer = text.clone();
-        let subscriber = tracing_subscriber::fmt().with_writer(move || writer.clone());
+        let subscriber = tracing_subscriber::fmt()
+            .with_ansi(false)
+            .with_writer(move || writer.clone());
         Self {
             text,
             _guard: tracing::subscriber::set_default(subscriber.finish()),

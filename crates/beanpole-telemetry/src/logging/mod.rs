@@ -75,6 +75,10 @@ impl Logging {
         self
     }
 
+    fn is_customised(&self) -> bool {
+        !self.layers.is_empty() || self.writer.is_some()
+    }
+
     fn into_layers(
         self,
         format: Format,
@@ -106,6 +110,10 @@ impl Module for Logging {
                 filter,
             })
     }
+
+    fn fingerprint(&self) -> Option<String> {
+        (!self.is_customised()).then(String::new)
+    }
 }
 
 impl fmt::Debug for Logging {
@@ -128,7 +136,7 @@ impl RunListener for Installer {
         };
         let logging =
             std::mem::take(&mut *self.logging.lock().unwrap_or_else(PoisonError::into_inner));
-        let is_customised = !logging.layers.is_empty() || logging.writer.is_some();
+        let is_customised = logging.is_customised();
         let (filter, handle) = reload::Layer::new(settings.filter(environment)?);
         let layers = logging.into_layers(settings.format, environment)?;
         // This also fails, with the subscriber in place, if the `log` crate has a logger already.

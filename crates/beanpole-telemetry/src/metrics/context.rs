@@ -1,9 +1,10 @@
 //! The metrics of the context itself. It keeps its own totals, and they are read at each scrape.
 
+use std::collections::BTreeMap;
 use std::time::{SystemTime, UNIX_EPOCH};
 
 use beanpole::ApplicationContext;
-use metrics::{Gauge, Label};
+use metrics::{Counter, Gauge, Label};
 
 /// Writes to the current recorder.
 pub(super) fn record(context: &ApplicationContext, began: SystemTime) {
@@ -23,6 +24,37 @@ pub(super) fn record(context: &ApplicationContext, began: SystemTime) {
         )
         .set(total);
     }
+
+    for (scope, keys) in context.live_keys() {
+        let help = "Keys of a keyed scope, in use or idle.";
+        gauge("beanpole_scope_live_keys", help, [("scope", &scope)]).set(keys as f64);
+    }
+    // A bean can have several services.
+    let mut restarts = BTreeMap::<_, u64>::new();
+    for service in context.services() {
+        *restarts.entry(service.bean).or_default() += service.restarts;
+    }
+    for (bean, count) in restarts {
+        let help = "Restarts of a bean's services after a failure.";
+        counter("beanpole_service_restarts_total", help, [("bean", &bean)]).absolute(count);
+    }
+    for job in context.jobs() {
+        let runs = [
+            ("success", job.succeeded),
+            ("failure", job.failed),
+            ("skipped", job.skipped),
+        ];
+        for (result, count) in runs {
+            // Not `job`, which is the label that Prometheus gives each target.
+            let labels = [("name", &*job.name), ("result", result)];
+            counter(
+                "beanpole_job_runs_total",
+                "Runs of a scheduled job.",
+                labels,
+            )
+            .absolute(count);
+        }
+    }
 }
 
 type Labels<'a, const N: usize> = [(&'static str, &'a str); N];
@@ -34,4 +66,13 @@ fn owned<const N: usize>(labels: Labels<'_, N>) -> Vec<Label> {
 fn gauge<const N: usize>(name: &'static str, help: &'static str, labels: Labels<'_, N>) -> Gauge {
     metrics::describe_gauge!(name, help);
     metrics::gauge!(name, owned(labels))
+}
+
+fn counter<const N: usize>(
+    name: &'static str,
+    help: &'static str,
+    labels: Labels<'_, N>,
+) -> Counter {
+    metrics::describe_counter!(name, help);
+    metrics::counter!(name, owned(labels))
 }

@@ -85,6 +85,10 @@ impl Module for Metrics {
             .service(Exporter::keep_up);
         builder.run_listener(installer).bean(exporter)
     }
+
+    fn fingerprint(&self) -> Option<String> {
+        Some(format!("{self:?}"))
+    }
 }
 
 struct Installer(Metrics);

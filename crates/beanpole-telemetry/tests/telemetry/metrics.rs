@@ -8,6 +8,7 @@ use axum::body::{Body, to_bytes};
 use axum::http::{HeaderMap, Request, StatusCode, request::Builder};
 use beanpole::config::Sources;
 use beanpole::{ApplicationContext, Bean, ContextBuilder, MetricsExporter};
+use beanpole::{KeyedScope, Schedule, ServiceOptions};
 use beanpole_axum::{Admin, AdminServer, HttpService, InProcess, Inject, Routes, Serve, Server};
 use beanpole_telemetry::Metrics;
 use futures::FutureExt;
@@ -236,11 +237,52 @@ async fn the_admin_port_serves_the_metrics_and_does_not_count_itself() {
     ctx.close().await.unwrap();
 }
 
+/// Ten seconds into a context with a crashing service, a failing job and a live key.
+async fn eventful() -> App {
+    let restarting = ServiceOptions::new().restart(4 * SECOND, 4 * SECOND);
+    let worker = (Bean::instance(1_u8).name("worker"))
+        .service_with(restarting, |_, _| async { Err("no broker".into()) })
+        .scheduled(Schedule::every(3 * SECOND), |_| async {
+            Err("no disk".into())
+        });
+    let builder = application()
+        .bean(worker)
+        .keyed_scope(KeyedScope::<u32>::new("tenant"))
+        .bean(Bean::from_fn(|| 1_u16).scope("tenant"));
+    let app = App::start(builder).await;
+    let request = app.0.request_scope();
+    request.seed(7_u32).unwrap();
+    request.get_bean::<u16>().await.unwrap();
+    sleep(10 * SECOND).await;
+    app.send_one_of_each().await;
+    app
+}
+
+#[tokio::test(start_paused = true)]
+async fn the_context_reports_its_start_restarts_jobs_keys_and_failed_hooks() {
+    // The requests take six seconds more.
+    let app = eventful().await;
+    sleep(SECOND).await;
+    let restarts = app.series("beanpole_service_restarts_total").await;
+    assert_eq!(restarts, ["{bean=metrics} 0", "{bean=worker} 4"]);
+    let runs = app.series("beanpole_job_runs_total").await;
+    assert_eq!(runs[0], "{name=worker,result=failure} 5");
+    assert_eq!(
+        app.series("beanpole_scope_live_keys").await,
+        ["{scope=tenant} 1"]
+    );
+    assert_eq!(app.series("beanpole_startup_duration_seconds").await, ["0"]);
+    let began: f64 = app.series("beanpole_start_time_seconds").await[0]
+        .parse()
+        .unwrap();
+    let now = std::time::UNIX_EPOCH.elapsed().unwrap().as_secs_f64();
+    assert!((now - 600.0..=now).contains(&began));
+}
+
 #[tokio::test(start_paused = true)]
 #[ignore = "needs Prometheus's promtool"]
 async fn promtool_accepts_every_metric() {
-    let app = App::start(application()).await;
-    app.send_one_of_each().await;
+    let app = eventful().await;
     let text = app.text().await;
     let mut promtool = Command::new("promtool");
     promtool.args(["check", "metrics"]).stdin(Stdio::piped());
