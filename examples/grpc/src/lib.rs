@@ -4,7 +4,8 @@ use std::sync::{Arc, Mutex};
 
 use axum::Router;
 use beanpole::{ApplicationContext, BoxError, Component, ContextBuilder, Outcome, Provider, bean};
-use beanpole_axum::{RequestHead, Serve};
+use beanpole_axum::{Admin, RequestHead, Serve};
+use beanpole_telemetry::{Logging, Metrics};
 use futures::stream::{BoxStream, StreamExt, TryStreamExt};
 use tonic::{Request, Response, Status, Streaming};
 
@@ -21,7 +22,10 @@ pub mod proto {
 pub fn application() -> ContextBuilder {
     ApplicationContext::builder()
         .scan(module_path!())
-        .module(Serve::new())
+        .module(Logging::new())
+        .module(Metrics::new())
+        .module(Serve::new().access_log(true))
+        .module(Admin::new().only_if_configured())
 }
 
 /// Stands for a database.

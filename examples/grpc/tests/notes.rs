@@ -1,10 +1,11 @@
 //! The notebook, through a real tonic client over loopback.
 
 use std::net::SocketAddr;
+use std::time::Duration;
 
 use axum::Router;
-use beanpole::ApplicationContext;
 use beanpole::config::Sources;
+use beanpole::{ApplicationContext, MetricsExporter};
 use beanpole_axum::{ScopeLayer, Server};
 use futures::{StreamExt, TryStreamExt, stream};
 use grpc::proto::notes_client::NotesClient;
@@ -20,7 +21,7 @@ async fn start(capacity: usize) -> (ApplicationContext, Client) {
 }
 
 async fn start_with(config: Sources) -> (ApplicationContext, Client) {
-    let config = config.set("server.port", 0);
+    let config = config.set("server.port", 0).set("log.level", "off");
     let ctx = grpc::application().config(config).start().await.unwrap();
     let address = ctx.get_bean::<Server>().await.unwrap().address();
     (ctx, connect(address).await)
@@ -117,7 +118,7 @@ async fn a_stream_that_never_ends_is_cut_at_shutdown_and_saves_nothing() {
 #[tokio::test]
 async fn the_same_layer_works_on_the_server_of_tonic() {
     let builder = grpc::application()
-        .config(Sources::empty())
+        .config(Sources::empty().set("log.level", "off"))
         .only::<Router>();
     let ctx = builder.start().await.unwrap();
     let routes = Router::clone(&ctx.get_bean().await.unwrap());
@@ -130,4 +131,60 @@ async fn the_same_layer_works_on_the_server_of_tonic() {
     import(&mut client, ["weed", ""]).await.unwrap_err();
     client.add(by("ada", note("sow"))).await.unwrap();
     assert_eq!(saved(&mut client).await, ["ada: sow"]);
+}
+
+async fn metrics(ctx: &ApplicationContext) -> String {
+    ctx.get_bean::<dyn MetricsExporter>()
+        .await
+        .unwrap()
+        .render()
+}
+
+#[tokio::test]
+async fn the_metrics_have_the_status_that_the_client_got() {
+    let (ctx, mut client) = start(0).await;
+    client.add(by("ada", note("sow"))).await.unwrap_err();
+    let series =
+        r#"_count{method="POST",route="/notes.Notes/{method}",status="200",grpc_status="13"} 1"#;
+    assert!(metrics(&ctx).await.contains(series));
+}
+
+/// tonic's client cannot reset a stream that it is still sending, so this one is h2's.
+#[tokio::test(flavor = "multi_thread", worker_threads = 2)]
+async fn imports_that_their_client_cancels_save_nothing() {
+    let (ctx, mut reader) = start(999).await;
+    let address = ctx.get_bean::<Server>().await.unwrap().address();
+    let socket = tokio::net::TcpStream::connect(address).await.unwrap();
+    socket.set_nodelay(true).unwrap();
+    let (mut client, connection) = h2::client::handshake(socket).await.unwrap();
+    tokio::spawn(connection);
+    for _ in 0..100 {
+        let request = axum::http::Request::post("http://test/notes.Notes/Import")
+            .header("content-type", "application/grpc")
+            .header("author", "ada");
+        let (response, mut notes) = client
+            .send_request(request.body(()).unwrap(), false)
+            .unwrap();
+        notes
+            .send_data(b"\0\0\0\0\x03\x0a\x01a"[..].into(), false)
+            .unwrap();
+        response
+            .await
+            .unwrap()
+            .body_mut()
+            .data()
+            .await
+            .unwrap()
+            .unwrap();
+        notes.send_reset(h2::Reason::CANCEL);
+    }
+    let all_cancelled = async {
+        while !metrics(&ctx).await.contains(r#"{outcome="cancelled"} 100"#) {
+            tokio::time::sleep(Duration::from_millis(10)).await;
+        }
+    };
+    tokio::time::timeout(Duration::from_secs(20), all_cancelled)
+        .await
+        .unwrap();
+    assert!(saved(&mut reader).await.is_empty());
 }
