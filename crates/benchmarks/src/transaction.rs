@@ -21,7 +21,7 @@ async fn commit(_: Arc<Tx>) {
     COMMITS.set(COMMITS.get() + 1);
 }
 
-fn graph() -> ContextBuilder {
+pub(crate) fn graph() -> ContextBuilder {
     graph_on(Bean::new(begin).on_complete(|tx, outcome| async move {
         if outcome == Outcome::Success {
             commit(tx).await;
@@ -31,7 +31,7 @@ fn graph() -> ContextBuilder {
 }
 
 /// One contender, with what its requests share.
-trait Server: Send + Sync + 'static {
+pub(crate) trait Server: Send + Sync + 'static {
     async fn start() -> Self;
     fn serve(&self) -> impl Future<Output = Arc<Handler>> + Send;
 }
