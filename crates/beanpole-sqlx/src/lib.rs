@@ -49,6 +49,7 @@
 //! | --- | --- |
 //! | add a database, its settings and its migrations | [`Database`] |
 //! | use savepoints, isolation, work after the commit, or the pool | [`Db`] |
+//! | run a scheduled job on one replica | [`Database::job_lock`] |
 //! | add a second database | [`DatabaseName`] |
 //! | answer a commit that failed | [`CommitError`] |
 //! | test with a pool of your own | [`ExistingPool`] |
@@ -63,6 +64,7 @@ mod connect;
 mod db;
 mod driver;
 mod error;
+mod job_lock;
 mod metrics;
 mod migrate;
 mod module;

@@ -5,7 +5,7 @@ use std::marker::PhantomData;
 use std::sync::Arc;
 use std::time::Duration;
 
-use beanpole::{Bean, BoxError, ContextBuilder, Module};
+use beanpole::{Bean, BoxError, ContextBuilder, JobLock, Module};
 use sqlx::migrate::Migrator;
 use sqlx::pool::PoolOptions;
 use sqlx::{Connection, Pool};
@@ -13,6 +13,7 @@ use sqlx::{Connection, Pool};
 use crate::db::Db;
 use crate::driver::Driver;
 use crate::error::CommitError;
+use crate::job_lock::TableLock;
 use crate::name::{DatabaseName, Primary};
 use crate::pools::{Pools, Setup};
 use crate::settings::Settings;
@@ -66,6 +67,7 @@ impl<D: Driver, N: DatabaseName> Database<D, N> {
         Self {
             setup: Setup {
                 migrator: None,
+                job_lock: false,
                 connect_options: Box::new(|options| options),
                 pool_options: Box::new(|options| options),
             },
@@ -78,6 +80,13 @@ impl<D: Driver, N: DatabaseName> Database<D, N> {
     /// Processes that start together take turns, and one that fails fails the start.
     pub fn migrations(mut self, migrator: Migrator) -> Self {
         self.setup.migrator = Some(migrator);
+        self
+    }
+
+    /// Makes this database the [`JobLock`] through which replicas share exclusive jobs. It is the
+    /// table `beanpole_job_locks`, which a start creates if it is missing.
+    pub fn job_lock(mut self) -> Self {
+        self.setup.job_lock = true;
         self
     }
 
@@ -116,7 +125,9 @@ impl<D: Driver, N: DatabaseName> Database<D, N> {
 
 fn pools<D: Driver, N: DatabaseName>(setup: Setup<D>) -> Bean<Pools<D, N>> {
     let setup = Arc::new(setup);
-    let open = move |settings, lifecycle| Pools::open(Arc::clone(&setup), settings, lifecycle);
+    let open = move |settings, recorder, lifecycle| {
+        Pools::open(Arc::clone(&setup), settings, recorder, lifecycle)
+    };
     Bean::<Pools<D, N>>::try_new(open)
         .provides::<Pool<D>>(|pools| Arc::clone(&pools.main))
         .health_check(HEALTH_TIMEOUT, |pools| async move {
@@ -154,8 +165,12 @@ fn transaction<D: Driver, N: DatabaseName>(map: MapCommitError) -> Bean<Transact
 }
 
 impl<D: Driver, N: DatabaseName> Module for Database<D, N> {
-    fn configure(self, builder: ContextBuilder) -> ContextBuilder {
+    fn configure(self, mut builder: ContextBuilder) -> ContextBuilder {
         let name = |part| format!("{}_{part}", N::PREFIX);
+        if self.setup.job_lock {
+            let lock = Bean::from_fn(TableLock::<D, N>).provides::<dyn JobLock>(|lock| lock);
+            builder = builder.bean(lock.name(name("job_lock")));
+        }
         builder
             .bean(Bean::<Settings<D, N>>::config().name(name("settings")))
             .bean(pools::<D, N>(self.setup).name(N::PREFIX))

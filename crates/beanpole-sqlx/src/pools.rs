@@ -14,7 +14,8 @@ use sqlx::{Connection, Executor, Pool};
 
 use crate::connect::connect;
 use crate::driver::{ConnectOptions, Driver};
-use crate::metrics;
+use crate::job_lock;
+use crate::metrics::{Metrics, OwnRecorder};
 use crate::migrate::migrate;
 use crate::name::DatabaseName;
 use crate::settings::Settings;
@@ -27,6 +28,7 @@ type Adjust<T> = Box<dyn Fn(T) -> T + Send + Sync>;
 /// What the application's code says about opening its database.
 pub(crate) struct Setup<D: Driver> {
     pub(crate) migrator: Option<Migrator>,
+    pub(crate) job_lock: bool,
     pub(crate) connect_options: Adjust<ConnectOptions<D>>,
     pub(crate) pool_options: Adjust<PoolOptions<D>>,
 }
@@ -34,6 +36,7 @@ pub(crate) struct Setup<D: Driver> {
 pub(crate) struct Pools<D: Driver, N> {
     pub(crate) main: Arc<Pool<D>>,
     readers: Option<Pool<D>>,
+    pub(crate) metrics: Arc<Metrics>,
     /// A pool that was handed in is for its owner to close.
     owned: bool,
     name: PhantomData<N>,
@@ -43,6 +46,7 @@ impl<D: Driver, N: DatabaseName> Pools<D, N> {
     pub(crate) async fn open(
         setup: Arc<Setup<D>>,
         settings: Arc<Settings<D, N>>,
+        recorder: OwnRecorder,
         lifecycle: Lifecycle,
     ) -> Result<Self, BoxError> {
         let (main, readers, first) = match &settings.existing {
@@ -59,6 +63,7 @@ impl<D: Driver, N: DatabaseName> Pools<D, N> {
         let pools = Self {
             main: Arc::new(main),
             readers,
+            metrics: Arc::new(Metrics::new(N::PREFIX, recorder)),
             owned: first.is_some(),
             name: PhantomData,
         };
@@ -81,6 +86,9 @@ impl<D: Driver, N: DatabaseName> Pools<D, N> {
         if let Some(migrator) = &setup.migrator {
             migrate(&self.main, migrator).await?;
         }
+        if setup.job_lock {
+            job_lock::create_table(&self.main).await?;
+        }
         Ok(())
     }
 
@@ -100,17 +108,15 @@ impl<D: Driver, N: DatabaseName> Pools<D, N> {
     }
 
     pub(crate) async fn report_metrics(&self, service: ServiceContext) {
-        metrics::describe();
         let mut ticks = tokio::time::interval(SAMPLE_EVERY);
         ticks.set_missed_tick_behavior(tokio::time::MissedTickBehavior::Delay);
         while service.until_stopped(ticks.tick()).await.is_some() {
-            let sum = |count: fn(&Pool<D>) -> u32| self.each().map(count).sum();
-            metrics::connections(
-                N::PREFIX,
-                sum(Pool::size),
-                sum(|pool| pool.num_idle().try_into().unwrap_or(u32::MAX)),
-                sum(|pool| pool.options().get_max_connections()),
-            );
+            let sum = |count: fn(&Pool<D>) -> u32| self.each().map(count).sum::<u32>();
+            let idle = sum(|pool| pool.num_idle().try_into().unwrap_or(u32::MAX));
+            let max = sum(|pool| pool.options().get_max_connections());
+            self.metrics.idle.set(idle);
+            self.metrics.used.set(sum(Pool::size).saturating_sub(idle));
+            self.metrics.max.set(max);
         }
     }
 

@@ -1,5 +1,35 @@
 //! What differs between the kinds of database.
 
+/// The methods that read the same for each driver, but need its types.
+#[cfg(any(feature = "postgres", feature = "sqlite"))]
+macro_rules! typed_queries {
+    () => {
+        fn executor(connection: &mut Self::Connection) -> impl Executor<'_, Database = Self> {
+            connection
+        }
+
+        async fn read_job_lock(
+            pool: &sqlx::Pool<Self>,
+            sql: String,
+            job: &str,
+        ) -> sqlx::Result<(i64, Option<i64>, Option<i64>)> {
+            let query = sqlx::query_as(sqlx::AssertSqlSafe(sql)).bind(job);
+            query.fetch_one(pool).await
+        }
+
+        async fn change_job_lock(
+            pool: &sqlx::Pool<Self>,
+            sql: String,
+            job: &str,
+            numbers: &[i64],
+        ) -> sqlx::Result<u64> {
+            let query = sqlx::query(sqlx::AssertSqlSafe(sql)).bind(job);
+            let query = (numbers.iter()).fold(query, |query, number| query.bind(number));
+            Ok(query.execute(pool).await?.rows_affected())
+        }
+    };
+}
+
 #[cfg(feature = "postgres")]
 mod postgres;
 #[cfg(feature = "sqlite")]
@@ -36,6 +66,8 @@ pub struct FailedCommit {
 /// which cannot give up its connection when a rollback takes too long.
 pub trait Sealed: sqlx::Database<Connection: sqlx::migrate::Migrate> {
     const EXAMPLE_URL: &'static str;
+    /// An expression for the database's time, in whole milliseconds since 1970.
+    const NOW: &'static str;
 
     /// What a rollback needs to stop a statement that is still running.
     type Interrupt: Default + Send + Sync;
@@ -90,4 +122,19 @@ pub trait Sealed: sqlx::Database<Connection: sqlx::migrate::Migrate> {
         options: TransactionOptions,
         interrupt: &Self::Interrupt,
     ) -> impl Future<Output = sqlx::Result<()>> + Send;
+
+    /// Runs a query of the job lock. Generic code cannot bind or decode, even numbers.
+    fn read_job_lock(
+        pool: &Pool<Self>,
+        sql: String,
+        job: &str,
+    ) -> impl Future<Output = sqlx::Result<(i64, Option<i64>, Option<i64>)>> + Send;
+
+    /// Runs a statement of the job lock, and gives the number of rows that it changed.
+    fn change_job_lock(
+        pool: &Pool<Self>,
+        sql: String,
+        job: &str,
+        numbers: &[i64],
+    ) -> impl Future<Output = sqlx::Result<u64>> + Send;
 }

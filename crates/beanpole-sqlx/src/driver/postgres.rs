@@ -31,6 +31,7 @@ impl Driver for Postgres {}
 
 impl Sealed for Postgres {
     const EXAMPLE_URL: &'static str = "postgres://user@host:5432/name";
+    const NOW: &'static str = "floor(extract(epoch FROM clock_timestamp()) * 1000)::bigint";
 
     type Interrupt = ();
 
@@ -95,9 +96,7 @@ impl Sealed for Postgres {
         }
     }
 
-    fn executor(connection: &mut PgConnection) -> impl Executor<'_, Database = Self> {
-        connection
-    }
+    typed_queries!();
 
     fn migrate<'a>(
         connection: &'a mut PgConnection,

@@ -31,6 +31,7 @@ impl Driver for Sqlite {}
 
 impl Sealed for Sqlite {
     const EXAMPLE_URL: &'static str = "sqlite:file.db";
+    const NOW: &'static str = "CAST(unixepoch('subsec') * 1000 AS INTEGER)";
 
     /// While it is set, SQLite abandons the running statement.
     type Interrupt = Arc<AtomicBool>;
@@ -91,9 +92,7 @@ impl Sealed for Sqlite {
             .is_some_and(|code| code & 0xff == SQLITE_BUSY)
     }
 
-    fn executor(connection: &mut SqliteConnection) -> impl Executor<'_, Database = Self> {
-        connection
-    }
+    typed_queries!();
 
     fn migrate<'a>(
         connection: &'a mut SqliteConnection,

@@ -3,6 +3,8 @@
 //! Invariant: it goes back to its pool only after a commit or a rollback has been answered.
 //! Otherwise it is closed.
 
+use std::sync::Arc;
+
 use sqlx::pool::PoolConnection;
 use sqlx::{AssertSqlSafe, Executor, Pool};
 use tokio::runtime::Handle;
@@ -11,14 +13,14 @@ use tracing::Instrument;
 
 use crate::driver::Driver;
 use crate::error::CommitError;
-use crate::metrics::{self, Ending};
+use crate::metrics::{Ending, Metrics};
 use crate::options::TransactionOptions;
 
 /// Dropping it rolls back, in the background.
 pub(super) struct OpenTransaction<D: Driver> {
     /// `None` once the transaction has ended.
     session: Option<Session<D>>,
-    database: &'static str,
+    metrics: Arc<Metrics>,
     /// What is counted if it ends now.
     ending: Ending,
 }
@@ -32,20 +34,20 @@ struct Session<D: Driver> {
 
 impl<D: Driver> OpenTransaction<D> {
     pub(super) async fn begin(
-        database: &'static str,
+        metrics: Arc<Metrics>,
         pool: &Pool<D>,
         options: TransactionOptions,
     ) -> sqlx::Result<Self> {
         let asked = Instant::now();
         let connection = pool.acquire().await;
-        metrics::waited(database, asked.elapsed());
+        metrics.wait.record(asked.elapsed());
         let mut open = Self {
             session: Some(Session {
                 connection: Some(connection?),
                 options,
                 interrupt: D::Interrupt::default(),
             }),
-            database,
+            metrics,
             ending: Ending::RolledBack,
         };
         let (connection, interrupt) = open.session().parts();
@@ -89,7 +91,7 @@ impl<D: Driver> OpenTransaction<D> {
 
 impl<D: Driver> Drop for OpenTransaction<D> {
     fn drop(&mut self) {
-        metrics::ended(self.database, self.ending);
+        self.metrics.ended(self.ending);
         if let Some(session) = self.session.take()
             && let Ok(runtime) = Handle::try_current()
         {

@@ -104,7 +104,8 @@ impl<D: Driver, N: DatabaseName> Transaction<D, N> {
                 true => self.pools.readers(),
                 false => &self.pools.main,
             };
-            borrowed.open = Some(OpenTransaction::begin(N::PREFIX, pool, options).await?);
+            let metrics = Arc::clone(&self.pools.metrics);
+            borrowed.open = Some(OpenTransaction::begin(metrics, pool, options).await?);
         }
         if let Some(depth) = undo {
             // If this does not finish, nobody knows what the transaction holds.

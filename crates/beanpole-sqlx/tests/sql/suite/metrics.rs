@@ -4,6 +4,7 @@ use std::collections::HashMap;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Mutex};
 
+use beanpole::Bean;
 use metrics::{Counter, Gauge, Histogram, Key, KeyName, Metadata, Recorder, SharedString, Unit};
 
 use super::{App, Done};
@@ -49,18 +50,9 @@ impl Recorder for Values {
 }
 
 async fn transactions_are_counted_by_outcome_and_connections_by_state() -> Done {
-    // The recorder is this thread's alone, so the context gets a runtime with no other.
-    let counting = tokio::task::spawn_blocking(|| {
-        let values = Values::default();
-        let mut runtime = tokio::runtime::Builder::new_current_thread();
-        let runtime = runtime.enable_all().build()?;
-        metrics::with_local_recorder(&values, || runtime.block_on(count(&values)))
-    });
-    counting.await?
-}
-
-async fn count(values: &Values) -> Done {
-    let app = App::start().await;
+    let values = Arc::<Values>::default();
+    let recorder = Bean::instance(values.clone() as Arc<dyn Recorder + Send + Sync>).flatten();
+    let app = App::start_with(|builder, _| builder.bean(recorder)).await;
     for row in ["(1, NULL)", "(2, NULL)", "(1, NULL)", "(3, 99)"] {
         let insert = sqlx::AssertSqlSafe(format!("INSERT INTO notes VALUES {row}"));
         let work = app.request(async |notes| {

@@ -3,6 +3,7 @@
 
 mod after_commit;
 mod concurrency;
+mod jobs;
 mod metrics;
 mod outcomes;
 mod pools;
