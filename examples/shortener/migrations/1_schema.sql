@@ -1,0 +1,19 @@
+CREATE TABLE IF NOT EXISTS tenants (
+    id        BIGINT PRIMARY KEY,
+    max_links BIGINT NOT NULL
+);
+
+CREATE TABLE IF NOT EXISTS users (
+    api_key TEXT PRIMARY KEY,
+    name    TEXT NOT NULL,
+    tenant  BIGINT NOT NULL REFERENCES tenants
+);
+
+CREATE TABLE IF NOT EXISTS links (
+    code    TEXT PRIMARY KEY,
+    tenant  BIGINT NOT NULL,
+    url     TEXT NOT NULL,
+    clicks  BIGINT NOT NULL DEFAULT 0,
+    expires TIMESTAMPTZ NOT NULL,
+    UNIQUE (tenant, url) DEFERRABLE INITIALLY DEFERRED
+);
