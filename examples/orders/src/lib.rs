@@ -21,6 +21,7 @@ use beanpole::config::Sources;
 use beanpole::{ApplicationContext, ContextBuilder};
 use beanpole_axum::Serve;
 use beanpole_sqlx::Database;
+use beanpole_telemetry::{Logging, Metrics};
 
 /// The whole application, not yet started: `main` runs it, and tests change it first.
 pub fn application() -> ContextBuilder {
@@ -28,6 +29,8 @@ pub fn application() -> ContextBuilder {
         .config(Sources::standard().default_value("database.url", "sqlite:orders.db"))
         .scan(module_path!())
         .module(Database::sqlite().migrations(sqlx::migrate!()))
-        .module(Serve::new())
+        .module(Logging::new())
+        .module(Metrics::new())
+        .module(Serve::new().access_log(true))
         .bean(http::routes())
 }

@@ -2,6 +2,5 @@
 
 #[tokio::main]
 async fn main() -> Result<(), beanpole::Error> {
-    tracing_subscriber::fmt().init();
     orders::application().run().await
 }

@@ -52,7 +52,7 @@ impl Service {
             for line in BufReader::new(log).lines().map_while(Result::ok) {
                 if let Some((_, address)) = line.split_once("listening on http://") {
                     _ = found.send(address.parse().unwrap());
-                } else if !line.contains("mail:") {
+                } else if !line.contains(" INFO ") {
                     println!("{line}");
                 }
             }

@@ -36,7 +36,7 @@ pub(crate) fn command(directory: &TempDir) -> Command {
 pub(crate) struct Service {
     child: Child,
     log: Arc<Mutex<String>>,
-    pub(crate) directory: TempDir,
+    _directory: TempDir,
 }
 
 impl Service {
@@ -55,7 +55,7 @@ impl Service {
         Self {
             child,
             log,
-            directory,
+            _directory: directory,
         }
     }
 

@@ -27,6 +27,7 @@ fn issue(directory: &TempDir) -> CertificateDer<'static> {
 async fn create(address: SocketAddr, trusted: &CertificateDer<'static>) -> io::Result<Answer> {
     let mut roots = RootCertStore::empty();
     roots.add(trusted.clone()).unwrap();
+    #[allow(deprecated, reason = "it is the server's, and builds quickly")]
     let provider = Arc::new(rustls::crypto::ring::default_provider());
     let config =
         ClientConfig::builder_with_provider(provider).with_safe_default_protocol_versions();
