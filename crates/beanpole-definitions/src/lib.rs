@@ -1,7 +1,8 @@
-//! Chooses and wires beans from definition files, in Spring's XML or in TOML.
+//! Lets a TOML or Spring XML file choose and wire the beans of a [`beanpole`] application, without a
+//! rebuild.
 //!
-//! A program registers a [`struct@Class`] for each type that files may use, and adds [`DefinitionFiles`]
-//! to its context. The files' beans are then checked, started and closed like those from code.
+//! Rust has no reflection, so the program says which types a file may use. It registers a
+//! [`struct@Class`] for each, and adds [`DefinitionFiles`] to its context:
 //!
 //! ```
 //! # #[cfg(feature = "macros")] mod example {
@@ -28,8 +29,29 @@
 //! # fn main() { #[cfg(feature = "macros")] example::main().unwrap(); }
 //! ```
 //!
-//! For tools, a [`Reader`] alone turns files into a [`Registry`] of [`Definition`]s, which are
-//! plain data. Whatever is wrong comes back at once, each [`Fault`] with its file, line and column.
+//! Beans from files are checked, started and closed like beans from code, and each kind can depend
+//! on the other. A file can use `${..}` placeholders from the configuration, and `#{..}`
+//! expressions. All mistakes are reported together, each [`Fault`] with its file, line and column.
+//!
+//! # Where to look
+//!
+//! | To | See |
+//! | --- | --- |
+//! | read files or texts | [`Reader`] |
+//! | add their beans to a context | [`DefinitionFiles`] |
+//! | let files construct a type, set its properties and call its methods | [`struct@Class`] and [`HasClass`] |
+//! | let files write values of your own type | [`trait@Settable`] |
+//! | change definitions before they become beans | [`DefinitionEditor`] and [`PropertyEditor`] |
+//! | inspect files in a tool, without a context | [`Registry`] and [`Definition`], which are plain data |
+//!
+//! The formats are described in `docs/definition-files.md` in beanpole's source, and classes in
+//! `docs/classes.md`.
+//!
+//! # Features
+//!
+//! | Feature | Default | Adds |
+//! | --- | --- | --- |
+//! | `macros` | yes | `#[derive(Class)]`, `#[derive(Settable)]` and `#[class_methods]`. Without it, build each class by hand. |
 
 mod class;
 mod editor;

@@ -1,5 +1,34 @@
-//! The attributes and derives of `beanpole`, which re-exports them. They only write calls to its
-//! public builders.
+//! The procedural macros of beanpole, a dependency injection library for tokio services.
+//!
+//! Do not depend on this crate. Its macros generate code that refers to `::beanpole` or
+//! `::beanpole_definitions`, and those crates re-export them under their default feature `macros`:
+//!
+//! ```toml
+//! [dependencies]
+//! beanpole = "0.1"
+//! ```
+//!
+//! | Macro | Import it from | Put it on | It makes |
+//! | --- | --- | --- | --- |
+//! | [`#[bean]`](macro@bean) | `beanpole` | a function, or an `impl` | the function a bean's factory, and marked methods its hooks |
+//! | [`#[derive(Component)]`](macro@Component) | `beanpole` | a struct | a bean whose fields are injected |
+//! | [`#[derive(Config)]`](macro@Config) | `beanpole` | a `Deserialize` type | a bean that is read from the configuration |
+//! | [`#[proxy]`](macro@proxy) | `beanpole` | a trait | a proxy, for interceptors and for scoped beans |
+//! | [`#[derive(Class)]`](macro@Class) | `beanpole_definitions` | a struct | a class that definition files can name |
+//! | [`#[class_methods]`](macro@class_methods) | `beanpole_definitions` | an `impl` | its constructors and methods part of that class |
+//! | [`#[derive(Settable)]`](macro@Settable) | `beanpole_definitions` | a struct or an enum | a type whose values those files can write |
+//!
+//! The first four are documented in `beanpole`, with examples and all their options.
+//!
+//! # What the macros generate
+//!
+//! They generate calls to the builder API, so you can write the same beans by hand. Your item stays
+//! as it is: a test can still call the function, or build the struct. Each bean is also entered in
+//! a list that the linker collects, which is how `scan` finds it.
+//!
+//! A macro sees only how a type is spelt, so write `Result` and `Arc` out in a factory's return
+//! type. A mistake in an attribute is a compiler error at that attribute. A missing dependency is
+//! found later, when the context is checked.
 
 #![forbid(unsafe_code)]
 
@@ -20,25 +49,25 @@ fn derive(
         .into()
 }
 
-/// Its code names `::beanpole`, so use it through that crate.
+/// The generated code refers to `::beanpole`, so import this macro from that crate.
 #[proc_macro_attribute]
 pub fn bean(options: TokenStream, item: TokenStream) -> TokenStream {
     beans::bean(options.into(), item.into()).into()
 }
 
-/// Its code names `::beanpole`, so use it through that crate.
+/// The generated code refers to `::beanpole`, so import this macro from that crate.
 #[proc_macro_derive(Component, attributes(component, inject, value))]
 pub fn derive_component(item: TokenStream) -> TokenStream {
     derive(item, beans::component)
 }
 
-/// Its code names `::beanpole`, so use it through that crate.
+/// The generated code refers to `::beanpole`, so import this macro from that crate.
 #[proc_macro_derive(Config, attributes(config))]
 pub fn derive_config(item: TokenStream) -> TokenStream {
     derive(item, beans::config)
 }
 
-/// Its code names `::beanpole`, so use it through that crate.
+/// The generated code refers to `::beanpole`, so import this macro from that crate.
 #[proc_macro_attribute]
 pub fn proxy(arguments: TokenStream, item: TokenStream) -> TokenStream {
     proxy::expand(arguments.into(), item.into()).into()

@@ -85,3 +85,27 @@ pub trait TakesMethods {}
 
 /// Compiles only if something calls the hooks of a `#[bean] impl` that has no constructor.
 pub fn takes_methods<T: TakesMethods>() {}
+
+/// What `#[derive(Config)]` calls to describe its fields.
+#[cfg(feature = "cli")]
+pub mod derived {
+    pub use crate::cli::derived::*;
+}
+
+/// Keeps the code that only `--help` needs.
+#[cfg(feature = "cli")]
+#[doc(hidden)]
+#[macro_export]
+macro_rules! __with_cli {
+    ($($code:tt)*) => { $($code)* };
+}
+
+/// Drops the code that only `--help` needs.
+#[cfg(not(feature = "cli"))]
+#[doc(hidden)]
+#[macro_export]
+macro_rules! __with_cli {
+    ($($code:tt)*) => {};
+}
+
+pub use __with_cli as with_cli;

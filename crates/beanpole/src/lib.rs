@@ -1,11 +1,13 @@
-//! An application context for tokio services. You write async constructors; it checks the wiring,
-//! starts everything as concurrently as the dependencies allow, gives each request its own beans,
-//! and shuts down in order.
+//! Dependency injection and application lifecycle for tokio services.
 //!
-//! Begin at [`ApplicationContext`] and [`Bean`]. [`Inject`] lists what a factory can ask for.
-
+//! You write constructors, async or not. beanpole checks that they fit together, runs them
+//! concurrently where it can, gives each request its own values, and shuts everything down in the
+//! right order.
+#![cfg_attr(all(feature = "config", feature = "macros"), doc = include_str!("docs/front.md"))]
 #![forbid(unsafe_code)]
 
+#[cfg(feature = "cli")]
+pub mod cli;
 mod context;
 mod definition;
 mod error;
@@ -46,7 +48,7 @@ pub use plan::{BeanInfo, Dependency, Wiring};
 #[doc(inline)]
 pub use beanpole_config as config;
 #[cfg(feature = "config")]
-pub use {beanpole_config::Config, definition::Value};
+pub use {beanpole_config::Config, definition::KeyDocs, definition::Value};
 
 #[cfg(feature = "macros")]
 #[doc(hidden)]

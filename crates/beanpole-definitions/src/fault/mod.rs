@@ -147,7 +147,8 @@ impl Fault {
     }
 
     fn for_context(self) -> beanpole::Fault {
-        beanpole::Fault::new(self.kind().for_context(), self.to_string()).caused_by(self)
+        let fault = beanpole::Fault::new(self.kind().for_context(), self.to_string());
+        fault.at(self.location().site()).caused_by(self)
     }
 
     /// As the error of a bean's factory, where it keeps its kind.

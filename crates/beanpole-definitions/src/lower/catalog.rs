@@ -155,7 +155,7 @@ impl<'a> Catalog<'a> {
         });
         let all = own.chain(code.aliases()).chain(of_files);
         (catalog.aliases).extend(all.map(|(alias, name)| (alias.to_owned(), name.to_owned())));
-        catalog.take_code(files, &beans);
+        catalog.take_code(files, &beans, code.allows_overriding());
         for wiring in std::iter::successors(code.parent(), Wiring::parent) {
             let mut leaders = Leaders::default();
             for bean in wiring.beans() {
@@ -166,13 +166,31 @@ impl<'a> Catalog<'a> {
         catalog
     }
 
-    fn take_code(&mut self, files: &Registry, code: &[(&beanpole::Definition, bool)]) {
+    fn take_code(
+        &mut self,
+        files: &Registry,
+        code: &[(&beanpole::Definition, bool)],
+        overriding: bool,
+    ) {
+        // Functions that share a name are numbered like types, unless the later one overrides.
+        let mut functions = HashMap::<&str, usize>::new();
+        for (bean, _) in code
+            .iter()
+            .filter(|(bean, sure)| *sure && bean.is_named_after_function())
+        {
+            *functions.entry(bean.name()).or_default() += 1;
+        }
+        let has_own_name = |bean: &beanpole::Definition| {
+            let is_shared = functions.get(bean.name()).is_some_and(|&count| count > 1);
+            let is_numbered = is_shared && bean.is_named_after_function() && !overriding;
+            !bean.name().is_empty() && !is_numbered
+        };
         let mut claims = HashMap::<String, usize>::new();
         let mut last = HashMap::new();
         for (number, (bean, _)) in code.iter().enumerate().filter(|(_, (_, sure))| *sure) {
-            match bean.name() {
-                "" => *claims.entry(bean.expected_name()).or_default() += 1,
-                name => _ = last.insert(name, number),
+            match has_own_name(bean) {
+                true => _ = last.insert(bean.name(), number),
+                false => *claims.entry(bean.expected_name()).or_default() += 1,
             }
         }
         for (number, &(bean, sure)) in code.iter().enumerate() {
@@ -181,7 +199,7 @@ impl<'a> Catalog<'a> {
             let name = bean.expected_name();
             let holder = last.get(&*name).copied();
             let open = files.get(&name).is_none() && holder.is_none_or(|it| it == number);
-            if !bean.name().is_empty() {
+            if has_own_name(bean) {
                 if open {
                     self.set(&name, Entry::Bean(known));
                 }

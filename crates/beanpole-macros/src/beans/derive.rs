@@ -6,7 +6,7 @@ use syn::{Data, DataStruct, DeriveInput, Error, Generics, Result, parse_quote};
 
 use super::inputs::{self, Input};
 use super::options::{Options, Place};
-use super::{bounded, local, scan};
+use super::{bounded, describe, local, scan};
 use crate::syntax::marked;
 
 pub(crate) fn component(item: &DeriveInput) -> Result<TokenStream> {
@@ -31,7 +31,20 @@ pub(crate) fn component(item: &DeriveInput) -> Result<TokenStream> {
 }
 
 pub(crate) fn config(item: &DeriveInput) -> Result<TokenStream> {
-    let options = options(item, "config", Place::Config)?;
+    let mut options = options(item, "config", Place::Config)?;
+    let description = describe::implement(item);
+    if options.given("nested").is_some() {
+        return match options.other_than("nested") {
+            None => Ok(description),
+            Some(other) => {
+                let message = format!(
+                    "a nested type is part of another `Config`, and is no bean: put `{other}` there"
+                );
+                Err(Error::new(other.span(), message))
+            }
+        };
+    }
+    options.calls.extend(describe::attach());
     let Some(prefix) = &options.prefix else {
         let message = "say where its keys lie: add `#[config(prefix = \"..\")]`, \
             with an empty prefix for the top level";
@@ -69,6 +82,7 @@ pub(crate) fn config(item: &DeriveInput) -> Result<TokenStream> {
             #validate
         }
         #component
+        #description
     })
 }
 

@@ -10,8 +10,8 @@ use syn::spanned::Spanned;
 use syn::{Attribute, Error, Expr, FnArg, Ident, LitStr, Pat, Result, Signature, Token, Type};
 use syn::{WherePredicate, parse_quote};
 
-use super::{local, options};
-use crate::syntax::cfgs;
+use super::{describe, local, options};
+use crate::syntax::{cfgs, marked};
 
 enum Source {
     Injected,
@@ -40,7 +40,7 @@ impl Input {
         };
         let mut marks = attrs.iter().filter(|attr| is_mark(attr));
         match marks.next() {
-            Some(attr) if attr.path().is_ident("value") => input.read_value(attr)?,
+            Some(attr) if attr.path().is_ident("value") => input.read_value(attr, attrs)?,
             Some(attr) => input.read_inject(attr)?,
             None => {}
         }
@@ -84,7 +84,7 @@ impl Input {
         }
     }
 
-    fn read_value(&mut self, attr: &Attribute) -> Result<()> {
+    fn read_value(&mut self, attr: &Attribute, attrs: &[Attribute]) -> Result<()> {
         let usage = "write `#[value(\"${key}\")]` or `#[value(\"${key:default}\")]`";
         let text: LitStr = attr
             .parse_args()
@@ -96,7 +96,9 @@ impl Input {
             ));
         }
         self.source = Source::Value;
-        self.refinements = quote!(.value(#text));
+        let (keys, doc) = (local("keys"), describe::doc_of(attrs).into_iter());
+        self.refinements =
+            quote!(.value(#text) #(.describe_keys(|#keys| _ = #keys.doc("", #doc)))*);
         Ok(())
     }
 
@@ -213,11 +215,15 @@ pub(super) fn take(inputs: &[Input]) -> (TokenStream, Vec<TokenStream>) {
     each.unzip()
 }
 
-/// Removes our marks from a function's parameters.
+/// Removes our marks from a function's parameters, and the doc comments of `#[value]` parameters,
+/// which Rust itself does not allow.
 pub(super) fn unmark(signature: &mut Signature) {
     for input in &mut signature.inputs {
         if let FnArg::Typed(typed) = input {
-            typed.attrs.retain(|attr| !is_mark(attr));
+            let is_value = marked(&typed.attrs, "value").next().is_some();
+            let is_ours =
+                |attr: &Attribute| is_mark(attr) || is_value && attr.path().is_ident("doc");
+            typed.attrs.retain(|attr| !is_ours(attr));
         }
     }
 }

@@ -4,6 +4,7 @@
 //! mistake. What is added calls the public builder, with one closure for each factory and hook.
 
 mod derive;
+mod describe;
 mod factory;
 mod function;
 mod hooks;

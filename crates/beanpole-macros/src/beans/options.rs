@@ -44,7 +44,7 @@ impl Place {
         match self {
             Self::Factory => &["blocking"],
             Self::Component => &[],
-            Self::Config => &["prefix", "validate"],
+            Self::Config => &["prefix", "validate", "nested"],
         }
     }
 }
@@ -85,6 +85,11 @@ impl Options {
         self.seen.iter().find(|seen| *seen == option)
     }
 
+    /// The first option that was given, other than `option`.
+    pub(super) fn other_than(&self, option: &str) -> Option<&Ident> {
+        self.seen.iter().find(|seen| *seen != option)
+    }
+
     pub(super) fn read(&mut self, tokens: TokenStream) -> Result<()> {
         syn::meta::parser(|meta| self.read_one(&meta)).parse2(tokens)
     }
@@ -100,7 +105,7 @@ impl Options {
         let option = meta.path.require_ident()?;
         let key = &*option.to_string();
         self.admit(option, key)?;
-        let is_flag = FLAGS.contains(&key) || matches!(key, "no_scan" | "blocking");
+        let is_flag = FLAGS.contains(&key) || matches!(key, "no_scan" | "blocking" | "nested");
         let is_bare = meta.input.is_empty() || meta.input.peek(Token![,]);
         if is_flag && !is_bare {
             return Err(Error::new(option.span(), format!("`{key}` takes no value")));
@@ -110,7 +115,7 @@ impl Options {
         }
         let bean = local("bean");
         let call = match key {
-            "no_scan" | "blocking" => return Ok(()),
+            "no_scan" | "blocking" | "nested" => return Ok(()),
             "prefix" => return meta.value()?.parse().map(|text| self.prefix = Some(text)),
             "validate" => return meta.value()?.parse().map(|path| self.validate = Some(path)),
             "provides" => {

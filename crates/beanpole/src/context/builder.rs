@@ -11,7 +11,7 @@ use super::application::ApplicationContext;
 use super::run_listener::RunListeners;
 use super::shared::Shared;
 use crate::definition::{Component, Decorator, Definition, DefinitionProcessor, Definitions};
-use crate::error::{Error, Site, user};
+use crate::error::{Error, Site};
 use crate::factory::{AsyncBeanFactory, CustomScope, Options};
 use crate::plan::{Plan, Wiring};
 
@@ -198,21 +198,28 @@ impl ContextBuilder {
         Ok(self.build().await?.factory)
     }
 
-    async fn check(&mut self) -> Result<Wiring, Error> {
+    /// What the check begins with: the definitions, and the processors that are still to run.
+    pub(crate) fn take_definitions(&mut self) -> (Definitions, Vec<Box<dyn DefinitionProcessor>>) {
         let mut definitions = std::mem::take(&mut self.definitions);
         if let Some(parent) = &self.options.parent {
             definitions.inherit_from(parent.wiring());
         }
-        for processor in std::mem::take(&mut self.processors) {
-            let processed = user::run(async { processor.process(&mut definitions).await }).await;
-            processed.map_err(|cause| match cause.downcast::<Error>() {
-                Ok(error) => *error,
-                Err(cause) => user::fault("a definition processor failed".to_owned(), cause).into(),
-            })?;
-        }
+        (definitions, std::mem::take(&mut self.processors))
+    }
+
+    async fn check(&mut self) -> Result<Wiring, Error> {
+        let (mut definitions, processors) = self.take_definitions();
+        definitions.process(&processors).await?;
+        Self::check_processed(definitions).await
+    }
+
+    /// The rest of the check, once the processors have run.
+    pub(crate) async fn check_processed(definitions: Definitions) -> Result<Wiring, Error> {
         let plan = Plan::new(definitions).await?;
-        super::jobs::check_jobs(&plan)?;
-        Ok(Wiring(Arc::new(plan)))
+        match super::jobs::check_jobs(&plan) {
+            Ok(()) => Ok(Wiring(Arc::new(plan))),
+            Err(error) => Err(error.with_warnings(plan.warnings)),
+        }
     }
 
     pub(super) async fn build(mut self) -> Result<ApplicationContext, Error> {

@@ -16,6 +16,16 @@ impl ContextBuilder {
         self.definitions.configuration = Configuration::new(sources);
         self
     }
+
+    /// The configuration that the check will use: this builder's, or else its parent's.
+    #[cfg(feature = "cli")]
+    pub(crate) fn configuration(&self) -> std::sync::Arc<Configuration> {
+        let own = &self.definitions.configuration;
+        match self.options.parent.as_ref().filter(|_| !own.is_given()) {
+            Some(parent) => parent.wiring().0.configuration.clone(),
+            None => own.clone(),
+        }
+    }
 }
 
 impl ApplicationContext {

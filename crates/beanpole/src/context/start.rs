@@ -137,7 +137,7 @@ impl ContextBuilder {
             }
         };
         #[cfg(feature = "config")]
-        context.factory.engine().plan.configuration.log_profiles();
+        context.factory.engine().plan.configuration.log_loaded();
         let mut closer = CloseOnDrop(Some(context.clone()));
         shared.factory.get_or_init(|| context.factory.downgrade());
         shared.running.lock().start_began = Some(began);

@@ -4,10 +4,10 @@
 
 use std::sync::Arc;
 
-use beanpole_config::{Environment, Sources};
+use beanpole_config::{Environment, Origin, Sources};
 
 use super::Definitions;
-use crate::error::{Error, ErrorKind, Fault, user};
+use crate::error::{Error, ErrorKind, Fault, Site, user};
 use crate::sync::OnceCell;
 
 #[derive(Default)]
@@ -27,7 +27,7 @@ impl Configuration {
 
     pub(crate) async fn load(&self) -> Result<Environment, Error> {
         let load = || async {
-            let sources = self.sources.clone().unwrap_or_else(Sources::standard);
+            let sources = self.sources();
             match user::run(async { Ok(sources.load().await) }).await {
                 Ok(loaded) => Ok(loaded?),
                 Err(panic) => {
@@ -38,10 +38,19 @@ impl Configuration {
         self.loaded.get_or_init(load).await.clone()
     }
 
-    /// Logs the active profiles, if anything has needed the configuration.
-    pub(crate) fn log_profiles(&self) {
-        if let Some(Ok(environment)) = self.loaded.get() {
-            tracing::info!("active profiles: {}", environment.profiles().join(", "));
+    pub(crate) fn sources(&self) -> Sources {
+        self.sources.clone().unwrap_or_else(Sources::standard)
+    }
+
+    /// What was loaded, if anything has needed the configuration and it could be read.
+    pub(crate) fn if_loaded(&self) -> Option<Environment> {
+        self.loaded.get()?.as_ref().ok().cloned()
+    }
+
+    /// Logs the active profiles and the files that were read, if anything was loaded.
+    pub(crate) fn log_loaded(&self) {
+        for line in self.if_loaded().iter().flat_map(describe_loaded) {
+            tracing::info!("{line}");
         }
     }
 
@@ -56,6 +65,25 @@ impl Configuration {
     }
 }
 
+/// A line for the active profiles, and one for the files that were read or looked for.
+pub(crate) fn describe_loaded(environment: &Environment) -> Vec<String> {
+    let profiles = format!("active profiles: {}", environment.profiles().join(", "));
+    let files = environment.files().iter();
+    let files = Vec::from_iter(files.map(|file| file.display().to_string())).join(", ");
+    let files = (!files.is_empty()).then(|| format!("configuration files: {files}"));
+    let files = files.or_else(|| environment.missing_files_note());
+    [profiles].into_iter().chain(files).collect()
+}
+
+/// The place of a value that comes from a file.
+pub(crate) fn site_of(origin: &Origin) -> Option<Site> {
+    let Origin::File { path, line, .. } = origin else {
+        return None;
+    };
+    let line = line.and_then(|line| u32::try_from(line).ok()).unwrap_or(1);
+    Some(Site::new(path.to_string_lossy(), line, 1))
+}
+
 /// One fault of kind [`ErrorKind::Config`] for each of the configuration's, which is its source.
 impl From<beanpole_config::Error> for Error {
     fn from(error: beanpole_config::Error) -> Self {
@@ -64,7 +92,9 @@ impl From<beanpole_config::Error> for Error {
                 Some(key) => format!("the configuration of `{key}` is wrong"),
                 None => "the configuration is wrong".to_owned(),
             };
-            Fault::new(ErrorKind::Config, message).caused_by(fault.clone())
+            let site = fault.origin().and_then(site_of);
+            let fault = Fault::new(ErrorKind::Config, message).caused_by(fault.clone());
+            site.into_iter().fold(fault, Fault::at)
         });
         Self::from_faults(faults)
             .unwrap_or_else(|| Fault::new(ErrorKind::Config, error.to_string()).into())

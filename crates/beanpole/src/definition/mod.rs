@@ -13,6 +13,8 @@ mod factory_bean;
 mod function;
 mod inject;
 mod injector;
+#[cfg(feature = "config")]
+mod key_docs;
 mod late;
 #[cfg(feature = "macros")]
 pub(crate) mod marked;
@@ -42,6 +44,8 @@ pub use factory_bean::{FactoryBean, Product};
 pub use function::Factory;
 pub use inject::{BeanHandle, BeanName, Inject, InjectionPoint};
 pub use injector::Injector;
+#[cfg(feature = "config")]
+pub use key_docs::KeyDocs;
 pub use late::Late;
 pub use model::Definition;
 pub use object::AnyBean;
@@ -57,9 +61,13 @@ pub use type_key::TypeKey;
 pub use value::Value;
 
 pub(crate) use condition::Test;
+#[cfg(feature = "cli")]
+pub(crate) use configuration::describe_loaded;
 pub(crate) use decorator::Decoration;
 pub(crate) use inject::{Sealed, declare_one, inject_one};
 pub(crate) use injector::{BeanId, Edge, Host, Keep, Scratch, Target};
+#[cfg(all(feature = "cli", feature = "macros"))]
+pub(crate) use key_docs::{FlattenedField, ListKeys};
 pub(crate) use model::Origin;
 pub(crate) use object::{Cast, Erased, Object, View, absent, is_absent};
 pub(crate) use params::{Arity, Need, Wanted};
@@ -70,7 +78,7 @@ pub(crate) use selector::{Replacement, Selector};
 pub(crate) use syntax::Function;
 #[cfg(feature = "config")]
 pub(crate) use {
-    configuration::Configuration,
+    configuration::{Configuration, site_of},
     profile::ConfigTest,
     value::{Binding, Subject},
 };

@@ -1,6 +1,6 @@
 //! Conditions on the configuration: profiles, properties and predicates.
 //!
-//! Invariant: their wording holds only what the code says, and never a configured value.
+//! Invariant: a configured value appears in their wording only after it has been masked.
 
 use std::fmt;
 use std::sync::Arc;
@@ -33,6 +33,19 @@ impl ConfigTest {
                     .is_some_and(|text| text.eq_ignore_ascii_case(wanted)),
             },
             Self::Predicate(test, _) => test(environment),
+        })
+    }
+
+    /// What the test saw, for the message that says why it failed.
+    pub(crate) fn found_in(&self, environment: &Environment) -> Option<String> {
+        Some(match self {
+            Self::Profile(_) => format!("active: {}", environment.profiles().join(", ")),
+            Self::Property(key) | Self::PropertyIs(key, _) => match environment.property(key) {
+                Some(found) => format!("it is {:?}, from {}", found.value, found.origin),
+                None if environment.contains(key) => "it is a list or a table".to_owned(),
+                None => "it is not set".to_owned(),
+            },
+            Self::Predicate(..) => return None,
         })
     }
 }

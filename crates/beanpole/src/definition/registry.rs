@@ -8,7 +8,7 @@ use rustc_hash::FxHashSet;
 
 use super::decorator::Decoration;
 use super::{Decorator, Definition, Excluded, Replacement, ScopeRules, Selector};
-use crate::error::{BoxError, Fault, Site};
+use crate::error::{BoxError, Error, Fault, Site, user};
 
 #[derive(Debug)]
 pub(crate) struct Alias {
@@ -99,6 +99,21 @@ impl Definitions {
     /// Adds a warning to the check.
     pub fn warn(&mut self, warning: Fault) {
         self.warnings.push(warning);
+    }
+
+    /// Runs the processors in order, until one fails.
+    pub(crate) async fn process(
+        &mut self,
+        processors: &[Box<dyn DefinitionProcessor>],
+    ) -> Result<(), Error> {
+        for processor in processors {
+            let processed = user::run(async { processor.process(self).await }).await;
+            processed.map_err(|cause| match cause.downcast::<Error>() {
+                Ok(error) => *error,
+                Err(cause) => user::fault("a definition processor failed".to_owned(), cause).into(),
+            })?;
+        }
+        Ok(())
     }
 }
 

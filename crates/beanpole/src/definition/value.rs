@@ -8,7 +8,7 @@ use std::sync::Arc;
 use beanpole_config::{Config, Environment};
 use serde::de::DeserializeOwned;
 
-use super::{Bean, Inject, Injector, Made, Need, Object, Origin, Param, Params, TypeKey};
+use super::{Bean, Inject, Injector, KeyDocs, Made, Need, Object, Origin, Param, Params, TypeKey};
 use crate::error::{Error, user};
 
 type Convert = fn(&Environment, &str) -> Result<Object, beanpole_config::Error>;
@@ -18,6 +18,10 @@ type Convert = fn(&Environment, &str) -> Result<Object, beanpole_config::Error>;
 pub(crate) struct Binding {
     pub(crate) subject: Subject,
     pub(crate) ty: TypeKey,
+    pub(crate) describe: Option<fn(&mut KeyDocs)>,
+    /// Takes the text or the prefix of its subject.
+    #[cfg(feature = "cli")]
+    pub(crate) keys: super::key_docs::ListKeys,
     convert: Convert,
     bound: Option<Object>,
 }
@@ -32,13 +36,40 @@ pub(crate) enum Subject {
 }
 
 impl Binding {
-    fn declare<T: 'static>(params: &mut Params, subject: Subject, convert: Convert) {
-        params.push(Need::Config(Box::new(Self {
+    fn new<T: 'static>(subject: Subject, convert: Convert) -> Self {
+        Self {
             subject,
             ty: TypeKey::of::<T>(),
+            describe: None,
+            #[cfg(feature = "cli")]
+            keys: |_, _| Vec::new(),
             convert,
             bound: None,
-        })));
+        }
+    }
+
+    fn of_value<T: DeserializeOwned + Send + Sync + 'static>() -> Self {
+        Self {
+            #[cfg(feature = "cli")]
+            keys: beanpole_config::Sources::keys_in::<T>,
+            ..Self::new::<T>(Subject::Text(None), |environment, text| {
+                Ok(Arc::new(environment.resolve_as::<T>(text)?))
+            })
+        }
+    }
+
+    fn of_config<T: Config + Send + Sync + 'static>() -> Self {
+        Self {
+            #[cfg(feature = "cli")]
+            keys: beanpole_config::Sources::keys::<T>,
+            ..Self::new::<T>(Subject::Prefix(T::PREFIX), |environment, _| {
+                Ok(Arc::new(environment.config::<T>()?))
+            })
+        }
+    }
+
+    fn declare(self, params: &mut Params) {
+        params.push(Need::Config(Box::new(self)));
     }
 
     /// Converts the value, unless that has been done. A `Value` with no text is left as it is.
@@ -122,9 +153,7 @@ pub struct Value<T>(pub T);
 
 impl<T: DeserializeOwned + Clone + Send + Sync + 'static> Inject for Value<T> {
     fn declare(params: &mut Params) {
-        Binding::declare::<T>(params, Subject::Text(None), |environment, text| {
-            Ok(Arc::new(environment.resolve_as::<T>(text)?))
-        });
+        Binding::of_value::<T>().declare(params);
     }
 
     fn inject(from: &mut Injector<'_>) -> Result<Self, Error> {
@@ -136,9 +165,8 @@ impl<T: DeserializeOwned + Clone + Send + Sync + 'static> Inject for Value<T> {
 /// start, so prefer a [`Value`] or a [`Config`] where the keys are known.
 impl Inject for Environment {
     fn declare(params: &mut Params) {
-        Binding::declare::<Self>(params, Subject::Environment, |environment, _| {
-            Ok(Arc::new(environment.clone()))
-        });
+        let convert: Convert = |environment, _| Ok(Arc::new(environment.clone()));
+        Binding::new::<Self>(Subject::Environment, convert).declare(params);
     }
 
     fn inject(from: &mut Injector<'_>) -> Result<Self, Error> {
@@ -177,9 +205,7 @@ impl<T: Config + Send + Sync + 'static> Bean<T> {
     #[track_caller]
     pub fn config() -> Self {
         let mut params = Params::new();
-        Binding::declare::<T>(&mut params, Subject::Prefix(T::PREFIX), |environment, _| {
-            Ok(Arc::new(environment.config::<T>()?))
-        });
+        Binding::of_config::<T>().declare(&mut params);
         let mut bean = Self::with_constructor(
             params,
             Box::new(|from| Ok(Made::Ready(Arc::clone(take_bound::<T>(from)?.0)))),

@@ -15,6 +15,7 @@ pub struct Fault {
     kind: ErrorKind,
     message: String,
     path: Vec<Hop>,
+    site: Option<Box<Site>>,
     remarks: Vec<(&'static str, String)>,
     source: Option<Arc<dyn StdError + Send + Sync>>,
 }
@@ -26,6 +27,7 @@ impl Fault {
             kind,
             message: message.into(),
             path: Vec::new(),
+            site: None,
             remarks: Vec::new(),
             source: None,
         }
@@ -35,6 +37,13 @@ impl Fault {
     #[must_use]
     pub fn via(mut self, hops: impl IntoIterator<Item = Hop>) -> Self {
         self.path.extend(hops);
+        self
+    }
+
+    /// Says where an editor should show the fault, if not at a bean on its path. It is not printed.
+    #[must_use]
+    pub fn at(mut self, site: Site) -> Self {
+        self.site = Some(Box::new(site));
         self
     }
 
@@ -80,6 +89,21 @@ impl Fault {
         &self.path
     }
 
+    /// The place to look at first: the one given to [`at`](Self::at), or else the last bean on the
+    /// path. Where a bean holds one that it would outlive, it is the holder.
+    pub fn site(&self) -> Option<&Site> {
+        let hop = match self.kind {
+            ErrorKind::ScopeMismatch => self.path.first(),
+            _ => self.path.last(),
+        };
+        self.site.as_deref().or(hop.map(Hop::site))
+    }
+
+    /// The notes and helps, each with that word.
+    pub(crate) fn remarks(&self) -> &[(&'static str, String)] {
+        &self.remarks
+    }
+
     /// Adds beans to the front of the path.
     pub(crate) fn reached_from(mut self, hops: impl IntoIterator<Item = Hop>) -> Self {
         self.path.splice(..0, hops);
@@ -123,20 +147,20 @@ impl Fault {
         Ok(())
     }
 
-    fn write_causes(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let mut said = self.message.clone();
+    /// The texts of its sources, outermost first.
+    pub(crate) fn causes(&self) -> Vec<String> {
+        let mut causes = Vec::<String>::new();
         for cause in std::iter::successors(self.source(), |&cause| cause.source()) {
             // Many errors quote their source, and that need not be read twice.
             let text = cause.to_string();
-            if !quotes(&said, &text) {
-                write!(f, "\n  cause: {}", text.replace('\n', "\n    "))?;
-                said = text;
+            if !quotes(causes.last().unwrap_or(&self.message), &text) {
+                causes.push(text);
             }
             if cause.is::<super::Error>() {
                 break;
             }
         }
-        Ok(())
+        causes
     }
 }
 
@@ -152,8 +176,10 @@ impl fmt::Display for Fault {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(&self.message)?;
         self.write_path(f)?;
-        self.write_causes(f)?;
-        (self.remarks.iter()).try_for_each(|(label, text)| write!(f, "\n  {label}: {text}"))
+        for cause in self.causes() {
+            write!(f, "\n  cause: {}", cause.replace('\n', "\n    "))?;
+        }
+        (self.remarks().iter()).try_for_each(|(label, text)| write!(f, "\n  {label}: {text}"))
     }
 }
 
@@ -209,6 +235,11 @@ impl Hop {
     /// Where the bean was declared.
     pub fn site(&self) -> &Site {
         &self.site
+    }
+
+    /// What takes the path on from this bean, as given to [`because`](Self::because).
+    pub fn need(&self) -> &str {
+        &self.need
     }
 
     /// Whether the path goes on through `depends_on` and not through an injection.

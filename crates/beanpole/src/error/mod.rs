@@ -58,23 +58,45 @@ pub enum ErrorKind {
 /// It is cheap to clone, and `Debug` prints the same report as `Display`, so it reads well when
 /// `main` returns it. [`source`](std::error::Error::source) is the error that user code returned.
 #[derive(Clone)]
-pub struct Error(Arc<Vec<Fault>>);
+pub struct Error(Arc<Findings>);
+
+#[derive(Clone)]
+struct Findings {
+    faults: Vec<Fault>,
+    warnings: Vec<Fault>,
+}
 
 impl Error {
     /// One error for all of `faults`, or `None` if there are none.
     pub fn from_faults(faults: impl IntoIterator<Item = Fault>) -> Option<Self> {
         let faults: Vec<_> = faults.into_iter().collect();
-        (!faults.is_empty()).then(|| Self(Arc::new(faults)))
+        (!faults.is_empty()).then(|| Self::new(faults))
+    }
+
+    fn new(faults: Vec<Fault>) -> Self {
+        let warnings = Vec::new();
+        Self(Arc::new(Findings { faults, warnings }))
+    }
+
+    pub(crate) fn with_warnings(mut self, warnings: Vec<Fault>) -> Self {
+        Arc::make_mut(&mut self.0).warnings = warnings;
+        self
     }
 
     /// The kind of the first fault.
     pub fn kind(&self) -> ErrorKind {
-        self.0[0].kind()
+        self.faults()[0].kind()
     }
 
     /// Every fault: at least one.
     pub fn faults(&self) -> &[Fault] {
-        &self.0
+        &self.0.faults
+    }
+
+    /// If this is a failed check, its warnings. Those about the configuration are printed with the
+    /// faults, since a misspelt key or profile is often their cause.
+    pub fn warnings(&self) -> &[Fault] {
+        &self.0.warnings
     }
 
     pub(crate) fn check(faults: Vec<Fault>) -> Result<(), Self> {
@@ -89,7 +111,9 @@ impl Error {
     /// This error, followed by whatever went wrong afterwards.
     pub(crate) fn and(mut self, later: Result<(), Self>) -> Self {
         if let Err(later) = later {
-            Arc::make_mut(&mut self.0).extend_from_slice(later.faults());
+            Arc::make_mut(&mut self.0)
+                .faults
+                .extend_from_slice(later.faults());
         }
         self
     }
@@ -97,20 +121,23 @@ impl Error {
 
 impl From<Fault> for Error {
     fn from(fault: Fault) -> Self {
-        Self(Arc::new(vec![fault]))
+        Self::new(vec![fault])
     }
 }
 
 impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         if let [only] = self.faults() {
-            return only.fmt(f);
+            only.fmt(f)?;
+        } else {
+            write!(f, "{} faults", self.faults().len())?;
+            for (number, fault) in (1..).zip(self.faults()) {
+                write!(f, "\n\n{number}) {fault}")?;
+            }
         }
-        write!(f, "{} faults", self.0.len())?;
-        for (number, fault) in (1..).zip(self.faults()) {
-            write!(f, "\n\n{number}) {fault}")?;
-        }
-        Ok(())
+        let warnings = self.warnings().iter();
+        let mut of_config = warnings.filter(|it| it.kind() == ErrorKind::Config);
+        of_config.try_for_each(|warning| write!(f, "\n\nwarning: {warning}"))
     }
 }
 

@@ -25,13 +25,34 @@ impl Site {
     pub fn caller() -> Self {
         Self(Place::Code(Location::caller()))
     }
+
+    /// The file's path. For source code it is the path that the compiler was given.
+    pub fn file(&self) -> &str {
+        match &self.0 {
+            Place::Code(location) => location.file(),
+            Place::File(file, ..) => file,
+        }
+    }
+
+    /// The line, counted from 1.
+    pub fn line(&self) -> u32 {
+        match self.0 {
+            Place::Code(location) => location.line(),
+            Place::File(_, line, _) => line,
+        }
+    }
+
+    /// The column, counted from 1.
+    pub fn column(&self) -> u32 {
+        match self.0 {
+            Place::Code(location) => location.column(),
+            Place::File(.., column) => column,
+        }
+    }
 }
 
 impl fmt::Display for Site {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match &self.0 {
-            Place::Code(location) => location.fmt(f),
-            Place::File(file, line, column) => write!(f, "{file}:{line}:{column}"),
-        }
+        write!(f, "{}:{}:{}", self.file(), self.line(), self.column())
     }
 }

@@ -26,6 +26,8 @@ use std::sync::{Arc, OnceLock};
 
 pub use wiring::{BeanInfo, Dependency, Wiring};
 
+#[cfg(feature = "cli")]
+pub(crate) use hints::nearest;
 pub(crate) use scopes::ScopeId;
 pub(crate) use steps::{Step, Steps};
 pub(crate) use teardown::Teardown;

@@ -69,6 +69,9 @@ impl Report {
             let message = format!("{} more faults are not shown", self.left_out);
             faults.push(Fault::new(ErrorKind::InvalidDefinition, message));
         }
-        Error::check(faults).map(|()| self.warnings)
+        match Error::from_faults(faults) {
+            Some(error) => Err(error.with_warnings(self.warnings)),
+            None => Ok(self.warnings),
+        }
     }
 }

@@ -3,7 +3,7 @@
 use beanpole_config::Environment;
 
 use super::{Plan, Report, Wiring};
-use crate::definition::{Definition, Subject};
+use crate::definition::{Definition, Subject, site_of};
 use crate::error::{Error, ErrorKind, Fault, Hop};
 
 impl Plan {
@@ -37,12 +37,17 @@ impl Plan {
         }
         let known = self.lineage().flat_map(|(_, plan)| &plan.warnings);
         let known: Vec<_> = known.map(Fault::message).collect();
-        let unknown_keys = environment
-            .warnings()
-            .into_iter()
-            .map(|key| key.to_string());
-        let new = unknown_keys.filter(|message| !known.contains(&message.as_str()));
-        (report.warnings).extend(new.map(|message| Fault::new(ErrorKind::Config, message)));
+        let mut warnings = environment.warnings();
+        warnings.extend(environment.profile_warnings());
+        for warning in warnings {
+            let fault = Fault::new(ErrorKind::Config, warning.to_string());
+            if !known.contains(&fault.message()) {
+                let site = site_of(&warning.origin);
+                report
+                    .warnings
+                    .push(site.into_iter().fold(fault, Fault::at));
+            }
+        }
     }
 }
 

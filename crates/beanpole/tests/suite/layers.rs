@@ -5,7 +5,7 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 /// Each may import only those before it.
-const LAYERS: [&str; 8] = [
+const LAYERS: [&str; 9] = [
     "sync",
     "graph",
     "error",
@@ -14,6 +14,7 @@ const LAYERS: [&str; 8] = [
     "factory",
     "context",
     "proxy",
+    "cli",
 ];
 
 /// The layers whose own modules have an order, in which each may import only those before it.

@@ -4,6 +4,8 @@ mod auto_traits;
 mod conditions;
 #[cfg(feature = "config")]
 mod config;
+#[cfg(feature = "config")]
+mod config_warnings;
 mod errors;
 mod guarantees;
 mod keyed_scope;

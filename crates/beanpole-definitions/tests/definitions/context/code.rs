@@ -117,3 +117,22 @@ async fn beans_that_their_conditions_leave_out_are_not_candidates() {
         assert_eq!(store_of(default().bean(pool("own"))).await, "own");
     }
 }
+
+#[tokio::test]
+async fn a_file_autowires_each_of_two_functions_that_share_a_name() {
+    #[beanpole::bean]
+    fn shared<T: Default>() -> T {
+        T::default()
+    }
+    let toml = "beans.o = { class = 'Orders', autowire = 'by-type' }";
+    let app = builder(files(toml)).bean(shared_bean::<Pool>());
+    let ctx = app.bean(shared_bean::<u8>()).start().await.unwrap();
+    assert!(ctx.get_bean::<Orders>().await.unwrap().pool.is_some());
+}
+
+#[tokio::test]
+async fn a_fault_of_a_file_gives_its_line_to_the_context() {
+    let error = refusal("\nbeans.o = { class = 'Odrers' }").await;
+    let site = error.faults()[0].site().unwrap();
+    assert_eq!((site.file(), site.line()), ("beans.toml", 2));
+}

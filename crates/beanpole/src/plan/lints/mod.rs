@@ -90,7 +90,7 @@ impl Plan {
         let rules = [
             (
                 definition.details().singleton_only && node.scope != ScopeId::SINGLETON,
-                "only a singleton can have a service, a health check or `after_singletons`",
+                "only a singleton can have a service, a job, a health check or `after_singletons`",
                 syntax.pick(
                     "make it a singleton, or move that to a singleton",
                     "remove its `request`, `prototype` or `scope` option, or move that method to a singleton",

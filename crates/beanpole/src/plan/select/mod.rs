@@ -124,6 +124,12 @@ impl Surroundings {
                 true => definitions.environment().await?,
                 false => beanpole_config::Environment::default(),
             };
+        // A condition may never be tested, and names its profiles all the same.
+        for condition in definitions.beans.iter().flat_map(Definition::conditions) {
+            if let Test::Config(ConfigTest::Profile(Ok(expression))) = &condition.test {
+                environment.mention_profiles(expression);
+            }
+        }
         Ok(Self { environment })
     }
 
@@ -148,9 +154,10 @@ impl Surroundings {
 
     fn explain(&self, condition: &Condition) -> String {
         #[cfg(feature = "config")]
-        if let Test::Config(ConfigTest::Profile(_)) = condition.test {
-            let active = self.environment.profiles().join(", ");
-            return format!("{condition} (active: {active})");
+        if let Test::Config(test) = &condition.test
+            && let Some(found) = test.found_in(&self.environment)
+        {
+            return format!("{condition} ({found})");
         }
         condition.to_string()
     }
