@@ -37,6 +37,8 @@ pages! {
     proxies: "docs/proxies.md",
     running: "docs/running.md",
     scopes: "docs/scopes.md",
+    server: "docs/server.md",
     startup_report: "docs/startup-report.md",
+    telemetry: "docs/telemetry.md",
     testing: "docs/testing.md",
 }
