@@ -30,7 +30,7 @@ pub use context::{ApplicationContext, ContextBuilder, Module, WeakContext};
 pub use context::{BeanTiming, StartupReport};
 pub use context::{Consumer, ServiceState, ServiceStatus};
 pub use context::{ContextClosing, ContextRefreshed, Events};
-pub use context::{Health, HealthCheck, Lifecycle, ServiceContext, ServiceOptions};
+pub use context::{FailedHooks, Health, HealthCheck, Lifecycle, ServiceContext, ServiceOptions};
 pub use context::{JobLock, JobLockState, JobRun, JobStatus, Schedule};
 pub use context::{KeyedScope, ScopeKey};
 pub use context::{MetricsExporter, RunListener};
@@ -47,6 +47,8 @@ pub use plan::{BeanInfo, Dependency, Wiring};
 #[cfg(feature = "config")]
 #[doc(inline)]
 pub use beanpole_config as config;
+#[cfg(feature = "config")]
+pub use context::{ReloadFailed, ReloadStatus, Reloaded};
 #[cfg(feature = "config")]
 pub use {beanpole_config::Config, definition::KeyDocs, definition::Value};
 

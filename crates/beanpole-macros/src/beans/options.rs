@@ -13,6 +13,7 @@ const FLAGS: &[&str] = &[
     "lazy",
     "prototype",
     "request",
+    "reloadable",
     "primary",
     "fallback",
     "no_autowire",

@@ -15,6 +15,7 @@ use super::status::{Health, HealthCheck};
 use super::task::spawn_abort_on_drop;
 use crate::definition::Bean;
 use crate::error::{BoxError, Error, ErrorKind, Fault};
+use crate::factory::Scope;
 use crate::sync::{Instant, within};
 
 pub(super) type Check = Role<CheckOptions, ()>;
@@ -137,7 +138,14 @@ impl RoleRef<'_, Check> {
 
     async fn run(&self, check: Arc<Check>) -> Result<(), Error> {
         let (timeout, name) = (self.options().timeout, self.definition().name());
-        let task = spawn_abort_on_drop(async move { check.call(()).await });
+        // During a reload, the check's lookups get the new beans too.
+        let (generation, call) = (Scope::innermost(), async move { check.call(()).await });
+        let task = spawn_abort_on_drop(async move {
+            match generation {
+                Some(generation) => generation.run(call).await,
+                None => call.await,
+            }
+        });
         match within(timeout, task).await.flatten() {
             Some(result) => result.map_err(|cause| self.failed("the health check", cause).into()),
             None => Err(timed_out(format!(

@@ -18,6 +18,10 @@ mod keyed_scope;
 mod lifecycle;
 mod metrics;
 mod module;
+#[cfg(feature = "config")]
+mod reload;
+#[cfg(feature = "config")]
+mod reload_state;
 mod report;
 mod request;
 mod role;
@@ -47,7 +51,11 @@ pub use keyed_scope::{KeyedScope, ScopeKey};
 pub use lifecycle::Lifecycle;
 pub use metrics::MetricsExporter;
 pub use module::Module;
+#[cfg(feature = "config")]
+pub use reload_state::{ReloadFailed, ReloadStatus, Reloaded};
 pub use report::{BeanTiming, StartupReport};
 pub use run_listener::RunListener;
 pub use service::{ServiceContext, ServiceOptions};
-pub use status::{Health, HealthCheck, JobRun, JobStatus, ServiceState, ServiceStatus};
+pub use status::{
+    FailedHooks, Health, HealthCheck, JobRun, JobStatus, ServiceState, ServiceStatus,
+};

@@ -7,11 +7,24 @@ use std::panic::{AssertUnwindSafe, resume_unwind};
 use futures::FutureExt;
 
 use super::application::ApplicationContext;
+use super::status::FailedHooks;
 use crate::definition::Outcome;
 use crate::error::{Error, ErrorKind, Fault};
 use crate::factory::Scope;
 
 impl ApplicationContext {
+    /// The beans whose completion or destroy hooks have failed since the start, in any scope.
+    pub fn failed_hooks(&self) -> Vec<FailedHooks> {
+        let engine = self.factory.engine();
+        let counts = engine.failed_hooks.lock().clone().into_iter();
+        let of_bean = |(bean, [completion, destroy]): (_, [u64; 2])| FailedHooks {
+            bean: engine.plan.definition(bean).name().to_owned(),
+            completion,
+            destroy,
+        };
+        counts.map(of_bean).collect()
+    }
+
     /// Opens a request, runs `work` in it, tells its beans the [`Outcome`], and closes it. This is
     /// what the HTTP layer does, for a message, a job or a test.
     ///

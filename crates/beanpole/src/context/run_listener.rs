@@ -2,7 +2,10 @@
 //!
 //! Invariant: listeners are called by a start alone, never by `validate` or `into_factory`.
 
+use std::sync::Arc;
+
 use async_trait::async_trait;
+use futures::FutureExt;
 
 use super::application::ApplicationContext;
 use crate::error::{BoxError, Error, user};
@@ -51,6 +54,10 @@ pub trait RunListener: Send + Sync + 'static {
         let _ = context;
         Ok(())
     }
+
+    /// The last destroy hook has run, and the close gives its result once this returns, or after
+    /// the shutdown timeout. It is called after a failed start too, if the check had passed.
+    async fn after_close(&self) {}
 }
 
 #[derive(Default)]
@@ -69,7 +76,18 @@ impl RunListeners {
     }
 
     pub(super) async fn before_singletons(self, context: &ApplicationContext) -> Result<(), Error> {
-        for listener in self.0 {
+        let listeners: Arc<[_]> = self.0.into();
+        let closing = Arc::clone(&listeners);
+        let after_close = async move {
+            for listener in closing.iter() {
+                let heard = call(async { listener.after_close().map(Ok).await }).await;
+                heard.unwrap_or_else(|error| tracing::error!("{error}"));
+            }
+        };
+        if !listeners.is_empty() {
+            *context.factory.engine().after_close.lock() = Some(Box::pin(after_close));
+        }
+        for listener in listeners.iter() {
             call(async { listener.before_singletons(context).await }).await?;
         }
         Ok(())

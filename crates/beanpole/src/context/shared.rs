@@ -48,6 +48,8 @@ pub(super) struct Shared {
     pub(super) health_run: SingleFlight<Vec<HealthCheck>>,
     /// In the order of their roles.
     pub(super) jobs: OnceLock<Vec<Arc<JobState>>>,
+    #[cfg(feature = "config")]
+    pub(super) reloads: super::reload_state::ReloadState,
     pub(super) running: Mutex<Running>,
 }
 
@@ -58,6 +60,10 @@ pub(super) type CountKeys = Arc<dyn Fn() -> usize + Send + Sync>;
 pub(super) struct Running {
     pub(super) shutdown_delay: Duration,
     pub(super) without_services: bool,
+    /// It is the limit of each reload too.
+    pub(super) startup_timeout: Option<Duration>,
+    /// What `run` does once the check has passed, before any factory runs.
+    pub(super) after_check: Option<fn(&AsyncBeanFactory)>,
     /// `None` stands for the system's.
     pub(super) clock: Option<Clock>,
     /// Each keyed scope's name, and the way to count its keys.

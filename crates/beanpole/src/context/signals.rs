@@ -1,4 +1,4 @@
-//! Turns the process's signals into requests to stop.
+//! Turns the process's signals into requests to stop, or to reload.
 //!
 //! Invariant: they are listened for before the check, and until the close has ended.
 
@@ -25,6 +25,9 @@ impl ContextBuilder {
     /// [cuts the waiting short](crate::Lifecycle::hurry). The same signal twice within 250 ms counts
     /// once. If the future is dropped, the context closes in the background.
     ///
+    /// If there are [reloadable](crate::Bean::reloadable) beans, SIGHUP
+    /// [reloads](crate::ApplicationContext::reload) them. One that comes during the start waits for it.
+    ///
     /// Signals stay caught for the rest of the process, unless something timed out. That work may
     /// block a thread that tokio waits for at exit, so a further signal then ends the process.
     ///
@@ -48,6 +51,12 @@ impl ContextBuilder {
     /// for, as on a runtime without its I/O driver.
     pub async fn run(self) -> Result<(), Error> {
         let lifecycle = self.lifecycle();
+        #[cfg(all(unix, feature = "config"))]
+        self.shared
+            .running
+            .lock()
+            .after_check
+            .replace(reload_on_hangup);
         let mut signals = user::call(|| Ok(Signals::listen()?)).map_err(|cause| {
             lifecycle.stop();
             user::fault("signals cannot be listened for".to_owned(), cause)
@@ -79,6 +88,29 @@ impl ContextBuilder {
         }
         exit.result
     }
+}
+
+/// Without reloadable beans, SIGHUP keeps its default action.
+#[cfg(all(unix, feature = "config"))]
+fn reload_on_hangup(factory: &crate::factory::AsyncBeanFactory) {
+    use tokio::signal::unix::{SignalKind, signal};
+    if factory.engine().plan.reloadables.is_empty() {
+        return;
+    }
+    let mut hangups = match signal(SignalKind::hangup()) {
+        Ok(hangups) => hangups,
+        Err(error) => return tracing::error!("SIGHUP cannot be listened for: {error}"),
+    };
+    let context = super::application::ApplicationContext::of(factory);
+    let lifecycle = context.lifecycle();
+    context.spawn_trigger(|context| async move {
+        while lifecycle.ready().await && hangups.recv().await.is_some() {
+            tracing::info!("SIGHUP: reloading");
+            // The reload logs its own result.
+            _ = context.upgrade().ok()?.reload().await;
+        }
+        None
+    });
 }
 
 /// Gives signals their default action back, which tokio never does.

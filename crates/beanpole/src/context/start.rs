@@ -140,7 +140,12 @@ impl ContextBuilder {
         context.factory.engine().plan.configuration.log_loaded();
         let mut closer = CloseOnDrop(Some(context.clone()));
         shared.factory.get_or_init(|| context.factory.downgrade());
-        shared.running.lock().start_began = Some(began);
+        let after_check = {
+            let mut running = shared.running.lock();
+            (running.start_began, running.startup_timeout) = (Some(began), limit);
+            running.after_check
+        };
+        after_check.inspect(|after_check| after_check(&context.factory));
         shared.early_events.open();
         let result = context.start(listeners, began, limit).await;
         closer.0 = None;
@@ -201,6 +206,8 @@ impl ApplicationContext {
                 if self.turn_ready(services) {
                     // The report is worked out only if the line is logged.
                     tracing::info!("{}", self.startup_report().summary());
+                    #[cfg(feature = "config")]
+                    self.watch_files();
                     return StartResult::Ready(self.clone());
                 }
                 None

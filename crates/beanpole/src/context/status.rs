@@ -121,3 +121,15 @@ pub struct JobRun {
     /// Why it failed, if it did.
     pub result: Result<(), Error>,
 }
+
+/// How often one bean's hooks have failed, panicked or timed out.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct FailedHooks {
+    /// The bean's name.
+    pub bean: String,
+    /// Its [completion hooks](crate::Bean::on_complete).
+    pub completion: u64,
+    /// Its [destroy hooks](crate::Bean::destroy).
+    pub destroy: u64,
+}

@@ -4,24 +4,26 @@
 
 use std::sync::Arc;
 
-use beanpole_config::{Environment, Origin, Sources};
+use beanpole_config::{Environment, Origin, Reads, Sources};
 
 use super::Definitions;
 use crate::error::{Error, ErrorKind, Fault, Site, user};
-use crate::sync::OnceCell;
+use crate::sync::{Mutex, OnceCell};
 
 #[derive(Default)]
 pub(crate) struct Configuration {
     /// `None` stands for the standard ones.
     sources: Option<Sources>,
     loaded: OnceCell<Result<Environment, Error>>,
+    /// What conditions and definition processors have read, until their plan takes it.
+    reads: Mutex<Vec<Reads>>,
 }
 
 impl Configuration {
     pub(crate) fn new(sources: Sources) -> Arc<Self> {
         Arc::new(Self {
             sources: Some(sources),
-            loaded: OnceCell::new(),
+            ..Self::default()
         })
     }
 
@@ -36,6 +38,10 @@ impl Configuration {
             }
         };
         self.loaded.get_or_init(load).await.clone()
+    }
+
+    pub(crate) fn reads_of_definitions(&self) -> Vec<Reads> {
+        std::mem::take(&mut self.reads.lock())
     }
 
     pub(crate) fn sources(&self) -> Sources {
@@ -108,6 +114,8 @@ impl Definitions {
     /// # Errors
     /// If a source cannot be read. A processor should pass that on with `?`.
     pub async fn environment(&self) -> Result<Environment, Error> {
-        self.configuration.load().await
+        let (recording, reads) = self.configuration.load().await?.recording();
+        self.configuration.reads.lock().push(reads);
+        Ok(recording)
     }
 }

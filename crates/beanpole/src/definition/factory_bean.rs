@@ -108,7 +108,8 @@ impl Definition {
             Product::Fresh => ScopeName::Prototype,
             Product::Shared | Product::Eager => self.scope.clone(),
         };
-        product.lazy = self.lazy || sharing != Product::Eager;
+        product.reloadable = self.reloadable && sharing != Product::Fresh;
+        product.lazy = self.lazy || sharing != Product::Eager && !product.reloadable;
         product.take_standing_of(self);
         for alias in &mut self.details_mut().aliases {
             alias.insert(0, '&');

@@ -80,6 +80,8 @@ pub(crate) type Fill = Box<dyn FnOnce(&mut Injector<'_>) -> Result<(), Error> + 
 pub(crate) struct Scratch {
     pub(crate) arguments: Option<Arguments>,
     pub(crate) point: Option<InjectionPoint>,
+    /// What it takes from the configuration, by parameter, in place of what the check bound.
+    pub(crate) values: Vec<(u32, Object)>,
     /// Why a parameter could not be filled. A factory that fails with this has not been called.
     pub(crate) lacked: Option<Error>,
     /// The edges that turned out to lie on a cycle, sorted.
@@ -170,6 +172,13 @@ impl<'a> Injector<'a> {
     #[cfg(feature = "config")]
     pub(super) fn next_param(&self) -> Option<&'a super::Param> {
         self.definition.params.0.get(self.param as usize)
+    }
+
+    /// What a reload has bound for the next parameter.
+    #[cfg(feature = "config")]
+    pub(super) fn next_rebound(&self) -> Option<Object> {
+        let mut values = self.scratch.as_ref()?.values.iter();
+        Some(values.find(|(param, _)| *param == self.param)?.1.clone())
     }
 
     /// Moves past one parameter, and returns its edges.

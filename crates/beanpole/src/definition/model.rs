@@ -68,6 +68,7 @@ pub struct Definition {
     pub(crate) origin: Origin,
     pub(crate) syntax: Syntax,
     pub(crate) lazy: bool,
+    pub(crate) reloadable: bool,
     pub(crate) primary: bool,
     pub(crate) fallback: bool,
     pub(crate) autowire_candidate: bool,
@@ -90,6 +91,7 @@ impl Definition {
             origin: Origin::Factory,
             syntax: Syntax::Builder,
             lazy: false,
+            reloadable: false,
             primary: false,
             fallback: false,
             autowire_candidate: true,
@@ -156,6 +158,11 @@ impl Definition {
         self.lazy
     }
 
+    /// Whether a reload can make the bean anew. Its [`scope`](Self::scope) is then that of singletons.
+    pub fn is_reloadable(&self) -> bool {
+        self.reloadable
+    }
+
     /// Whether the bean wins among several of a type.
     pub fn is_primary(&self) -> bool {
         self.primary
@@ -194,6 +201,12 @@ impl Definition {
     /// See [`Bean::lazy`](crate::Bean::lazy).
     pub fn set_lazy(&mut self, lazy: bool) {
         self.lazy = lazy;
+    }
+
+    /// See [`Bean::reloadable`](crate::Bean::reloadable).
+    #[cfg(feature = "config")]
+    pub fn set_reloadable(&mut self, reloadable: bool) {
+        self.reloadable = reloadable;
     }
 
     /// See [`Bean::primary`](crate::Bean::primary).
@@ -240,7 +253,16 @@ impl Definition {
         details.qualifiers = other.qualifiers().to_vec();
     }
 
-    pub(super) fn instance(&self) -> Result<Object, BoxError> {
+    /// Its scope as messages name it.
+    pub(crate) fn lifetime(&self) -> &str {
+        if self.reloadable {
+            "reloadable"
+        } else {
+            self.scope.as_str()
+        }
+    }
+
+    pub(crate) fn instance(&self) -> Result<Object, BoxError> {
         let instance = self.details().instance.lock().clone();
         instance.ok_or_else(|| "its context is closed".into())
     }

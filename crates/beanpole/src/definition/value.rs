@@ -1,6 +1,6 @@
 //! Parameters and beans that come from the configuration.
 //!
-//! Invariant: each is converted once, by the check. A factory only ever gets the result.
+//! Invariant: each is converted by the check, or by a reload. A factory only ever gets the result.
 
 use std::fmt;
 use std::sync::Arc;
@@ -72,18 +72,20 @@ impl Binding {
         params.push(Need::Config(Box::new(self)));
     }
 
-    /// Converts the value, unless that has been done. A `Value` with no text is left as it is.
+    /// Converts the value, and keeps it for the bean's factory.
     pub(crate) fn bind(&mut self, environment: &Environment) -> Result<(), Error> {
+        self.bound = Some(self.convert(environment)?);
+        Ok(())
+    }
+
+    pub(crate) fn convert(&self, environment: &Environment) -> Result<Object, Error> {
         let text = match &self.subject {
-            _ if self.bound.is_some() => return Ok(()),
-            Subject::Text(None) => return Ok(()),
             Subject::Text(Some(text)) => text,
-            Subject::Prefix(_) | Subject::Environment => "",
+            Subject::Text(None) | Subject::Prefix(_) | Subject::Environment => "",
         };
         let converted = user::call(|| Ok((self.convert)(environment, text)))
             .map_err(|panic| user::fault(format!("binding `{}` failed", self.ty), panic))?;
-        self.bound = Some(converted?);
-        Ok(())
+        Ok(converted?)
     }
 }
 
@@ -119,15 +121,19 @@ impl Param {
     }
 }
 
-/// Moves past one parameter, and returns the `T` that the check bound for it.
-fn take_bound<'a, T: 'static>(from: &mut Injector<'a>) -> Result<(&'a Object, &'a T), Error> {
+/// Moves past one parameter, and returns what the check or a reload has bound for it.
+fn take_bound(from: &mut Injector<'_>, ty: TypeKey) -> Result<Object, Error> {
     let binding = from.next_param().and_then(Param::binding);
-    let found = binding.and_then(|binding| {
-        let object = binding.bound.as_ref()?;
-        Some((object, object.downcast_ref()?))
-    });
+    let binding = binding.filter(|binding| binding.ty == ty);
+    let bound = binding.and_then(|binding| from.next_rebound().or_else(|| binding.bound.clone()));
     from.advance();
-    found.ok_or_else(|| from.undeclared(TypeKey::of::<T>()))
+    bound.ok_or_else(|| from.undeclared(ty))
+}
+
+fn take_cloned<T: Clone + 'static>(from: &mut Injector<'_>) -> Result<T, Error> {
+    let ty = TypeKey::of::<T>();
+    let bound = take_bound(from, ty)?;
+    (bound.downcast_ref().cloned()).ok_or_else(|| from.undeclared(ty))
 }
 
 /// A parameter that gets a value from the configuration. [`Bean::value`] says which.
@@ -157,7 +163,7 @@ impl<T: DeserializeOwned + Clone + Send + Sync + 'static> Inject for Value<T> {
     }
 
     fn inject(from: &mut Injector<'_>) -> Result<Self, Error> {
-        Ok(Self(take_bound::<T>(from)?.1.clone()))
+        take_cloned(from).map(Self)
     }
 }
 
@@ -170,7 +176,7 @@ impl Inject for Environment {
     }
 
     fn inject(from: &mut Injector<'_>) -> Result<Self, Error> {
-        Ok(take_bound::<Self>(from)?.1.clone())
+        take_cloned(from)
     }
 }
 
@@ -208,7 +214,7 @@ impl<T: Config + Send + Sync + 'static> Bean<T> {
         Binding::of_config::<T>().declare(&mut params);
         let mut bean = Self::with_constructor(
             params,
-            Box::new(|from| Ok(Made::Ready(Arc::clone(take_bound::<T>(from)?.0)))),
+            Box::new(|from| Ok(Made::Ready(take_bound(from, TypeKey::of::<T>())?))),
         );
         bean.definition.origin = Origin::Shared;
         bean

@@ -6,6 +6,7 @@ use std::sync::{Arc, Weak};
 
 use super::engine::{AsyncBeanFactory, Engine, Options, Owner};
 use super::provider::engine_of;
+use super::reload;
 use super::scope::Scope;
 use crate::definition::{Injector, ScopeName, TypeKey};
 use crate::error::Error;
@@ -93,7 +94,7 @@ macro_rules! lookups {
 
         /// Whether a bean has this name or alias, here or in a parent. It makes nothing.
         pub fn contains_bean(&$this, name: &str) -> bool {
-            $factory.scope_of(name).is_ok()
+            $factory.is_one_instance(name).is_ok()
         }
 
         /// Whether every lookup of this name gives the same instance.
@@ -101,7 +102,7 @@ macro_rules! lookups {
         /// # Errors
         /// If no bean has the name.
         pub fn is_singleton(&$this, name: &str) -> Result<bool, $crate::Error> {
-            Ok($factory.scope_of(name)? == $crate::ScopeName::Singleton)
+            $factory.is_one_instance(name)
         }
 
         /// The names that [`get_all`](Self::get_all) would give. It makes nothing.
@@ -148,10 +149,14 @@ impl AsyncBeanFactory {
     pub(crate) fn new(wiring: Wiring, options: Options) -> Self {
         let plan: Arc<Plan> = wiring.0;
         Self(Arc::new_cyclic(|owner| {
-            let mut engine = Engine::new(plan, options, owner.clone());
-            engine.order_after_its_starter();
+            let engine = Arc::new_cyclic(|weak| {
+                let mut engine = Engine::new(plan, options, owner.clone());
+                engine.generations = reload::generations(&engine.plan, weak);
+                engine.order_after_its_starter();
+                engine
+            });
             Owner {
-                engine: Arc::new(engine),
+                engine,
                 counts: true,
             }
         }))
@@ -183,19 +188,17 @@ impl AsyncBeanFactory {
         WeakFactory(Arc::downgrade(&self.0))
     }
 
-    pub(crate) fn scope_of(&self, name: &str) -> Result<ScopeName, Error> {
+    pub(crate) fn is_one_instance(&self, name: &str) -> Result<bool, Error> {
         let (engine, plan) = (self.engine(), &self.engine().plan);
         let planned = plan.visibly_named(name);
         if engine
             .registered_as(name, planned.map(|found| found.up))?
             .is_some()
         {
-            return Ok(ScopeName::Singleton);
+            return Ok(true);
         }
-        Ok(plan
-            .definition_named(planned.ok_or_else(|| plan.no_such_name(name))?)
-            .scope()
-            .clone())
+        let definition = plan.definition_named(planned.ok_or_else(|| plan.no_such_name(name))?);
+        Ok(*definition.scope() == ScopeName::Singleton && !definition.is_reloadable())
     }
 
     pub(crate) fn names_for(&self, ty: TypeKey) -> Vec<String> {

@@ -41,10 +41,6 @@ impl Cells {
         }
     }
 
-    pub(super) fn is_set(&self, bean: BeanId) -> bool {
-        self.by_bean[bean.index()].initialized()
-    }
-
     #[inline]
     pub(super) fn get(&self, bean: BeanId) -> Option<Object> {
         self.by_bean[bean.index()].get()?.upgrade()

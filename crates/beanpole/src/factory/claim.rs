@@ -9,6 +9,7 @@ use std::sync::Arc;
 use super::engine::{EngineState, Frame, ScopeRef};
 use super::frame::{Caller, CreationId};
 use super::job::{Given, Reference, Stage};
+use super::reloadable;
 use super::store::{self, Effects, Found, Kind, Origin, Phase, Purpose, Wait};
 use super::store_ref::StoreRef;
 use crate::definition::{self, BeanId, DependencyKind, Edge, InjectionPoint, Scratch, absent};
@@ -62,10 +63,11 @@ impl StoreRef {
         job.frame = claim.frame;
         if !matches!(self, Self::Private(..)) {
             let owner = job.frame.caller().filter(|_| kind != Kind::Shared);
+            job.state.owner = owner.map_or(bean, |owner| owner.bean);
             job.frame.set_caller(Caller {
                 store: store.id(),
                 creation: Some(id),
-                bean: owner.map_or(bean, |owner| owner.bean),
+                bean: job.state.owner,
             });
         }
         let state = &mut job.state;
@@ -76,6 +78,13 @@ impl StoreRef {
             let node = self.engine().plan.node(bean);
             state.steps = node.steps;
             state.inputs.resize_with(node.edges.len(), || None);
+            if let Some(values) = self.scope().and_then(|it| it.0.values.as_ref()?.get(&bean)) {
+                state
+                    .scratch
+                    .get_or_insert_default()
+                    .values
+                    .clone_from(values);
+            }
         }
         id
     }
@@ -123,6 +132,14 @@ impl StoreRef {
                 || creation.next_edge as usize != edges.len()
                 || !creation.retry_edges.is_empty();
             let node = engine.plan.node(target);
+            if let Some(reloadable) = node.reloadable.filter(|_| up == 0)
+                && self.kind() == ScopeId::REQUEST
+                && (creation.job.as_ref()).is_some_and(|job| job.frame.scopes().nth(1).is_none())
+                && let Some(object) = reloadable::in_request(engine, reloadable, state)
+            {
+                (state.creation(id)).receive(index, blocks, Reference::published(object));
+                continue;
+            }
             let dependency = Dependency {
                 bean: target,
                 kind: match node.scope {
@@ -173,7 +190,11 @@ impl StoreRef {
     /// Whether this is the store that keeps the bean.
     #[inline]
     pub(super) fn shares(&self, node: &Node) -> bool {
-        node.scope == self.kind()
+        match self {
+            // A further instance of the singleton scope is a generation of reloadable beans.
+            Self::Scope(scope) if scope.kind() == ScopeId::SINGLETON => node.reloadable.is_some(),
+            _ => node.scope == self.kind(),
+        }
     }
 
     /// Gives a creation one dependency, waits for it, or claims it. Returns whether the creation

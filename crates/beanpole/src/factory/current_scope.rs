@@ -64,12 +64,8 @@ fn find(engine: &Arc<Engine>, kind: ScopeId, frame: &Frame) -> Result<Option<Sco
     let mut has_new_seed = false;
     for (depth, scope) in frame.scopes().enumerate() {
         if scope.is(engine, kind) {
-            let held = Held {
-                scope: scope.clone(),
-                _lease: Arc::new(scope.handle()),
-                is_own: true,
-                seeds: 0,
-            };
+            let mut held = Held::new(scope.clone(), scope.handle());
+            held.is_own = true;
             known = Some(Known { depth, held });
             break;
         }
@@ -116,13 +112,7 @@ fn find(engine: &Arc<Engine>, kind: ScopeId, frame: &Frame) -> Result<Option<Sco
             lend(&borrowers, &held, depth, None);
             Some(held.scope)
         }
-        (None, seeded_by) => choice.lent?.map(|(scope, lease)| {
-            let held = Held {
-                scope,
-                _lease: lease,
-                is_own: false,
-                seeds: 0,
-            };
+        (None, seeded_by) => choice.lent?.map(|held| {
             // Of two tasks that asked at once, the first one's answer stands.
             lend(
                 &borrowers,
@@ -233,7 +223,8 @@ pub(super) fn hold_outer_scopes(scope: &ScopeRef, frame: &Frame) {
             {
                 // A parent's request ends with the child's request that it belongs to.
                 let child = request(engine, &frame).filter(|_| kind == ScopeId::REQUEST);
-                scope.hold_open(&outer, (outer.handle(), child.map(ScopeRef::handle)));
+                let handles = (outer.handle(), child.map(ScopeRef::handle));
+                scope.hold(&Held::new(outer, handles));
             }
         }
     }

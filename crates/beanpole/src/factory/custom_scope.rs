@@ -5,8 +5,9 @@ use std::fmt;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
-use super::engine::{Choice, Engine, Frame, Owner, ScopeRef, ScopeSource};
+use super::engine::{Choice, Engine, Frame, ScopeRef, ScopeSource};
 use super::scope::{Scope, seeds};
+use super::store::Held;
 use crate::definition::{Object, ScopeRules, Target, TypeKey};
 use crate::error::{BoxError, user};
 use crate::plan::ScopeId;
@@ -47,6 +48,10 @@ pub trait CustomScope: Send + Sync + 'static {
         Ok(None)
     }
 
+    /// A [reload](crate::ApplicationContext::reload) has replaced beans. This is the time to let go
+    /// of each instance that [is outdated](Scope::is_outdated), as a keyed scope does.
+    fn reloaded(&self) {}
+
     /// Drops every [`Scope`] that it holds, and stops its tasks. The context calls this when it
     /// has closed them, or is dropped.
     fn clear(&self) {}
@@ -72,6 +77,10 @@ impl<T: CustomScope> ScopeSource for T {
         };
         let lease = user::call(|| self.current(&lookup));
         lookup.into_choice(lease)
+    }
+
+    fn reloaded(&self) {
+        CustomScope::reloaded(self);
     }
 
     fn clear(&self) {
@@ -152,7 +161,7 @@ impl ScopeLookup<'_> {
             Some(lease) if !lease.scope.0.is(self.engine, self.kind) => {
                 Err("it lent an instance of another scope or context".into())
             }
-            Some(lease) => Ok(Some((lease.scope.0.clone(), Arc::new(lease) as _))),
+            Some(lease) => Ok(Some(Held::new(lease.scope.0.clone(), lease))),
             None => Ok(None),
         });
         let seeded_by = Some(self.seeded_by.into_inner()).filter(|&depth| depth != usize::MAX);
@@ -161,14 +170,7 @@ impl ScopeLookup<'_> {
 
     /// Opens a new instance of the scope. It closes, and destroys its beans, with its last handle.
     pub fn open(&self) -> Scope {
-        // The context holds this instance, so the instance must not hold the context.
-        Scope::open(
-            Arc::new(Owner {
-                engine: Arc::clone(self.engine),
-                counts: false,
-            }),
-            self.kind,
-        )
+        Scope::open(self.engine.stand_in_owner(), self.kind)
     }
 }
 

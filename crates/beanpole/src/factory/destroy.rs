@@ -98,6 +98,7 @@ impl StoreRef {
         };
         let fault = fault.via([definition.hop()]);
         tracing::error!("{fault}");
+        engine.failed_hooks.lock().entry(bean).or_default()[usize::from(!completes)] += 1;
         fault
     }
 

@@ -10,8 +10,9 @@ use std::time::Duration;
 use futures::future::BoxFuture;
 
 use super::cells::Cells;
+use super::generation::Generations;
 use super::open_scopes::{OpenKey, OpenScopes};
-use super::store::{self, SharedEnding};
+use super::store::{self, Held, SharedEnding};
 use super::ticks::{TICK, Ticks};
 use super::timing::{Milestone, Timings};
 use crate::definition::{AnyBean, BeanId, Object, Origin, ScopeRules, Target};
@@ -25,6 +26,9 @@ pub(super) type Frame = super::frame::Frame<ScopeRef>;
 
 /// The first part of a close. It gives its faults, and how long open requests may still take.
 pub(crate) type Prelude = BoxFuture<'static, (Vec<Fault>, Duration)>;
+
+/// What beans take from the configuration, by parameter, in place of what the check bound.
+pub(crate) type BoundValues = rustc_hash::FxHashMap<BeanId, Vec<(u32, Object)>>;
 
 pub(crate) struct Options {
     pub(crate) shutdown_timeout: Duration,
@@ -42,13 +46,13 @@ pub(crate) struct Options {
 pub(crate) trait ScopeSource: Send + Sync {
     fn rules(&self) -> ScopeRules;
     fn choose(&self, engine: &Arc<Engine>, kind: ScopeId, frame: &Frame) -> Choice;
+    fn reloaded(&self);
     fn clear(&self);
 }
 
 /// A custom scope's answer to which of its instances a lookup belongs to.
 pub(crate) struct Choice {
-    /// The instance, and what keeps it in use.
-    pub(super) lent: Result<Option<(ScopeRef, Arc<dyn Any + Send + Sync>)>, BoxError>,
+    pub(super) lent: Result<Option<Held<ScopeRef>>, BoxError>,
     /// Of the current scopes, counted from the innermost, the first whose seed it has read.
     pub(super) seeded_by: Option<usize>,
 }
@@ -79,6 +83,8 @@ pub(crate) struct Engine {
     /// Indexed by bean.
     timings: Box<[Timings]>,
     pub(super) singletons: Arc<Store>,
+    /// `None` without reloadable beans.
+    pub(super) generations: Option<Box<Generations>>,
     pub(crate) options: Options,
     /// Counts failures, in a context and all its relatives. A lookup shares every failure that
     /// happens after it began, and retries those from before.
@@ -96,10 +102,14 @@ pub(crate) struct Engine {
     /// How many starts are running. They log their own slowness.
     pub(super) starts: AtomicUsize,
     pub(super) close: Mutex<Option<SharedEnding>>,
+    /// What a close does after the last destroy hook.
+    pub(crate) after_close: Mutex<Option<BoxFuture<'static, ()>>>,
     pub(super) spawner: Spawner,
     /// Every task holds a receiver, and drops it last. `true` says that no creation is left.
     pub(super) tasks: watch::Sender<bool>,
     pub(super) ticks: Ticks,
+    /// By bean, how often its completion hooks and its destroy hooks have failed.
+    pub(crate) failed_hooks: Mutex<std::collections::BTreeMap<BeanId, [u64; 2]>>,
     /// `true` cuts the waits of a close short.
     pub(crate) hurry: watch::Sender<bool>,
 }
@@ -126,6 +136,8 @@ pub(super) struct ScopeInstance {
     pub(super) key: Option<OpenKey>,
     pub(super) handles: AtomicUsize,
     pub(super) store: PooledStore,
+    /// For a generation of reloadable beans that is being built.
+    pub(super) values: Option<Box<BoundValues>>,
 }
 
 #[derive(Clone)]
@@ -156,6 +168,7 @@ impl Engine {
             cells: Cells::new(&plan),
             timings: plan.ids().map(|_| Timings::default()).collect(),
             singletons: Store::for_singletons(plan.len()),
+            generations: None,
             failure_clock: parent
                 .map_or_else(Arc::default, |parent| Arc::clone(&parent.failure_clock)),
             definitions_seen: (0..processed).map(|_| OnceCell::new()).collect(),
@@ -167,9 +180,11 @@ impl Engine {
             began: Instant::now(),
             starts: AtomicUsize::new(0),
             close: Mutex::default(),
+            after_close: Mutex::default(),
             spawner: Spawner::new(),
             tasks: watch::channel(false).0,
             ticks: Ticks::new(),
+            failed_hooks: Mutex::default(),
             hurry: watch::channel(false).0,
             options,
             plan,
@@ -197,6 +212,23 @@ impl Engine {
     #[inline]
     pub(super) fn singleton(&self, bean: BeanId) -> Option<Object> {
         (self.state() < EngineState::Closing).then(|| self.cells.get(bean))?
+    }
+
+    /// Puts a new singleton where lookups find it without its store's lock.
+    pub(super) fn publish(&self, bean: BeanId, object: &Object) {
+        match (self.plan.node(bean).reloadable, &self.generations) {
+            (Some(index), Some(generations)) => generations.publish(index, object),
+            _ => self.cells.set(&self.plan, bean, object),
+        }
+        self.timings[bean.index()].publish();
+    }
+
+    /// For a scope that the context holds, and that so must not hold the context.
+    pub(super) fn stand_in_owner(self: &Arc<Self>) -> Arc<Owner> {
+        Arc::new(Owner {
+            engine: Arc::clone(self),
+            counts: false,
+        })
     }
 
     /// The time on the clock of failures.
@@ -229,7 +261,7 @@ impl Engine {
 
     /// When a published singleton passed each [`Milestone`], since the engine was made.
     pub(crate) fn timings(&self, bean: BeanId) -> Option<[Duration; 4]> {
-        (self.cells.is_set(bean)).then(|| self.timings[bean.index()].read())
+        self.timings[bean.index()].read()
     }
 
     /// Runs `task` on its own. A close does not return before it has ended.

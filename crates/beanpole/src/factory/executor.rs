@@ -20,6 +20,7 @@ use super::current_scope::{self, MissingKey};
 use super::engine::{Engine, EngineState, Frame, PooledStore, ScopeRef};
 use super::frame::CreationId;
 use super::job::{Given, Job, Output, Pending, Progress, Reference, Stage};
+use super::reloadable;
 use super::store::{Action, Effects, FailedCycle, Failure, Found, Kind, LookupId};
 use super::store::{PolledBy, Publisher, Purpose, Wait, WaitResult};
 use super::store_ref::StoreRef;
@@ -206,9 +207,12 @@ impl StoreRef {
                     .lineage()
                     .find_map(|it| Self::find_in(store, it, frame))
             };
-            let owner = frame.callers().find_map(|caller| find(caller.store));
-            let owner = owner.unwrap_or_else(|| Self::Singletons(Arc::clone(engine)));
-            owner.store().lock().ending.keep.extend(keep);
+            let owner = frame
+                .callers()
+                .find_map(|it| Some((find(it.store)?, it.bean)));
+            let singletons = || (Self::Singletons(Arc::clone(engine)), job.state.bean);
+            let (store, owner) = owner.unwrap_or_else(singletons);
+            (store.store().lock().ending.keep).extend(keep.into_iter().map(|keep| (owner, keep)));
         }
     }
 
@@ -308,7 +312,7 @@ impl Publisher for StoreRef {
     #[inline]
     fn publish(&self, bean: BeanId, object: &Object) {
         if let Self::Singletons(engine) = self {
-            engine.cells.set(&engine.plan, bean, object);
+            engine.publish(bean, object);
         }
     }
 
@@ -396,7 +400,14 @@ pub(super) fn get(
     given: Given,
     since: u64,
 ) -> Lookup {
-    let (store, kind) = match engine.plan.node(bean).scope {
+    let node = engine.plan.node(bean);
+    let (store, kind) = match node.scope {
+        ScopeId::SINGLETON if let Some(index) = node.reloadable => {
+            match reloadable::find(engine, index, &frame) {
+                Ok(object) => return Lookup::Ready(Ok(Reference::published(object))),
+                Err(store) => (store, Kind::Shared),
+            }
+        }
         ScopeId::SINGLETON => match engine.singleton(bean) {
             Some(object) => return Lookup::Ready(Ok(Reference::published(object))),
             None => (StoreRef::Singletons(Arc::clone(engine)), Kind::Shared),

@@ -9,12 +9,31 @@ use super::scope::Scope;
 use super::task_local::{self, in_frame};
 use crate::definition::{Object, Outcome, ScopeName, TypeKey};
 use crate::error::Error;
+use crate::plan::ScopeId;
 use crate::sync::Ordering;
 
 impl Scope {
     /// The innermost scope that the caller is running in, to carry into a task.
     pub fn current() -> Option<Self> {
+        Self::innermost().filter(|scope| scope.0.kind() != ScopeId::SINGLETON)
+    }
+
+    /// Like [`current`](Self::current), but it may be a generation that a reload is building.
+    pub(crate) fn innermost() -> Option<Self> {
         task_local::current().innermost().map(|it| it.handle())
+    }
+
+    /// Whether the code that is running is the factory or a hook of a shared bean.
+    #[cfg(feature = "config")]
+    pub(crate) fn has_caller() -> bool {
+        task_local::has_caller()
+    }
+
+    /// Whether its beans have used a [reloadable](crate::Bean::reloadable) bean that a reload has
+    /// replaced since. That one is not destroyed before this scope has closed. It is never true
+    /// of a request, which simply keeps the beans that it began with.
+    pub fn is_outdated(&self) -> bool {
+        self.0.store().lock().ending.is_outdated
     }
 
     /// Which kind of scope this is.

@@ -109,6 +109,8 @@ pub(super) enum Output {
 /// What the steps work on.
 pub(super) struct BeanState {
     pub(super) bean: BeanId,
+    /// Itself, or for a prototype, the shared bean that it is made for.
+    pub(super) owner: BeanId,
     /// Those that are left.
     pub(super) steps: Steps,
     /// The one that is running. `None` before the first.
@@ -147,6 +149,7 @@ impl<S: Clone> Job<S> {
     pub(super) fn new(waker: Waker) -> Box<Self> {
         let state = BeanState {
             bean: BeanId::new(0),
+            owner: BeanId::new(0),
             steps: Steps::NONE,
             step: None,
             pending: None,

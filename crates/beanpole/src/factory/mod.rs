@@ -7,6 +7,7 @@ mod arena;
 
 mod frame;
 
+mod generation;
 mod job;
 
 mod store;
@@ -29,6 +30,7 @@ mod store_ref;
 // Making a bean, and ending it.
 mod destroy;
 mod processors;
+mod reloadable;
 mod steps;
 
 mod claim;
@@ -40,6 +42,12 @@ mod close;
 mod registered;
 
 mod lookup;
+#[cfg_attr(
+    not(feature = "config"),
+    expect(dead_code, reason = "nothing can ask for a reload")
+)]
+mod reload;
+
 mod shutdown;
 mod start;
 
@@ -56,3 +64,5 @@ pub use scope::Scope;
 pub(crate) use api::{WeakFactory, lookups};
 pub(crate) use engine::{Options, Prelude};
 pub(crate) use lookup::Ask;
+#[cfg(feature = "config")]
+pub(crate) use reload::{NextGeneration, OLD_GENERATIONS, Replaced};

@@ -6,7 +6,7 @@
 use std::cell::RefCell;
 use std::sync::Arc;
 
-use super::engine::{Engine, EngineState, Frame, Owner, PooledStore};
+use super::engine::{BoundValues, Engine, EngineState, Frame, Owner, PooledStore};
 use super::engine::{ScopeInstance, ScopeRef, Store};
 use super::store::{Held, Phase, PolledBy};
 use crate::definition::{Object, Origin, ScopeName, Target, TypeKey};
@@ -44,29 +44,57 @@ impl Drop for PooledStore {
 pub struct Scope(pub(super) ScopeRef);
 
 impl Scope {
+    #[inline]
     pub(super) fn open(owner: Arc<Owner>, kind: ScopeId) -> Self {
+        Self::open_with(owner, kind, None)
+    }
+
+    /// Once the context is closing, the scope that this gives is closed.
+    pub(super) fn open_with(
+        owner: Arc<Owner>,
+        kind: ScopeId,
+        values: Option<Box<BoundValues>>,
+    ) -> Self {
         // A request that is draining may still need a new instance of an outer scope.
-        let (store, too_late) = match kind {
-            ScopeId::REQUEST => (PooledStore::polled_by_callers(), EngineState::Draining),
-            _ => (
-                PooledStore(Store::new(PolledBy::Workers)),
-                EngineState::Closing,
-            ),
+        let too_late = match kind {
+            ScopeId::REQUEST => EngineState::Draining,
+            _ => EngineState::Closing,
         };
         Self(ScopeRef(Arc::new_cyclic(|weak| {
             let engine = &owner.engine;
             let key = (engine.open_scopes).insert(kind, weak, || engine.state() < too_late);
-            if key.is_none() {
-                store.0.advance(&mut store.0.lock(), Phase::Closed);
-            }
-            ScopeInstance {
-                owner,
-                kind,
+            let instance = ScopeInstance {
                 key,
-                handles: AtomicUsize::new(1),
-                store,
+                values,
+                ..ScopeInstance::new(owner, kind)
+            };
+            if key.is_none() {
+                (instance.store.0).advance(&mut instance.store.0.lock(), Phase::Closed);
             }
+            instance
         })))
+    }
+
+    /// For a scope that its opener closes, whatever the context does meanwhile.
+    pub(super) fn open_unlisted(owner: Arc<Owner>, kind: ScopeId) -> Self {
+        Self(ScopeRef(Arc::new(ScopeInstance::new(owner, kind))))
+    }
+}
+
+impl ScopeInstance {
+    #[inline]
+    fn new(owner: Arc<Owner>, kind: ScopeId) -> Self {
+        Self {
+            owner,
+            kind,
+            key: None,
+            handles: AtomicUsize::new(1),
+            store: match kind {
+                ScopeId::REQUEST => PooledStore::polled_by_callers(),
+                _ => PooledStore(Store::new(PolledBy::Workers)),
+            },
+            values: None,
+        }
     }
 }
 
@@ -170,20 +198,6 @@ impl ScopeRef {
         }
     }
 
-    /// Holds a scope that nothing lends, and the handles that keep it open.
-    pub(super) fn hold_open(
-        &self,
-        scope: &Self,
-        handles: impl Send + Sync + 'static,
-    ) -> Option<Self> {
-        self.hold(&Held {
-            scope: scope.clone(),
-            _lease: Arc::new(handles),
-            is_own: false,
-            seeds: 0,
-        })
-    }
-
     /// The request of the parent context that belongs to this request, if it has been needed.
     pub(super) fn parent_request(&self) -> Option<Held<Self>> {
         let parent = (self.engine().parent()).filter(|_| self.kind() == ScopeId::REQUEST)?;
@@ -200,7 +214,7 @@ impl ScopeRef {
                 None => {
                     let parent = request.engine().options.parent.clone()?;
                     let opened = Scope::open(parent.0, ScopeId::REQUEST);
-                    request.hold_open(&opened.0.clone(), opened)?
+                    request.hold(&Held::new(opened.0.clone(), opened))?
                 }
             };
         }

@@ -138,12 +138,23 @@ impl Engine {
             }
         }
         faults.extend(self.clear_custom_scopes());
+        if self.generations.is_some() {
+            // The generation that a reload is building, and those that it has replaced.
+            self.close_scopes(ScopeId::SINGLETON, Patience::Full, faults)
+                .await;
+            self.end_generations(None);
+            self.old_generations_below(1).await;
+        }
         let singletons = StoreRef::Singletons(Arc::clone(self));
         singletons.finish_creations(Patience::Full, faults).await;
         self.tasks.send_replace(true);
         singletons.destroy(faults).await;
         self.advance(EngineState::Closed);
         self.drop_beans();
+        let after_close = self.after_close.lock().take();
+        if let Some(after_close) = after_close {
+            self.patiently(Duration::from_secs(1), after_close).await;
+        }
         self.patiently(Duration::ZERO, self.tasks.closed()).await;
     }
 

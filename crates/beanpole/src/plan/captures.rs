@@ -34,8 +34,11 @@ impl Plan {
             .ids()
             .filter(|&bean| self.node(bean).scope != ScopeId::PROTOTYPE)
         {
-            let scope = self.node(holder).scope;
-            let allowed = self.scopes.holdable_in(scope).0;
+            let node = self.node(holder);
+            let mut allowed = self.scopes.holdable_in(node.scope).0;
+            if node.scope != ScopeId::SINGLETON || node.definition.reloadable {
+                allowed |= ScopeSet::RELOADABLE.0;
+            }
             for edge in self
                 .holding(holder)
                 .filter(|edge| self.held_through(edge).0 & !allowed != 0)
@@ -45,7 +48,7 @@ impl Plan {
         }
     }
 
-    fn holding(&self, bean: BeanId) -> impl Iterator<Item = &Edge> {
+    pub(super) fn holding(&self, bean: BeanId) -> impl Iterator<Item = &Edge> {
         self.node(bean)
             .edges
             .iter()
@@ -56,9 +59,15 @@ impl Plan {
         let node = self.node_of(&edge.target);
         if node.scope == ScopeId::PROTOTYPE {
             node.holds
+        } else if node.reloadable.is_some() {
+            ScopeSet::RELOADABLE
         } else {
             ScopeSet::of(node.scope)
         }
+    }
+
+    pub(super) fn holds_reloadable(&self, edge: &Edge) -> bool {
+        self.held_through(edge).0 & ScopeSet::RELOADABLE.0 != 0
     }
 
     fn capture(&self, holder: BeanId, first: &Edge, allowed: u64) -> Fault {
@@ -83,7 +92,10 @@ impl Plan {
         );
         let message = format!(
             "the {} bean `{}` cannot hold the {} bean `{}`",
-            holder.scope, holder.name, held.scope, held.name
+            holder.lifetime(),
+            holder.name,
+            held.lifetime(),
+            held.name
         );
         let wanted = self.node_of(&first.target).definition.bean_type();
         let wanted = holder
@@ -92,8 +104,19 @@ impl Plan {
             .get(first.param as usize)
             .and_then(|param| param.wanted())
             .map_or(wanted, |w| w.ty);
-        Fault::new(ErrorKind::ScopeMismatch, message)
-            .via(hops)
+        let fault = Fault::new(ErrorKind::ScopeMismatch, message).via(hops);
+        if held.reloadable {
+            let (name, option) = (&holder.name, holder.syntax.flag("reloadable"));
+            return fault
+                .via([held.hop().because("lives until a reload replaces it")])
+                .note(format!(
+                    "`{name}` would keep the first instance after it has been destroyed"
+                ))
+                .help(format!(
+                    "take `Provider<{wanted}>` or a proxy, or add {option} to `{name}`"
+                ));
+        }
+        fault
             .via([held.hop().because(format!("lives for one {}", held.scope))])
             .note(format!(
                 "`{}` would keep the first {}'s instance after it has ended",

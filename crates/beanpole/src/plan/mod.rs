@@ -12,6 +12,9 @@ mod hints;
 mod lints;
 mod names;
 mod paths;
+#[cfg(feature = "config")]
+mod rebind;
+mod reloadable;
 mod report;
 mod roots;
 mod scopes;
@@ -48,6 +51,8 @@ pub(crate) struct Node {
     /// For a prototype, the scopes of the beans that it holds.
     holds: scopes::ScopeSet,
     pub(crate) steps: Steps,
+    /// Its place in [`Plan::reloadables`].
+    pub(crate) reloadable: Option<u32>,
     pub(crate) wants_injection_point: bool,
 }
 
@@ -68,6 +73,8 @@ pub(crate) struct Plan {
     cycles: Vec<Vec<BeanId>>,
     /// Every bean, after those it needs that are outside its cycle.
     pub(crate) order: Vec<BeanId>,
+    /// In the order of registration.
+    pub(crate) reloadables: Vec<BeanId>,
     pub(crate) has_processors: bool,
     excluded: Vec<Excluded>,
     pub(crate) warnings: Vec<Fault>,
@@ -75,6 +82,9 @@ pub(crate) struct Plan {
     teardowns: teardown::TeardownCache,
     #[cfg(feature = "config")]
     pub(crate) configuration: Arc<crate::definition::Configuration>,
+    /// The one part of a plan that a reload changes.
+    #[cfg(feature = "config")]
+    pub(crate) in_force: crate::sync::Mutex<rebind::InForce>,
 }
 
 impl Plan {
@@ -95,6 +105,7 @@ impl Plan {
                 cycle: None,
                 holds: scopes::ScopeSet::default(),
                 steps: Steps::NONE,
+                reloadable: None,
                 wants_injection_point: false,
             })
             .collect();
@@ -106,6 +117,7 @@ impl Plan {
             scopes,
             cycles: Vec::new(),
             order: Vec::new(),
+            reloadables: Vec::new(),
             has_processors: false,
             excluded: definitions.excluded,
             warnings: Vec::new(),
@@ -113,11 +125,14 @@ impl Plan {
             teardowns: teardown::TeardownCache::default(),
             #[cfg(feature = "config")]
             configuration: definitions.configuration,
+            #[cfg(feature = "config")]
+            in_force: crate::sync::Mutex::default(),
         };
         plan.attach_decorators(definitions.decorators, &mut report);
         if !definitions.roots.is_empty() {
             plan.keep_only(&definitions.roots, &mut report);
         }
+        plan.number_reloadables(&mut report);
         #[cfg(feature = "config")]
         plan.bind_values(&mut report).await;
         plan.resolve_edges(&mut report);
@@ -126,6 +141,7 @@ impl Plan {
             plan.nodes[bean.index()].steps = plan.steps_of(bean);
         }
         plan.check_captures(&mut report);
+        plan.check_reloadables_of_parents(&mut report);
         plan.lint(&mut report);
         plan.warnings = report.finish(&plan)?;
         Ok(plan)

@@ -21,6 +21,9 @@ impl ScopeId {
 pub(super) struct ScopeSet(pub(super) u64);
 
 impl ScopeSet {
+    /// No set has the prototype scope, so its place stands for the reloadable beans.
+    pub(super) const RELOADABLE: Self = Self(1 << ScopeId::PROTOTYPE.0);
+
     pub(super) fn of(scope: ScopeId) -> Self {
         Self(1 << scope.0)
     }

@@ -2,6 +2,7 @@
 
 use beanpole_config::Environment;
 
+use super::rebind::InForce;
 use super::{Plan, Report, Wiring};
 use crate::definition::{Definition, Subject, site_of};
 use crate::error::{Error, ErrorKind, Fault, Hop};
@@ -20,11 +21,30 @@ impl Plan {
     }
 
     fn bind_from(&mut self, environment: &Environment, report: &mut Report) {
+        let (mut in_force, (fixed, reads)) = (InForce::default(), environment.recording());
+        in_force.fixed = self.configuration.reads_of_definitions();
+        in_force.fixed.push(reads);
+        if !self.reloadables.is_empty()
+            && let Err(error) = in_force.read_settings(&fixed)
+        {
+            (error.faults().iter()).for_each(|fault| report.fault(|| fault.clone()));
+        }
         for bean in self.ids() {
             let definition = &mut self.nodes[bean.index()].definition;
+            let own = definition.reloadable.then(|| {
+                let (recording, reads) = environment.recording();
+                in_force.of_reloadables.insert(bean, reads);
+                recording
+            });
             for index in 0..definition.params.0.len() {
                 let Some(binding) = definition.params.0[index].binding_mut() else {
                     continue;
+                };
+                // A bean that keeps the environment may read ever more keys, and a record grows with them.
+                let is_kept = matches!(binding.subject, Subject::Environment);
+                let environment = match &own {
+                    None if is_kept && self.reloadables.is_empty() => environment,
+                    own => own.as_ref().unwrap_or(&fixed),
                 };
                 if matches!(binding.subject, Subject::Text(None)) {
                     report.fault(|| lacks_text(definition, index));
@@ -35,6 +55,7 @@ impl Plan {
                 }
             }
         }
+        *self.in_force.lock() = in_force;
         let known = self.lineage().flat_map(|(_, plan)| &plan.warnings);
         let known: Vec<_> = known.map(Fault::message).collect();
         let mut warnings = environment.warnings();
@@ -51,7 +72,7 @@ impl Plan {
     }
 }
 
-fn hop(definition: &Definition, index: usize) -> Hop {
+pub(super) fn hop(definition: &Definition, index: usize) -> Hop {
     let param = &definition.params.0[index];
     let need = match param.binding().map(|binding| &binding.subject) {
         Some(Subject::Prefix("")) => "is bound from the top level".to_owned(),
@@ -70,12 +91,16 @@ fn lacks_text(definition: &Definition, index: usize) -> Fault {
 }
 
 impl Wiring {
-    /// The context's configuration. If nothing has needed it so far, it is loaded now; dropping
+    /// The context's configuration, as of its latest reload that succeeded. If nothing has needed it so far, it is loaded now; dropping
     /// the future leaves that to the next caller.
     ///
     /// # Errors
     /// If it is loaded now, and a source cannot be read.
     pub async fn environment(&self) -> Result<Environment, Error> {
-        self.0.configuration.load().await
+        let reloaded = self.0.in_force.lock().reloaded.clone();
+        match reloaded {
+            Some(environment) => Ok(environment),
+            None => self.0.configuration.load().await,
+        }
     }
 }

@@ -21,18 +21,18 @@ const LAYERS: [&str; 9] = [
 const ORDERED: &[(&str, &str)] = &[
     (
         "factory/store",
-        "beans creation ending queue wait_graph cycles state running publish stalls",
+        "beans creation ending queue wait_graph cycles state running publish stalls transfer",
     ),
     (
         "factory",
-        "arena frame job store cells open_scopes ticks timing engine scope task_local current_scope \
-     custom_scope store_ref destroy processors steps claim executor close registered lookup \
+        "arena frame generation job store cells open_scopes ticks timing engine scope task_local current_scope \
+     custom_scope store_ref destroy processors reloadable steps claim executor close registered lookup reload \
      shutdown start handle provider api",
     ),
     (
         "context",
-        "state task clock event_queue status service_task job_state shared application lifecycle \
-     role request service supervisor consumer jobs events health shutdown report metrics \
+        "state task clock event_queue status service_task job_state reload_state shared application lifecycle \
+     role request service supervisor consumer jobs events health reload shutdown report metrics \
      run_listener builder module config scan testing keyed_scope start run signals",
     ),
 ];

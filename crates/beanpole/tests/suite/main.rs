@@ -17,6 +17,7 @@ mod model;
 mod profiles;
 #[cfg(feature = "macros")]
 mod proxies;
+mod reload;
 mod running;
 mod startup_report;
 mod support;

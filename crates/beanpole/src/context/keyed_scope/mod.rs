@@ -241,6 +241,10 @@ impl<K: Eq + Hash + Send + Sync + 'static> CustomScope for Registered<K> {
         Ok(Some(lease.ok_or_else(|| self.0.full())?))
     }
 
+    fn reloaded(&self) {
+        self.0.table.end_outdated();
+    }
+
     fn clear(&self) {
         self.0.table.clear();
     }

@@ -171,6 +171,18 @@ impl<K: Eq + Hash + Send + Sync + 'static> Table<K> {
         removed.is_some()
     }
 
+    /// Ends the keys whose beans hold reloadable beans that have been replaced.
+    pub(super) fn end_outdated(&self) {
+        let mut state = self.0.lock();
+        let outdated = state
+            .live
+            .iter()
+            .filter(|(_, entry)| entry.scope.is_outdated());
+        let keys: Vec<_> = outdated.map(|(key, _)| Arc::clone(key)).collect();
+        let removed: Vec<_> = keys.iter().map(|key| state.remove(key)).collect();
+        drop((state, removed));
+    }
+
     pub(super) fn clear(&self) {
         let cleared = State {
             cleared: true,

@@ -118,6 +118,31 @@ impl Beans {
         }
     }
 
+    /// Takes out the beans that are `taken`, in the order of publication.
+    pub(super) fn remove_published(
+        &mut self,
+        taken: impl Fn(&BeanId) -> bool,
+    ) -> Vec<(BeanId, Object)> {
+        let mut beans = vec![None; self.published.len()];
+        for &(bean, slot) in &self.slots {
+            if let Slot::Ready(place) = slot {
+                beans[place as usize] = Some(bean);
+            }
+        }
+        let mut removed = Vec::new();
+        for (bean, object) in beans.into_iter().zip(std::mem::take(&mut self.published)) {
+            match bean {
+                Some(bean) if taken(&bean) => {
+                    self.set(bean, Slot::Vacant);
+                    removed.push((bean, object));
+                }
+                Some(bean) => self.publish(bean, object),
+                None => self.published.push(object),
+            }
+        }
+        removed
+    }
+
     /// Forgets every bean, and gives those that were published.
     pub(super) fn take_published(&mut self) -> Vec<Object> {
         self.slots.clear();

@@ -8,6 +8,7 @@ use rustc_hash::FxHashSet;
 
 use crate::definition::{BeanId, Keep, Object};
 use crate::error::Error;
+use crate::factory::generation::GenerationLease;
 
 type Work = BoxFuture<'static, Result<(), Error>>;
 
@@ -35,18 +36,56 @@ pub(crate) struct Held<S> {
     pub(crate) seeds: u32,
 }
 
+impl<S> Held<S> {
+    pub(crate) fn new(scope: S, lease: impl Send + Sync + 'static) -> Self {
+        Self {
+            scope,
+            _lease: Arc::new(lease),
+            is_own: false,
+            seeds: 0,
+        }
+    }
+}
+
 pub(crate) struct Ending<S> {
     /// In the order of publication.
     pub(crate) disposables: Vec<Disposable>,
     /// Which bean looked up which while it was made. They end in that order.
     pub(crate) looked_up: FxHashSet<(BeanId, BeanId)>,
-    /// The targets of weak `Late` cells.
-    pub(crate) keep: Vec<Keep>,
+    /// The targets of weak `Late` cells, by the bean that has the cell.
+    pub(crate) keep: Vec<(BeanId, Keep)>,
     pub(crate) held: Vec<Held<S>>,
+    /// The reloadable beans that it has, from its first use of one.
+    pub(crate) generation: Option<Arc<GenerationLease>>,
+    /// For a custom scope: those that it has used, whether a reload has replaced any of them, and
+    /// the generations that it has used of other contexts.
+    pub(crate) reloadables_used: Vec<u32>,
+    pub(crate) is_outdated: bool,
+    pub(crate) ancestors_generations: Vec<Arc<GenerationLease>>,
     /// The latest completion and the close, while they run. Their futures hold the scope.
     pub(crate) completion: Option<WeakShared<Work>>,
     pub(crate) close: Option<WeakShared<Work>>,
     pub(crate) close_result: Option<Result<(), Error>>,
+}
+
+impl<S: Send + Sync + 'static> Ending<S> {
+    #[inline]
+    pub(super) fn owns_values(&self) -> bool {
+        let has_outer_scopes = !self.held.is_empty() || !self.ancestors_generations.is_empty();
+        has_outer_scopes || !self.keep.is_empty() || !self.disposables.is_empty()
+    }
+
+    /// What has to be dropped before the scope's beans, and what after them.
+    pub(super) fn take_values(&mut self) -> (Vec<Keep>, Vec<Keep>) {
+        let (mut before, mut after) = (Vec::<Keep>::new(), Vec::<Keep>::new());
+        before.extend(self.keep.drain(..).map(|(_, keep)| keep));
+        after.extend(self.held.drain(..).map(|held| Box::new(held) as Keep));
+        if !self.ancestors_generations.is_empty() {
+            after.push(Box::new(std::mem::take(&mut self.ancestors_generations)));
+        }
+        before.push(Box::new(std::mem::take(&mut self.disposables)));
+        (before, after)
+    }
 }
 
 impl<S> Default for Ending<S> {
@@ -56,6 +95,10 @@ impl<S> Default for Ending<S> {
             looked_up: FxHashSet::default(),
             keep: Vec::new(),
             held: Vec::new(),
+            generation: None,
+            reloadables_used: Vec::new(),
+            is_outdated: false,
+            ancestors_generations: Vec::new(),
             completion: None,
             close: None,
             close_result: None,

@@ -13,6 +13,7 @@ mod queue;
 mod running;
 mod stalls;
 mod state;
+mod transfer;
 mod wait_graph;
 
 use std::sync::{Arc, Weak};
@@ -93,31 +94,25 @@ impl<S: Clone + Send + Sync + 'static> Store<S> {
     pub(super) fn clear(&self, mut state: MutexGuard<'_, State<S>>) {
         self.advance(&mut state, Phase::Closed);
         let mut beans = state.beans.take_published();
-        let ending = &mut state.ending;
-        let is_simple = ending.keep.is_empty() && ending.held.is_empty();
-        let is_simple = is_simple && ending.disposables.is_empty();
-        let others = (!is_simple || !state.beans.failures.is_empty()).then(|| {
+        let generation = state.ending.generation.take();
+        let has_more = !state.beans.failures.is_empty() || state.ending.owns_values();
+        let more = has_more.then(|| {
             let failures = std::mem::take(&mut state.beans.failures);
-            let ending = &mut state.ending;
-            let disposables = std::mem::take(&mut ending.disposables);
-            let held = std::mem::take(&mut ending.held);
-            (
-                (std::mem::take(&mut ending.keep), disposables, failures),
-                held,
-            )
+            (failures, state.ending.take_values())
         });
         drop(state);
         // First the other owners, so that the order of publication decides. Beans are published
         // after what they hold, so each drop frees one, and a chain of any length takes no stack.
-        let held = others.map(|((keep, disposables, failures), held)| {
-            keep.into_iter().for_each(user::let_go);
-            user::let_go((disposables, failures));
-            held
+        let outer_scopes = more.map(|(failures, (owners, outer_scopes))| {
+            user::let_go(failures);
+            owners.into_iter().for_each(user::let_go);
+            outer_scopes
         });
         while let Some(bean) = beans.pop() {
             user::let_go(bean);
         }
-        held.into_iter().flatten().for_each(user::let_go);
+        outer_scopes.into_iter().flatten().for_each(user::let_go);
+        drop(generation);
         if (1..=REUSED_UP_TO).contains(&beans.capacity()) {
             self.lock().beans.published = beans;
         }

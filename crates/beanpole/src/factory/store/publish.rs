@@ -141,7 +141,8 @@ impl<S: Clone> State<S> {
             return;
         };
         if let Some(scratch) = state.scratch.take() {
-            self.ending.keep.extend(scratch.keep);
+            let owner = state.owner;
+            (self.ending.keep).extend(scratch.keep.into_iter().map(|keep| (owner, keep)));
         }
         if let Some(object) = state.disposable.take() {
             self.ending.disposables.push(Disposable {

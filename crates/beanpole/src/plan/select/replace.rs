@@ -52,7 +52,7 @@ pub(super) fn drop_needless_proxy(bean: &mut Definition) {
     let Some(proxy) = bean.details().proxy.as_ref().filter(|it| it.inherited) else {
         return;
     };
-    let is_eager = bean.scope == ScopeName::Singleton && !bean.lazy;
+    let is_eager = bean.scope == ScopeName::Singleton && !bean.lazy && !bean.reloadable;
     if is_eager || !bean.offered_types().any(|ty| ty == proxy.ty) {
         bean.details_mut().proxy = None;
     }

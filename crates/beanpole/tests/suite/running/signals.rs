@@ -44,6 +44,12 @@ async fn be_the_child(scene: &str) {
             sleep(SECOND * 3 / 2).await;
             say("stopped")
         }),
+        "reloadable" => (other.reloadable())
+            .service(|_, _| async { say("signal me") })
+            .listener::<beanpole::Reloaded, _>(|lifecycle, _| async move {
+                lifecycle.stop();
+                say("reloaded")
+            }),
         "busy" => other
             .service(|_, _| async { say("signal me") })
             .listener::<ContextClosing, _>(|_, _| async {
@@ -131,6 +137,16 @@ async fn signals_stop_roll_back_and_hurry_a_real_process() {
     assert_eq!(play("serving", "TERM"), ["stopped", "destroyed", "Ok(())"]);
     assert_eq!(play("serving", "INT"), ["stopped", "destroyed", "Ok(())"]);
     assert_eq!(play("stuck", "TERM"), ["destroyed", "Err(Timeout)"]);
+}
+
+#[test]
+fn sighup_reloads_if_a_bean_is_reloadable_and_otherwise_ends_the_process() {
+    assert_eq!(
+        play("reloadable", "HUP"),
+        ["reloaded", "destroyed", "Ok(())"]
+    );
+    let (_, status) = play_to_exit("serving", "HUP");
+    assert_eq!(status.signal(), Some(signal_hook::consts::SIGHUP));
 }
 
 #[test]
