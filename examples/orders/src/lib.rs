@@ -8,7 +8,8 @@
 //! curl localhost:8080/admin/ready
 //! ```
 //!
-//! `SERVER_PORT` and `DATABASE_URL` change where it listens and where it keeps its data.
+//! `SERVER_PORT` and `DATABASE_URL` change where it listens and where it keeps its data. With
+//! `ADMIN_PORT` set, that port serves `/live`, `/ready` and `/metrics`.
 
 pub mod catalog;
 pub mod error;
@@ -19,9 +20,9 @@ pub mod outbox;
 
 use beanpole::config::Sources;
 use beanpole::{ApplicationContext, ContextBuilder};
-use beanpole_axum::Serve;
+use beanpole_axum::{Admin, Serve};
 use beanpole_sqlx::Database;
-use beanpole_telemetry::{Logging, Metrics};
+use beanpole_telemetry::Metrics;
 
 /// The whole application, not yet started: `main` runs it, and tests change it first.
 pub fn application() -> ContextBuilder {
@@ -29,8 +30,8 @@ pub fn application() -> ContextBuilder {
         .config(Sources::standard().default_value("database.url", "sqlite:orders.db"))
         .scan(module_path!())
         .module(Database::sqlite().migrations(sqlx::migrate!()))
-        .module(Logging::new())
         .module(Metrics::new())
+        .module(Admin::new().only_if_configured())
         .module(Serve::new().access_log(true))
         .bean(http::routes())
 }

@@ -1,6 +1,8 @@
 //! Runs the order service until Ctrl-C or SIGTERM.
 
+use beanpole_telemetry::Logging;
+
 #[tokio::main]
 async fn main() -> Result<(), beanpole::Error> {
-    orders::application().run().await
+    orders::application().module(Logging::new()).run().await
 }

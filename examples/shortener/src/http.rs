@@ -15,7 +15,6 @@ use crate::tenant::{Plan, User};
 pub(crate) fn routes() -> Routes {
     Routes::new()
         .post("/api/links", create)
-        .middleware(axum::middleware::from_fn(crate::tenant::seed_tenant))
         .get("/api/me", me)
         .get("/r/{code}", follow)
 }

@@ -23,7 +23,7 @@ pub fn application() -> ContextBuilder {
         .scan(module_path!())
         .module(Logging::new())
         .module(Metrics::new())
-        .module(Admin::new())
+        .module(Admin::new().only_if_configured())
         .module(Serve::new().access_log(true))
         .module(database)
         .keyed_scope(tenants)

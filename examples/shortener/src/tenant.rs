@@ -33,14 +33,9 @@ async fn user(head: Arc<RequestHead>, db: Db<Postgres>) -> Result<User, BoxError
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(crate) struct TenantId(pub(crate) i64);
 
-pub(crate) async fn seed_tenant(
-    user: beanpole_axum::Inject<User>,
-    scope: axum::Extension<beanpole::Scope>,
-    request: axum::extract::Request,
-    next: axum::middleware::Next,
-) -> Result<axum::response::Response, beanpole_axum::Rejection> {
-    scope.seed(user.tenant)?;
-    Ok(next.run(request).await)
+#[bean(request)]
+fn tenant_id(user: Arc<User>) -> TenantId {
+    user.tenant
 }
 
 /// What a tenant has paid for. Its requests share one, which is read again after a minute.

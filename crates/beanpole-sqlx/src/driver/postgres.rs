@@ -6,15 +6,16 @@ use std::time::Duration;
 use futures::future::BoxFuture;
 use sqlx::migrate::{MigrateError, Migrator};
 use sqlx::postgres::{PgConnectOptions, PgDatabaseError, PgPoolOptions, PgSeverity};
-use sqlx::{AssertSqlSafe, Error, Executor, PgConnection, PgPool, Postgres};
+use sqlx::{AssertSqlSafe, Connection, Error, Executor, PgConnection, PgPool, Postgres};
+use tokio::time::timeout;
 
 use super::{Driver, FailedCommit, Sealed};
 use crate::error::CommitError;
 use crate::options::{Isolation, TransactionOptions};
 
-/// How long a rollback waits for a running statement before the connection is closed instead. Most
-/// cancelled statements end well within it, and a new connection is dear.
-const ROLLBACK_TIMEOUT: Duration = Duration::from_millis(500);
+/// How long a cancelled statement may go on before its connection is closed. Most end well within
+/// it, and a new connection is dear.
+const CANCELLED_WAIT: Duration = Duration::from_millis(500);
 
 /// Without it the server does not notice a closed connection while a statement runs or waits for a
 /// lock, and the transaction keeps its own locks for that long.
@@ -65,7 +66,12 @@ impl Sealed for Postgres {
     }
 
     fn pool_options() -> PgPoolOptions {
-        PgPoolOptions::new().after_connect(|connection, _| {
+        // sqlx would keep the connection of a cancelled statement until that ends, so a locked
+        // table could take the whole pool. If nothing is running, this sends nothing.
+        let pool = PgPoolOptions::new().after_release(|connection, _| {
+            Box::pin(async move { Ok(timeout(CANCELLED_WAIT, connection.flush()).await.is_ok()) })
+        });
+        pool.after_connect(|connection, _| {
             Box::pin(async move {
                 match connection.execute(NOTICE_CLOSED_CONNECTIONS).await {
                     // Servers before version 14, and those on Windows, refuse it.
@@ -163,6 +169,6 @@ impl Sealed for Postgres {
             }
         };
         let late = |_| Err(io::Error::from(io::ErrorKind::TimedOut).into());
-        (tokio::time::timeout(ROLLBACK_TIMEOUT, rollback).await).unwrap_or_else(late)
+        (timeout(CANCELLED_WAIT, rollback).await).unwrap_or_else(late)
     }
 }

@@ -71,6 +71,10 @@ impl Level {
         self.state.lock().check()
     }
 
+    pub(super) fn is_in_use(&self) -> bool {
+        self.turn.try_lock().is_err()
+    }
+
     pub(super) fn fail(&self, failure: &dyn Display) {
         let failure = failure.to_string().into();
         self.state.lock().failure.get_or_insert(failure);

@@ -11,6 +11,7 @@ use super::Transaction;
 use super::connection::OpenTransaction;
 use super::level::Level;
 use crate::driver::Driver;
+use crate::error::TransactionError;
 use crate::name::DatabaseName;
 
 tokio::task_local! {
@@ -30,6 +31,10 @@ impl<D: Driver, N> Drop for Savepoint<'_, D, N> {
     fn drop(&mut self) {
         if !self.released {
             _ = self.level.end();
+            // A stream or an inner savepoint was moved out of the work, and could still write.
+            if self.level.is_in_use() {
+                self.transaction.root.fail(&TransactionError::Unfinished);
+            }
             // Any that is there already is deeper, and goes with this one.
             self.transaction.state.lock().undo = Some(self.level.depth);
         }

@@ -154,6 +154,19 @@ fn the_admin_routes_show_the_running_service() {
     );
 }
 
+#[test]
+fn the_admin_port_is_off_until_it_is_set_and_then_serves_metrics() {
+    let directory = tempdir().unwrap();
+    assert!(Service::start(directory.path()).admin.is_none());
+
+    let service = Service::spawn(command(directory.path(), "0").env("ADMIN_PORT", "0"));
+    assert_eq!(service.client.order(SEEDS, 1).unwrap().status, 201);
+    let metrics = service.admin.unwrap().get("/metrics").text;
+    for part in ["\"/orders\"", "db_client_transactions_total"] {
+        assert!(metrics.contains(part), "{metrics}");
+    }
+}
+
 /// The file was written by the binary of version 0.1.0, which kept no table of migrations. It sold
 /// all the twine and 2 poles, and was stopped before it had confirmed the poles.
 #[test]

@@ -38,6 +38,8 @@ pub(crate) fn eventually<T>(what: &str, mut condition: impl FnMut() -> Option<T>
 pub(crate) struct Service {
     child: Child,
     pub(crate) client: Client,
+    /// Of the admin port, if that is on.
+    pub(crate) admin: Option<Client>,
 }
 
 impl Service {
@@ -49,9 +51,12 @@ impl Service {
         let mut child = command.stdout(Stdio::piped()).spawn().unwrap();
         let (log, (found, address)) = (child.stdout.take().unwrap(), mpsc::channel());
         thread::spawn(move || {
+            let mut admin = None;
             for line in BufReader::new(log).lines().map_while(Result::ok) {
                 if let Some((_, address)) = line.split_once("listening on http://") {
-                    _ = found.send(address.parse().unwrap());
+                    _ = found.send((address.parse().unwrap(), admin));
+                } else if let Some((_, address)) = line.split_once("admin routes on http://") {
+                    admin = Some(Client(address.parse().unwrap()));
                 } else if !line.contains(" INFO ") {
                     println!("{line}");
                 }
@@ -60,8 +65,13 @@ impl Service {
         let address = address
             .recv_timeout(PATIENCE)
             .inspect_err(|_| _ = child.kill());
-        let client = Client(address.expect("the service did not start"));
-        Self { child, client }
+        let (address, admin) = address.expect("the service did not start");
+        let client = Client(address);
+        Self {
+            child,
+            client,
+            admin,
+        }
     }
 
     /// Sends a signal, and gives the exit code.

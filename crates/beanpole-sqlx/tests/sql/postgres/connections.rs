@@ -14,6 +14,7 @@ use crate::support::{PATIENCE, cause, eventually};
 
 scenarios! {
     a_timeout_on_a_locked_table_is_answered_and_leaves_nothing_waiting_on_the_server,
+    a_cancelled_statement_on_the_pool_does_not_keep_its_connection,
     a_cancelled_statement_that_fails_later_does_not_fail_the_next,
     a_connection_that_is_killed_fails_its_request_and_no_other,
     a_commit_whose_answer_is_lost_is_reported_as_unknown,
@@ -38,6 +39,16 @@ async fn a_timeout_on_a_locked_table_is_answered_and_leaves_nothing_waiting_on_t
     timeout(PATIENCE, pool.execute("SELECT pg_advisory_xact_lock(1)")).await??;
     other.close().await?;
     app.finish(&[]).await
+}
+
+async fn a_cancelled_statement_on_the_pool_does_not_keep_its_connection() -> Done {
+    let app = App::start().await;
+    let pool = app.notes.db.pool().await?;
+    let mut connection = pool.acquire().await?;
+    let endless = connection.execute(super::ENDLESS);
+    assert!(timeout(Duration::from_millis(100), endless).await.is_err());
+    drop(connection);
+    timeout(PATIENCE, app.finish(&[])).await?
 }
 
 async fn a_cancelled_statement_that_fails_later_does_not_fail_the_next() -> Done {

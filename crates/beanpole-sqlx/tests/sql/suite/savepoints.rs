@@ -19,6 +19,7 @@ scenarios! {
     a_savepoint_that_is_dropped_is_undone,
     a_savepoint_does_not_wait_for_a_statement_that_it_cancelled,
     a_stream_can_be_left_early_in_a_savepoint,
+    a_savepoint_that_outlives_the_one_around_it_fails_the_transaction,
 }
 
 /// Adds a note in a savepoint, which then fails.
@@ -147,4 +148,26 @@ async fn a_stream_can_be_left_early_in_a_savepoint() -> Done {
     })
     .await?;
     app.finish(&[1, 2]).await
+}
+
+async fn a_savepoint_that_outlives_the_one_around_it_fails_the_transaction() -> Done {
+    let app = App::start().await;
+    let done = app.request(async |notes| {
+        let begun = Notify::new();
+        let mut inner = Box::pin(notes.db.savepoint(async {
+            begun.notify_one();
+            std::future::pending::<Done>().await
+        }));
+        let outer = notes.db.savepoint(async {
+            notes.add(1).await?;
+            tokio::select! {
+                done = &mut inner => done,
+                () = begun.notified() => Err("declined".into()),
+            }
+        });
+        assert!(outer.await.is_err());
+        Ok(())
+    });
+    assert!(done.await.is_err());
+    app.finish(&[]).await
 }

@@ -1,6 +1,8 @@
 //! The transaction together with completion hooks, parent contexts and the shutdown.
 
-use beanpole::{ApplicationContext, Outcome};
+use std::sync::Arc;
+
+use beanpole::{ApplicationContext, Bean, Outcome};
 
 use super::{App, Done, Notes};
 
@@ -8,6 +10,8 @@ scenarios! {
     a_child_context_uses_its_parents_database,
     a_request_inside_another_has_its_own_transaction,
     a_close_lets_an_open_request_commit,
+    a_completion_hook_writes_before_the_commit,
+    a_completion_hook_that_fails_rolls_the_transaction_back,
 }
 
 async fn a_child_context_uses_its_parents_database() -> Done {
@@ -50,4 +54,44 @@ async fn a_close_lets_an_open_request_commit() -> Done {
     done.and(Ok(closed?))?;
     assert_eq!(app.database.committed().await, [1]);
     Ok(())
+}
+
+/// A request bean that writes note 9 through the repository when it is told the outcome.
+struct Audit(Arc<Notes>);
+
+fn audit() -> Bean<Audit> {
+    let audit = Bean::from_fn(Audit).request();
+    audit.on_complete(|audit, _| async move { Ok(audit.0.add(9).await?) })
+}
+
+async fn a_completion_hook_writes_before_the_commit() -> Done {
+    // The transaction is made before the hook's bean, after it, or by the hook.
+    for (before, after) in [(Some(1), None), (None, Some(1)), (None, None)] {
+        let app = App::start_with(|builder, _| builder.bean(audit())).await;
+        app.request(async |notes| {
+            if let Some(id) = before {
+                notes.add(id).await?;
+            }
+            app.ctx.get_bean::<Audit>().await?;
+            if let Some(id) = after {
+                notes.add(id).await?;
+            }
+            Ok(())
+        })
+        .await?;
+        let expected = Vec::from_iter(before.or(after).into_iter().chain([9]));
+        app.finish(&expected).await?;
+    }
+    Ok(())
+}
+
+async fn a_completion_hook_that_fails_rolls_the_transaction_back() -> Done {
+    let failing = audit().on_complete(|_, _| async { Err("the audit failed".into()) });
+    let app = App::start_with(|builder, _| builder.bean(failing)).await;
+    let done = app.request(async |notes| {
+        app.ctx.get_bean::<Audit>().await?;
+        Ok(notes.add(1).await?)
+    });
+    assert!(done.await.is_err());
+    app.finish(&[]).await
 }
