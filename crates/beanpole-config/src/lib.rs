@@ -91,6 +91,7 @@ pub use keys::Key;
 pub use profile::ProfileExpression;
 pub use reads::Reads;
 pub use report::Property;
+pub use secret::masked;
 pub use size::Size;
 pub use source::Source;
 pub use sources::Sources;

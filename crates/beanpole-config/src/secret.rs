@@ -78,6 +78,18 @@ pub(crate) fn mask_key(key: &str) -> String {
     }
 }
 
+/// A value as errors and listings show it: `******` if its key names a secret, and otherwise with
+/// the password of a URL and any secret parameter masked.
+///
+/// ```
+/// # use beanpole_config::masked;
+/// assert_eq!(masked("db.password", "hunter2"), "******");
+/// assert_eq!(masked("db.url", "postgres://shop:hunter2@db"), "postgres://shop:******@db");
+/// ```
+pub fn masked(key: &str, value: &str) -> String {
+    mask(value, is_secret(key::parts(key)))
+}
+
 /// The text as it may be shown.
 pub(crate) fn mask(text: &str, secret: bool) -> String {
     let mut masked = String::new();

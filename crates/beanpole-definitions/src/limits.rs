@@ -10,6 +10,12 @@ pub(crate) const BYTES: usize = 64 << 20;
 pub(crate) const FILES: usize = 4096;
 /// Files in one chain of imports.
 pub(crate) const IMPORT_DEPTH: usize = 32;
+/// Beans in one load, inner ones included.
+pub(crate) const BEANS: usize = 250_000;
+/// Tokens in all the TOML of one load: words, strings, punctuation, runs of spaces and line ends.
+pub(crate) const TOML_TOKENS: usize = 5_000_000;
+/// Dots and opening brackets in one TOML file. Each may start a table, which takes a kilobyte.
+pub(crate) const TOML_TABLES: usize = 500_000;
 /// Elements, texts and comments in one XML file.
 pub(crate) const XML_NODES: usize = 5_000_000;
 /// Attributes of one XML element.

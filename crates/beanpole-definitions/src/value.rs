@@ -4,7 +4,9 @@
 
 use std::collections::HashSet;
 use std::collections::hash_map::{Entry, HashMap};
+use std::fmt;
 
+use crate::fault::MASK;
 use crate::{Definition, Location};
 
 /// A value as written, not yet converted to any type.
@@ -18,7 +20,9 @@ pub struct Value {
 }
 
 /// The forms of a [`Value`].
-#[derive(Clone, Debug, PartialEq)]
+///
+/// `Debug` masks every text, since a value does not know whether it is a secret.
+#[derive(Clone, PartialEq)]
 #[non_exhaustive]
 pub enum ValueKind {
     /// No value.
@@ -49,6 +53,31 @@ pub enum ValueKind {
     Map(Collection<(Value, Value)>),
     /// A map whose keys and values are all text.
     Props(Collection<(Value, Value)>),
+}
+
+impl fmt::Debug for ValueKind {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let (name, content): (_, &dyn fmt::Debug) = match self {
+            Self::Null => return f.write_str("Null"),
+            Self::Text { type_name, .. } => {
+                let mut text = f.debug_struct("Text");
+                return text
+                    .field("text", &MASK)
+                    .field("type_name", type_name)
+                    .finish();
+            }
+            Self::Ref(name) => ("Ref", name),
+            Self::ParentRef(name) => ("ParentRef", name),
+            Self::IdRef(name) => ("IdRef", name),
+            Self::Bean(definition) => ("Bean", definition),
+            Self::List(items) => ("List", items),
+            Self::Array(items) => ("Array", items),
+            Self::Set(items) => ("Set", items),
+            Self::Map(entries) => ("Map", entries),
+            Self::Props(entries) => ("Props", entries),
+        };
+        f.debug_tuple(name).field(content).finish()
+    }
 }
 
 /// The contents of a list, array, set, map or props.

@@ -180,6 +180,12 @@ impl<'de> Deserializer<'de> for &Node<'_> {
             self.cursor.mark_read(&self.key);
             return visitor.visit_none();
         }
+        let is_empty =
+            !self.cursor.has_children() && self.cursor.text().is_some_and(|it| it.text.is_empty());
+        if is_empty && self.run.never_empty.borrow().contains(type_name::<V>()) {
+            self.text()?;
+            return visitor.visit_none();
+        }
         visitor.visit_some(self).map_err(|failure| {
             // `PORT=` turns an optional number off, while an optional string can be empty.
             let blank = self
@@ -190,6 +196,9 @@ impl<'de> Deserializer<'de> for &Node<'_> {
                 matches!(*failure.cause, Cause::Missing { .. }) && failure.place.is_none();
             if (blank && !self.cursor.has_children() || unrelated) && !self.run.has_learned() {
                 self.run.patch(&self.key, Patch::Blank);
+                if is_empty && !matches!(*failure.cause, Cause::Fault(_)) {
+                    self.run.never_empty.borrow_mut().insert(type_name::<V>());
+                }
             }
             failure
         })

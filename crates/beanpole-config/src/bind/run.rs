@@ -49,6 +49,8 @@ pub(crate) struct Run<'a> {
     extents: RefCell<BTreeMap<String, Extent>>,
     /// The names of the fields that are an enum's tag.
     tags: RefCell<BTreeSet<String>>,
+    /// The types of `Option` that have refused an empty text, so that no other key need try it.
+    pub(super) never_empty: RefCell<BTreeSet<&'static str>>,
     /// The work of all attempts so far.
     visits: Cell<usize>,
     learned: Cell<bool>,
@@ -68,6 +70,7 @@ impl<'a> Run<'a> {
             secrets: RefCell::default(),
             extents: RefCell::default(),
             tags: RefCell::default(),
+            never_empty: RefCell::default(),
             visits: Cell::new(0),
             learned: Cell::new(false),
         }

@@ -181,3 +181,10 @@ fn a_placeholder_finds_one_item_of_a_long_list() {
     let map: BTreeMap<String, String> = environment.bind("m").unwrap();
     assert_eq!((map.len(), &*map["k4999"]), (5000, "v4999"));
 }
+
+#[test]
+fn a_long_list_of_empty_options_binds() {
+    let environment = load(yaml(&format!("l: [{}1]", "'',".repeat(5000))));
+    let list: Vec<Option<u8>> = environment.bind("l").unwrap();
+    assert_eq!(list[4999..], [None, Some(1)]);
+}

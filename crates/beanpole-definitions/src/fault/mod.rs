@@ -8,7 +8,7 @@ use std::fmt;
 
 use beanpole::BoxError;
 
-pub(crate) use self::report::{Report, mask, offering};
+pub(crate) use self::report::{MASK, Report, is_secret_name, mask, offering};
 use crate::{Location, limits};
 
 /// The cause of a [`Fault`].

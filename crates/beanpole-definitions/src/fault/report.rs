@@ -1,19 +1,28 @@
-//! Collects faults, and keeps what placeholders brought in out of them.
+//! Collects faults, and keeps secrets and what placeholders brought in out of them.
 //!
-//! Invariant: a fault at a value that a placeholder filled quotes only what the file itself says.
+//! Invariant: a fault at a value that a placeholder filled quotes only what the file itself says,
+//! and one at a secret quotes nothing.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 use super::{Error, Fault};
 use crate::{Location, limits};
 
-const MASK: &str = "******";
+pub(crate) const MASK: &str = "******";
+
+const SECRET_HELP: &str =
+    "the value has a `${` or `#{`; if that is part of the secret, use a config bean";
 
 /// `message` without `secret`, be it plain or quoted by `{:?}`.
 pub(crate) fn mask(message: &str, secret: &str) -> String {
     let quoted = format!("{secret:?}");
     let masked = message.replace(&quoted[1..quoted.len() - 1], MASK);
     masked.replace(secret, MASK)
+}
+
+/// Whether a value of this name is a secret, by the configuration's rules.
+pub(crate) fn is_secret_name(name: &str) -> bool {
+    beanpole_config::masked(name, "") == MASK
 }
 
 /// Adds the nearest of a few `known` names to a fault about `word`, or else all of them.
@@ -31,6 +40,8 @@ pub(crate) struct Report {
     effort: usize,
     /// The values that placeholders changed: as written, and as filled.
     filled: HashMap<Location, Vec<(String, String)>>,
+    /// The secrets that have `${` or `#{` in them, perhaps by chance.
+    secrets: HashSet<Location>,
 }
 
 impl Report {
@@ -70,8 +81,39 @@ impl Report {
         }
     }
 
+    /// Notes a value that is written under the name `key`. If it is a secret that would be taken
+    /// apart as a placeholder or an expression, faults about it must not quote the pieces.
+    pub(crate) fn conceal_secret(&mut self, at: &Location, key: &str, text: &str) {
+        let has_braces = |text: &str| text.contains("${") || text.contains("#{");
+        if !has_braces(text) {
+            return;
+        }
+        let masked = beanpole_config::masked(key, text);
+        let (Some((before, _)), Some((_, after))) =
+            (masked.split_once(MASK), masked.rsplit_once(MASK))
+        else {
+            return;
+        };
+        let secret = text
+            .get(before.len()..text.len().saturating_sub(after.len()))
+            .unwrap_or(text);
+        // `${db.password}` is meant as a placeholder, and its fault must name the key.
+        let is_reference = secret.get(..2).is_some_and(has_braces) && secret.ends_with('}');
+        if has_braces(secret) && !is_reference {
+            self.secrets.insert(at.clone());
+        }
+    }
+
     /// Messages put what they quote in backticks.
     pub(crate) fn censor(&self, fault: &mut Fault) {
+        if self.secrets.contains(fault.location()) {
+            let message = &mut fault.0.problem.message;
+            if let Some((before, _)) = message.split_once('`') {
+                *message = format!("{before}`{MASK}` (the rest may quote a secret)");
+            }
+            fault.0.suggestion = None;
+            fault.0.help = Some(SECRET_HELP.to_owned());
+        }
         for (written, filled) in self.filled.get(fault.location()).into_iter().flatten() {
             // A long message has lost its middle to `...`.
             let is_secret = |part: &str| {

@@ -28,10 +28,18 @@ pub(super) const CHECKS: &[(&str, DependencyCheck)] = &[
     ("all", DependencyCheck::All),
 ];
 
+/// What the documents of one load have used of the limits that they share.
+#[derive(Default)]
+pub(super) struct Totals {
+    beans: usize,
+    pub(super) toml_tokens: usize,
+}
+
 /// The state of reading one document.
 pub(super) struct Context<'a> {
     pub(super) items: Vec<Item>,
     pub(super) report: &'a mut Report,
+    pub(super) totals: &'a mut Totals,
     locator: Locator<'a>,
     environment: &'a Environment,
     depth: usize,
@@ -42,10 +50,12 @@ impl<'a> Context<'a> {
         locator: Locator<'a>,
         environment: &'a Environment,
         report: &'a mut Report,
+        totals: &'a mut Totals,
     ) -> Self {
         Self {
             items: Vec::new(),
             report,
+            totals,
             locator,
             environment,
             depth: 0,
@@ -67,6 +77,16 @@ impl<'a> Context<'a> {
                 .push(Problem::limit(limits::NAME, "bytes in a name").at(&at));
         }
         Name::new(&text[..text.floor_char_boundary(limits::NAME)], at)
+    }
+
+    /// Counts a bean that is about to be read, unless there are too many.
+    pub(super) fn count_bean(&mut self, at: &Location) -> Option<()> {
+        self.totals.beans += 1;
+        if self.totals.beans == limits::BEANS + 1 {
+            self.report
+                .push(Problem::limit(limits::BEANS, "beans").at(at));
+        }
+        (self.totals.beans <= limits::BEANS).then_some(())
     }
 
     /// Runs `read` one level deeper, unless that is too deep.

@@ -16,7 +16,7 @@ use std::sync::Arc;
 
 use beanpole_config::Environment;
 
-use self::document::{Context, Item};
+use self::document::{Context, Item, Totals};
 use crate::fault::{Problem, Report};
 use crate::location::Locator;
 use crate::registry::names::Registrar;
@@ -113,6 +113,7 @@ impl Reader {
             open: Vec::new(),
             seen: Vec::new(),
             bytes: 0,
+            totals: Totals::default(),
         };
         for source in &self.sources {
             let (Source::File(path) | Source::Text(path, ..)) = source;
@@ -140,6 +141,7 @@ struct Load<'a> {
     /// The real path of each file that was read.
     seen: Vec<PathBuf>,
     bytes: usize,
+    totals: Totals,
 }
 
 impl Load<'_> {
@@ -216,7 +218,7 @@ impl Load<'_> {
     fn text(&mut self, path: &Path, format: Format, text: &str) {
         let text = &*decode::tidy(text);
         let locator = Locator::new(&path.display().to_string(), text);
-        let mut context = Context::new(locator, self.environment, self.report);
+        let mut context = Context::new(locator, self.environment, self.report, &mut self.totals);
         match format {
             _ if let Some(fence) = decode::code_fence(text) => {
                 let fault =
@@ -255,7 +257,10 @@ impl Load<'_> {
             Some(("file", path)) if !path.starts_with("//") => path,
             Some((scheme, _)) if is_scheme(scheme) => {
                 // As it was written, since a placeholder may have put a credential in it.
-                let url = &resource.text;
+                let url = match resource.text.contains("${") {
+                    true => resource.text.clone(),
+                    false => beanpole_config::masked("", &resource.text),
+                };
                 let message = format!("cannot import `{url}`: only local files are read");
                 return Err(
                     Fault::invalid(at, message).with_help("give a path relative to this file")

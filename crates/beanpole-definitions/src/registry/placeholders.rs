@@ -8,7 +8,7 @@ use beanpole_config::Environment;
 
 use super::Registry;
 use super::names::Registrar;
-use crate::fault::{Problem, Report};
+use crate::fault::{Problem, Report, is_secret_name};
 use crate::{Definition, ErrorKind, Location, MethodOverride, Value, ValueKind, limits};
 
 pub(crate) fn fill(registry: &mut Registry, environment: &Environment, report: &mut Report) {
@@ -80,12 +80,22 @@ impl Filler<'_> {
         {
             self.text(&mut name.text, &name.location);
         }
-        d.values_mut().for_each(|value| self.value(value));
+        for argument in &mut d.arguments {
+            self.value(
+                argument.name.as_deref().unwrap_or_default(),
+                &mut argument.value,
+            );
+        }
+        for property in &mut d.properties {
+            self.value(&property.path.text, &mut property.value);
+        }
     }
 
-    fn value(&mut self, value: &mut Value) {
+    /// `key` is the name that the value is written under.
+    fn value(&mut self, key: &str, value: &mut Value) {
         match &mut value.kind {
             ValueKind::Text { text, .. } => {
+                self.report.conceal_secret(&value.location, key, text);
                 if text.contains("${") {
                     let written = text.clone();
                     self.text(text, &value.location);
@@ -96,8 +106,23 @@ impl Filler<'_> {
                 self.text(text, &value.location)
             }
             ValueKind::Bean(inner) => self.definition(inner),
+            ValueKind::Map(map) | ValueKind::Props(map) => {
+                for (name, entry) in &mut map.items {
+                    self.value("", name);
+                    // Either name may be the one that says it is a secret.
+                    match &name.kind {
+                        ValueKind::Text { text, .. } if is_secret_name(text) => {
+                            self.value(text, entry)
+                        }
+                        _ => self.value(key, entry),
+                    }
+                }
+                value.drop_repeats();
+            }
             _ => {
-                value.children_mut().for_each(|child| self.value(child));
+                value
+                    .children_mut()
+                    .for_each(|child| self.value(key, child));
                 value.drop_repeats();
             }
         }

@@ -185,3 +185,17 @@ fn the_limits_of_placeholders_and_profiles_are_limits_here_too() {
         "nests deeper",
     );
 }
+
+#[test]
+fn a_file_that_would_take_gigabytes_is_refused_before_it_is_built() {
+    let beans = repeated(260_000, |i| format!("[beans.b{i}]\n"));
+    assert_over_limit(toml(&beans), "dots and brackets");
+    assert_over_limit(toml(&"\n".repeat(5_000_001)), "tokens");
+    let inner = "<bean/>".repeat(250_000);
+    let list = format!("<bean id='a'><property name='x'><list>{inner}</list></property></bean>");
+    let error = read(xml(&list)).unwrap_err();
+    assert_eq!(
+        error.faults()[0].message(),
+        "over the limit of 250000 beans"
+    );
+}

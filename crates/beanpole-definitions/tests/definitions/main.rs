@@ -10,4 +10,5 @@ mod limits;
 #[cfg(feature = "macros")]
 mod mistakes;
 mod names;
+mod secrets;
 mod support;

@@ -27,6 +27,7 @@ pub(super) fn definition(
     defaults: &Defaults,
     cx: &mut Context<'_>,
 ) -> Option<Definition> {
+    cx.count_bean(&table.key_location(cx))?;
     table.allow(&KEYS[usize::from(name.is_none())..], cx)?;
     let mut d = defaults.definition(name.map(|name| name.text), table.key_location(cx));
     let callback = |method| Callback {

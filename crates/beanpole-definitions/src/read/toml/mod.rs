@@ -9,11 +9,12 @@ mod value;
 
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
+use toml_parser::lexer::TokenKind;
 
 use self::field::Field;
 use super::document::{CHECKS, Context, Defaults, Item, patterns};
-use crate::Fault;
 use crate::fault::Problem;
+use crate::{Fault, limits};
 
 /// The newest version of the format that this reader knows.
 const VERSION: u64 = 1;
@@ -33,6 +34,9 @@ const DEFAULTS: &[&str] = &[
 ];
 
 pub(super) fn read(text: &str, cx: &mut Context<'_>) {
+    if let Err(fault) = check_size(text, cx) {
+        return cx.report.push(fault);
+    }
     let root = match DeTable::parse(text) {
         Ok(root) => Spanned::new(root.span(), DeValue::Table(root.into_inner())),
         Err(error) => return malformed(text, &error, cx),
@@ -45,6 +49,28 @@ pub(super) fn read(text: &str, cx: &mut Context<'_>) {
     {
         section(root, KEYS, &Defaults::default(), cx);
     }
+}
+
+/// The parser builds its whole tree before anything can be refused, so the tokens are counted first.
+fn check_size(text: &str, cx: &mut Context<'_>) -> Result<(), Fault> {
+    use TokenKind::{Dot, LeftCurlyBracket, LeftSquareBracket};
+    let mut tables = 0;
+    for token in toml_parser::Source::new(text).lex() {
+        cx.totals.toml_tokens += 1;
+        tables += usize::from(matches!(
+            token.kind(),
+            Dot | LeftCurlyBracket | LeftSquareBracket
+        ));
+        let passed = if cx.totals.toml_tokens > limits::TOML_TOKENS {
+            Problem::limit(limits::TOML_TOKENS, "tokens of TOML")
+        } else if tables > limits::TOML_TABLES {
+            Problem::limit(limits::TOML_TABLES, "dots and brackets in a TOML file")
+        } else {
+            continue;
+        };
+        return Err(passed.at(&cx.at(token.span().start())));
+    }
+    Ok(())
 }
 
 fn malformed(text: &str, error: &toml::de::Error, cx: &mut Context<'_>) {

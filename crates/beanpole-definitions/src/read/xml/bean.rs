@@ -31,7 +31,8 @@ pub(super) fn definition(
     name: Option<Name>,
     defaults: &Defaults,
     cx: &mut Context<'_>,
-) -> Definition {
+) -> Option<Definition> {
+    cx.count_bean(&bean.location)?;
     let mut d = defaults.definition(name.map(|name| name.text), bean.location.clone());
     attributes(bean, &mut d, cx);
     bean.each_child(CHILDREN, cx, |child, cx| match child.tag() {
@@ -54,7 +55,7 @@ pub(super) fn definition(
     });
     shortcuts(bean, &mut d, cx);
     cx.check(&d);
-    d
+    Some(d)
 }
 
 fn attributes(bean: &Element<'_>, d: &mut Definition, cx: &mut Context<'_>) {

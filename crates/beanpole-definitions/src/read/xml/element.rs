@@ -152,15 +152,19 @@ impl<'d> Element<'d> {
                 if let Some(child) = Self::open(node, self.tag(), allowed, cx) {
                     visit(child, cx);
                 }
-            } else if let Some(text) = node
-                .text()
-                .filter(|text| node.is_text() && !text.trim().is_empty())
-            {
+            } else if node.is_text() && node.text().is_some_and(|text| !text.trim().is_empty()) {
                 let source = &node.document().input_text()[node.range()];
                 let at = cx.at(node.range().end - source.trim_start().len());
+                // Where a value belongs, it may be a password without its `<value>`.
+                let text = match self.tag() {
+                    "bean" | "beans" => {
+                        beanpole_config::masked("", node.text().unwrap_or_default().trim())
+                    }
+                    _ => crate::fault::MASK.to_owned(),
+                };
                 cx.invalid(
                     &at,
-                    format!("`<{}>` cannot hold the text `{}`", self.tag(), text.trim()),
+                    format!("`<{}>` cannot hold the text `{text}`", self.tag()),
                 );
             }
         }

@@ -48,8 +48,9 @@ fn section(beans: &Element<'_>, outer: &Defaults, cx: &mut Context<'_>) {
                     }
                 }
                 let definition = bean::definition(&child, name, &defaults, cx);
+                let definition = definition.filter(|_| unique).map(Box::new);
                 cx.items
-                    .extend(unique.then(|| Item::Bean(Box::new(definition), aliases)));
+                    .extend(definition.map(|it| Item::Bean(it, aliases)));
                 cx.report.about(None);
             }
             "alias" => {

@@ -4,7 +4,7 @@ use std::collections::HashSet;
 
 use roxmltree::{Document, Error, ParsingOptions};
 
-use crate::fault::Problem;
+use crate::fault::{MASK, Problem, is_secret_name};
 use crate::read::document::Context;
 use crate::{Fault, Location, limits};
 
@@ -23,7 +23,13 @@ pub(super) fn parse<'t>(text: &'t str, cx: &Context<'_>) -> Result<Document<'t>,
             Error::UnclosedRootNode | Error::UnexpectedEndOfStream => cx.at(text.len()),
             _ => Location::new(cx.at(0).file(), position.row, position.col),
         };
-        let cause = error.to_string().replace(&format!(" at {position}"), "");
+        let mut cause = error.to_string().replace(&format!(" at {position}"), "");
+        // A `&` or `<` in a password makes the parser quote a piece of it.
+        if let Some((before, _)) = cause.split_once('\'')
+            && is_near_secret(text, position.row as usize)
+        {
+            cause = format!("{before}'{MASK}'");
+        }
         let fault = Fault::invalid(&at, format!("malformed XML: {cause}"));
         match error {
             Error::NodesLimitReached => Problem::limit(limits::XML_NODES, "XML nodes").at(&at),
@@ -36,6 +42,18 @@ pub(super) fn parse<'t>(text: &'t str, cx: &Context<'_>) -> Result<Document<'t>,
             }
             _ => fault,
         }
+    })
+}
+
+/// Whether this line holds a secret, or it or one of the two before it names one.
+fn is_near_secret(text: &str, line: usize) -> bool {
+    const LONGEST: usize = 1 << 16;
+    let mut near = text.lines().take(line).skip(line.saturating_sub(3));
+    near.any(|line| {
+        let mut words = line.split(|c: char| !c.is_alphanumeric() && !"-_".contains(c));
+        line.len() > LONGEST
+            || words.any(is_secret_name)
+            || beanpole_config::masked("", line) != line
     })
 }
 

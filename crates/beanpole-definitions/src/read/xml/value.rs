@@ -120,7 +120,8 @@ fn element(
 fn container(e: &Element<'_>, defaults: &Defaults, cx: &mut Context<'_>) -> ValueKind {
     if e.tag() == "bean" {
         let (name, _) = e.names(cx);
-        return ValueKind::Bean(Box::new(bean::definition(e, name, defaults, cx)));
+        let inner = bean::definition(e, name, defaults, cx);
+        return inner.map_or(ValueKind::Null, |inner| ValueKind::Bean(Box::new(inner)));
     }
     let merge = e.flag("merge", cx).unwrap_or(defaults.merge);
     let (key_type, value_type) = (e.string("key-type", cx), e.string("value-type", cx));
