@@ -10,7 +10,7 @@ use beanpole_config::{Environment, ProfileExpression, Size, Sources};
 use serde::Deserialize;
 
 use crate::scratch::Slot;
-use crate::{Target, block_on, show, worded};
+use crate::{Target, block_on, imports, show, worded};
 
 #[derive(Deserialize)]
 struct App {
@@ -70,6 +70,17 @@ struct Flat {
     name: String,
     #[serde(flatten)]
     pool: Pool,
+    #[serde(flatten)]
+    forms: Forms,
+}
+
+#[derive(Deserialize)]
+struct Forms {
+    port: Option<u16>,
+    address: Option<SocketAddr>,
+    password: Option<String>,
+    pair: Option<(u8, String)>,
+    mode: Option<Mode>,
 }
 
 #[derive(Deserialize)]
@@ -82,17 +93,30 @@ enum Either {
 
 pub fn file(name: &str) -> Target {
     let slot = Slot::new(name);
+    // What an input can import, or read a secret from.
+    Slot::new("more.yml").fill(b"spring.config.import: input.yaml\napp.name: more");
+    Slot::new("more-a.yml").fill(b"app.port: 1");
+    Slot::new("secret").fill(b"text\n");
+    let folder = slot.path.parent().unwrap().as_os_str();
     let sources = Sources::empty()
         .default_value("app.hosts", "a,b")
         .file(&slot.path)
-        .variables([("APP_POOLS_MAIN_MAX_SIZE", "8")]);
+        .variables([("APP_POOLS_MAIN_MAX_SIZE", "8")])
+        .variables([("SCRATCH", folder)]);
+    let empty = Environment::default();
     Box::new(move |data| {
+        if !imports::config_is_confined(data) {
+            return;
+        }
         slot.fill(data);
         if let Some(environment) = worded(block_on(sources.clone().load())) {
-            worded(environment.bind::<App>("app"));
-            worded(environment.get::<BTreeMap<String, String>>("app"));
+            let (recording, reads) = environment.recording();
+            worded(recording.bind::<App>("app"));
+            worded(recording.get::<BTreeMap<String, String>>("app"));
             worded(environment.bind::<serde_json::Value>(""));
             list(&environment);
+            assert_eq!(reads.changed(&environment), [""; 0]);
+            reads.changed(&empty).into_iter().for_each(show);
         }
     })
 }
@@ -132,4 +156,5 @@ pub fn profiles(text: &str) {
 fn list(environment: &Environment) {
     environment.properties().into_iter().for_each(show);
     environment.warnings().into_iter().for_each(show);
+    environment.profile_warnings().into_iter().for_each(show);
 }

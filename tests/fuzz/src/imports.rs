@@ -43,6 +43,34 @@ fn is_confined(path: &str) -> bool {
         && path.matches("..").count() <= 1
 }
 
+/// The one way that a `.env` input may name a secret's file. The variable is the scratch folder.
+const SECRET_FILE: &str = "_FILE=${SCRATCH}/secret\n";
+
+/// Whether a configuration file can name no file outside its own folder: it cannot spell an import
+/// or `NAME_FILE`, or else it cannot spell a path that leaves.
+pub fn config_is_confined(data: &[u8]) -> bool {
+    let text = String::from_utf8_lossy(data).into_owned();
+    let text = match text.contains('\0') {
+        true => text.replace('\0', ""),
+        false => text.replace(SECRET_FILE, "=\n"),
+    };
+    let lowercase = text.to_lowercase();
+    let names_file =
+        ["_", "-", ".", "[", "]"].map(|mark| lowercase.contains(&format!("{mark}file")));
+    // Keys are read in any case, with `-` and `_` anywhere, and over continued lines.
+    let letters: String = lowercase
+        .matches(|c: char| c.is_ascii_alphabetic())
+        .collect();
+    let escapes_ascii = ["\\u00", "\\x", "\\U000000"].iter().any(|escape| {
+        (text.split(escape).skip(1)).any(|rest| rest.starts_with(|c| matches!(c, '0'..='7')))
+    });
+    // In `.properties`, an escape may itself be continued.
+    let continues_escape = text.contains("\\u") && (text.contains("\\\n") || text.contains("\\\r"));
+    let may_import = letters.contains("import") || escapes_ascii || continues_escape;
+    let may_leave = text.contains(['/', '\\', '$']) || text.contains("..");
+    !(names_file.contains(&true) || may_import && may_leave)
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -62,6 +90,29 @@ mod tests {
     fn a_path_that_could_lead_elsewhere_is_refused() {
         for path in ["/a", "../../a", "file:a", "${x:a}", "&e;", " /a", "a\" \"b"] {
             assert_eq!(both_forms(path), [false; 2], "{path}");
+        }
+    }
+
+    #[test]
+    fn a_configuration_file_may_name_only_what_is_beside_it() {
+        for text in [
+            "spring.config.import=a.yml",
+            "a=/${b}\\u00e9",
+            "KEY_FILE=${SCRATCH}/secret\n",
+        ] {
+            assert!(config_is_confined(text.as_bytes()), "{text}");
+        }
+        for text in [
+            "Im_Port=/a",
+            "import=configtree:..",
+            "import=.${a:.}",
+            "\\u0069mport=a",
+            "\\u00\\\n69mport=a",
+            "im\\\n port=a",
+            "i\0m\0p\0o\0r\0t\0=\0/\0",
+            "KEY_FILE=a",
+        ] {
+            assert!(!config_is_confined(text.as_bytes()), "{text}");
         }
     }
 
