@@ -18,6 +18,8 @@ pub(crate) const TOML_TOKENS: usize = 5_000_000;
 pub(crate) const TOML_TABLES: usize = 500_000;
 /// Elements, texts and comments in one XML file.
 pub(crate) const XML_NODES: usize = 5_000_000;
+/// Elements and attributes in all the XML of one load.
+pub(crate) const XML_PARTS: usize = 2_500_000;
 /// Attributes of one XML element.
 pub(crate) const XML_ATTRIBUTES: usize = 256;
 /// Different namespace prefixes in one XML file.

@@ -32,6 +32,7 @@ pub(super) const CHECKS: &[(&str, DependencyCheck)] = &[
 #[derive(Default)]
 pub(super) struct Totals {
     beans: usize,
+    pub(super) xml_parts: usize,
     pub(super) toml_tokens: usize,
 }
 

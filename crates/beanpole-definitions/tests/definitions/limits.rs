@@ -191,6 +191,7 @@ fn a_file_that_would_take_gigabytes_is_refused_before_it_is_built() {
     let beans = repeated(260_000, |i| format!("[beans.b{i}]\n"));
     assert_over_limit(toml(&beans), "dots and brackets");
     assert_over_limit(toml(&"\n".repeat(5_000_001)), "tokens");
+    assert_over_limit(xml(&"<a/>".repeat(2_500_000)), "elements and attributes");
     let inner = "<bean/>".repeat(250_000);
     let list = format!("<bean id='a'><property name='x'><list>{inner}</list></property></bean>");
     let error = read(xml(&list)).unwrap_err();

@@ -8,9 +8,9 @@ use crate::fault::{MASK, Problem, is_secret_name};
 use crate::read::document::Context;
 use crate::{Fault, Location, limits};
 
-pub(super) fn parse<'t>(text: &'t str, cx: &Context<'_>) -> Result<Document<'t>, Fault> {
+pub(super) fn parse<'t>(text: &'t str, cx: &mut Context<'_>) -> Result<Document<'t>, Fault> {
     bound_entities(text)
-        .and_then(|()| bound_tags(text))
+        .and_then(|()| bound_tags(text, &mut cx.totals.xml_parts))
         .map_err(|(problem, offset)| problem.at(&cx.at(offset)))?;
     let options = ParsingOptions {
         allow_dtd: true,
@@ -97,8 +97,9 @@ fn bound_entities(text: &str) -> Result<(), (Problem, usize)> {
     Ok(())
 }
 
-/// Refuses tags with very many attributes or prefixes, on which the parser takes quadratic time.
-fn bound_tags(text: &str) -> Result<(), (Problem, usize)> {
+/// Refuses tags with very many attributes or prefixes, on which the parser takes quadratic time,
+/// and more tags and attributes in `total` than memory should hold.
+fn bound_tags(text: &str, total: &mut usize) -> Result<(), (Problem, usize)> {
     let mut prefixes = HashSet::new();
     for (offset, _) in text.match_indices('<') {
         // No attribute's value can hold a `<`, so a tag ends before the next one.
@@ -122,6 +123,11 @@ fn bound_tags(text: &str) -> Result<(), (Problem, usize)> {
                     offset,
                 ));
             }
+        }
+        *total += count + usize::from(!text[offset..].starts_with("</"));
+        if *total > limits::XML_PARTS {
+            let problem = Problem::limit(limits::XML_PARTS, "XML elements and attributes");
+            return Err((problem, offset));
         }
     }
     Ok(())
