@@ -3,8 +3,8 @@
 use std::path::PathBuf;
 use std::time::Duration;
 
-use beanpole::Config;
 use beanpole::config::Validation;
+use beanpole::{Bean, Config};
 
 #[derive(Debug, serde::Deserialize)]
 #[serde(default)]
@@ -22,12 +22,17 @@ pub(crate) struct Settings {
     pub(crate) tls: TlsSettings,
 }
 
-#[derive(Clone, Debug, serde::Deserialize)]
+#[derive(Debug, serde::Deserialize)]
 #[serde(default)]
 pub(crate) struct TlsSettings {
+    pub(crate) handshake_timeout: Duration,
+}
+
+/// Apart from the other settings, since these can be reloaded.
+#[derive(Debug, serde::Deserialize)]
+pub(crate) struct TlsFiles {
     pub(crate) certificate: Option<PathBuf>,
     pub(crate) key: Option<PathBuf>,
-    pub(crate) handshake_timeout: Duration,
 }
 
 impl Default for Settings {
@@ -54,8 +59,6 @@ impl Default for Settings {
 impl Default for TlsSettings {
     fn default() -> Self {
         Self {
-            certificate: None,
-            key: None,
             handshake_timeout: Duration::from_secs(10),
         }
     }
@@ -83,16 +86,79 @@ impl Config for Settings {
             let why = "must be above zero; leave it out for no limit";
             validation.reject("max_connections", why);
         }
-        match (&self.tls.certificate, &self.tls.key) {
-            (Some(_), None) => validation.reject("tls.key", "is needed with a certificate"),
-            (None, Some(_)) => validation.reject("tls.certificate", "is needed with a key"),
+    }
+}
+
+impl Config for TlsFiles {
+    const PREFIX: &'static str = "server.tls";
+    const FILES: &'static [&'static str] = &["certificate", "key"];
+
+    fn validate(&self, validation: &mut Validation) {
+        match (&self.certificate, &self.key) {
+            (Some(_), None) => validation.reject("key", "is needed with a certificate"),
+            (None, Some(_)) => validation.reject("certificate", "is needed with a key"),
             (Some(_), Some(_)) if cfg!(not(feature = "tls")) => {
-                validation.reject(
-                    "tls.certificate",
-                    "needs the feature `tls` of beanpole-axum",
-                );
+                validation.reject("certificate", "needs the feature `tls` of beanpole-axum");
             }
             _ => {}
+        }
+    }
+}
+
+impl Settings {
+    pub(crate) fn bean() -> Bean<Self> {
+        let bean = Bean::<Self>::config().name("http_server_settings");
+        bean.describe_keys(|keys| {
+            let it = Self::default();
+            keys.doc("host", "The address or host name to listen on.")
+                .default_value("host", &it.host)
+                .doc("port", "The port to listen on; 0 takes any free one.")
+                .default_value("port", it.port)
+                .doc(
+                    "access_log",
+                    "Whether each request gets an id and a log line.",
+                )
+                .doc("request_timeout", "How long a handler may take.")
+                .doc("max_connections", "How many connections may be open.");
+            let mut duration = |key, default: Duration, doc| {
+                keys.doc(key, doc)
+                    .default_value(key, format_args!("{default:?}"));
+            };
+            let doc = "How long an HTTP/1 connection may take to send a request's head.";
+            duration("header_timeout", it.header_timeout, doc);
+            let doc = "How long open requests get at shutdown.";
+            duration("drain_timeout", it.drain_timeout, doc);
+            let doc = "How long an HTTP/2 connection may go without a request.";
+            duration("http2_idle_timeout", it.http2_idle_timeout, doc);
+            let doc = "How long an HTTP/2 connection may be silent before it is pinged.";
+            duration(
+                "http2_keep_alive_interval",
+                it.http2_keep_alive_interval,
+                doc,
+            );
+            let doc = "How long the answer to a ping may take.";
+            duration("http2_keep_alive_timeout", it.http2_keep_alive_timeout, doc);
+            let doc = "How long a TLS handshake may take.";
+            duration("tls.handshake_timeout", it.tls.handshake_timeout, doc);
+        })
+    }
+}
+
+impl TlsFiles {
+    pub(crate) fn bean() -> Bean<Self> {
+        let bean = Bean::<Self>::config().name("http_server_tls_files");
+        let bean = bean.describe_keys(|keys| {
+            keys.doc(
+                "certificate",
+                "A PEM file with the certificate and its chain.",
+            )
+            .doc("key", "A PEM file with the certificate's private key.");
+        });
+        // A reloadable bean changes what SIGHUP does, so there is none without the feature.
+        if cfg!(feature = "tls") {
+            bean.reloadable()
+        } else {
+            bean
         }
     }
 }

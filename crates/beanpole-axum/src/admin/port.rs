@@ -3,9 +3,8 @@
 //! Invariant: the port is open from before the first factory until the close has ended, so it is
 //! no service, and needs no bean to answer a probe.
 
-use std::fmt;
 use std::net::SocketAddr;
-use std::sync::{Arc, OnceLock};
+use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 use axum::Router;
 use axum::extract::{Request, State};
@@ -14,11 +13,12 @@ use axum::middleware::{Next, from_fn};
 use axum::response::{IntoResponse, Response};
 use axum::routing::get;
 use beanpole::config::Validation;
-use beanpole::{ApplicationContext, Bean, BoxError, Config, ContextBuilder, Error, Lifecycle};
+use beanpole::{ApplicationContext, Bean, BoxError, Config, ContextBuilder, Error};
 use beanpole::{
-    Condition, MetricsExporter, Module, RunListener, TypeKey, WeakContext, async_trait,
+    Condition, KeyDocs, MetricsExporter, Module, RunListener, TypeKey, WeakContext, async_trait,
 };
-use tokio::sync::Notify;
+use tokio::sync::oneshot;
+use tokio::task::JoinHandle;
 
 use super::{routes, status};
 use crate::HttpService;
@@ -33,7 +33,7 @@ const NAME: &str = "admin_server";
 /// It answers from before the first factory runs to the end of the close. During a start and a
 /// close, `/live` is 200 and `/ready` is 503. `/metrics` is served if a bean provides
 /// `dyn MetricsExporter`, as the `Metrics` module of `beanpole-telemetry` does. `/jobs` lists the
-/// scheduled jobs, with their last result and next run.
+/// scheduled jobs, with their last result and next run, and `/reload` the last reload's result.
 ///
 /// | Key | Default | Meaning |
 /// | --- | --- | --- |
@@ -75,18 +75,15 @@ impl Admin {
 impl Module for Admin {
     fn configure(self, builder: ContextBuilder) -> ContextBuilder {
         let port = Arc::<Port>::default();
-        let listener = Opener(Arc::clone(&port));
-        let server = move |_: Arc<AdminSettings>,
-                           exporter: Option<Arc<dyn MetricsExporter>>,
-                           lifecycle: Lifecycle| {
+        let listener = Opener {
+            port: Arc::clone(&port),
+            running: Mutex::default(),
+        };
+        let server = move |_: Arc<AdminSettings>, exporter: Option<Arc<dyn MetricsExporter>>| {
             let address = port.address.get();
             let address = *address.ok_or("the admin port is opened only by a start")?;
             port.exporter.get_or_init(|| exporter);
-            Ok::<_, BoxError>(AdminServer {
-                address,
-                port: Arc::clone(&port),
-                lifecycle,
-            })
+            Ok::<_, BoxError>(AdminServer { address })
         };
         let mut server = Bean::try_from_fn(server).name(NAME);
         if self.only_if_configured {
@@ -97,7 +94,7 @@ impl Module for Admin {
         }
         builder
             .run_listener(listener)
-            .bean(Bean::<AdminSettings>::config().name("admin_server_settings"))
+            .bean(AdminSettings::bean(self.only_if_configured))
             .bean(server)
     }
 
@@ -107,30 +104,15 @@ impl Module for Admin {
 }
 
 /// The bean, named `admin_server`, that [`Admin`] adds.
+#[derive(Debug)]
 pub struct AdminServer {
     address: SocketAddr,
-    port: Arc<Port>,
-    lifecycle: Lifecycle,
 }
 
 impl AdminServer {
     /// Where it listens, with the port that it was given if it asked for any.
     pub fn address(&self) -> SocketAddr {
         self.address
-    }
-}
-
-impl Drop for AdminServer {
-    fn drop(&mut self) {
-        if !self.lifecycle.is_stopping() {
-            self.port.context_dropped.notify_one();
-        }
-    }
-}
-
-impl fmt::Debug for AdminServer {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_tuple("AdminServer").field(&self.address).finish()
     }
 }
 
@@ -152,6 +134,31 @@ impl Default for AdminSettings {
     }
 }
 
+impl AdminSettings {
+    fn bean(only_if_configured: bool) -> Bean<Self> {
+        let bean = Bean::<Self>::config().name("admin_server_settings");
+        bean.describe_keys(match only_if_configured {
+            true => Self::describe,
+            false => |keys| {
+                Self::describe(keys);
+                keys.default_value("port", Self::default().port);
+            },
+        })
+    }
+
+    fn describe(keys: &mut KeyDocs) {
+        let doc = "Whether beans, configuration and jobs are shown beyond loopback.";
+        keys.doc("host", "The address or host name of the admin routes.")
+            .default_value("host", Self::default().host)
+            .doc(
+                "port",
+                "The port of the admin routes; 0 takes any free one.",
+            )
+            .doc("expose_details", doc)
+            .default_value("expose_details", Self::default().expose_details);
+    }
+}
+
 impl Config for AdminSettings {
     const PREFIX: &'static str = "admin";
 
@@ -166,10 +173,13 @@ struct Port {
     address: OnceLock<SocketAddr>,
     /// Set by the bean, and kept here since nothing can be looked up during a close.
     exporter: OnceLock<Option<Arc<dyn MetricsExporter>>>,
-    context_dropped: Notify,
 }
 
-struct Opener(Arc<Port>);
+struct Opener {
+    port: Arc<Port>,
+    /// The task ends when the sender is dropped: by the close, or with a context that had none.
+    running: Mutex<Option<(oneshot::Sender<()>, JoinHandle<()>)>>,
+}
 
 #[async_trait]
 impl RunListener for Opener {
@@ -181,30 +191,32 @@ impl RunListener for Opener {
         let environment = context.environment().await?;
         let settings = (environment.config::<AdminSettings>()).map_err(Error::from)?;
         let listener = bind("admin", &settings.host, settings.port).await?;
-        let (address, port) = (listener.local_addr()?, Arc::clone(&self.0));
+        let (address, port) = (listener.local_addr()?, Arc::clone(&self.port));
         port.address.get_or_init(|| address);
         // By the address and not by the peer: behind a sidecar proxy every peer is local.
         let shows_details = settings.expose_details || address.ip().to_canonical().is_loopback();
-        let router = router(context.downgrade(), Arc::clone(&port), shows_details);
+        let router = router(context.downgrade(), port, shows_details);
         let mut connections =
             Connections::new(HttpService::from_service(router), &Settings::default());
-        let (lifecycle, context) = (context.lifecycle(), context.downgrade());
         tracing::info!("admin routes on http://{address}");
-        tokio::spawn(async move {
-            let closed = async {
-                lifecycle.stopping().await;
-                if let Ok(context) = context.upgrade() {
-                    _ = context.closed().await;
-                }
-            };
+        let (keep_open, closed) = oneshot::channel();
+        let task = tokio::spawn(async move {
             tokio::select! {
                 () = connections.accept(listener) => {}
-                () = closed => {}
-                () = port.context_dropped.notified() => {}
+                _ = closed => {}
             }
             connections.cut().await;
         });
+        *self.running.lock().unwrap_or_else(PoisonError::into_inner) = Some((keep_open, task));
         Ok(())
+    }
+
+    async fn after_close(&self) {
+        let running = (self.running.lock().unwrap_or_else(PoisonError::into_inner)).take();
+        if let Some((keep_open, task)) = running {
+            drop(keep_open);
+            _ = task.await;
+        }
     }
 }
 

@@ -6,13 +6,15 @@ use std::time::SystemTime;
 use axum::Router;
 use axum::response::Response;
 use axum::routing::get;
-use beanpole::WeakContext;
+use beanpole::{Reloaded, WeakContext};
 use serde_json::json;
 
 use super::routes::{Context, millis, reply, summary};
 
 pub(super) fn routes() -> Router<WeakContext> {
-    Router::new().route("/jobs", get(jobs))
+    Router::new()
+        .route("/jobs", get(jobs))
+        .route("/reload", get(reload))
 }
 
 async fn jobs(Context(context): Context) -> Response {
@@ -37,6 +39,25 @@ async fn jobs(Context(context): Context) -> Response {
         })
     });
     reply(&jobs.collect())
+}
+
+async fn reload(Context(context): Context) -> Response {
+    let status = context.reload_status();
+    let last = status.last.map(|(ended, result)| {
+        let (reloaded, error) = (result.as_ref().ok(), result.as_ref().err());
+        json!({
+            "ended": timestamp(ended),
+            "rebuilt": reloaded.map(Reloaded::rebuilt),
+            "needs_restart": reloaded.map(Reloaded::needs_restart),
+            "error": error.map(summary),
+        })
+    });
+    reply(&json!({
+        "succeeded": status.succeeded,
+        "failed": status.failed,
+        "old_generations": status.old_generations,
+        "last": last,
+    }))
 }
 
 /// `None` outside the years 1970 to 9999, which a very long period can reach.

@@ -16,7 +16,7 @@ use std::net::SocketAddr;
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
 
-use beanpole::{BoxError, ServiceContext};
+use beanpole::{Bean, BoxError, ServiceContext, ServiceOptions};
 use tokio::net::TcpListener;
 use tokio::time::sleep;
 
@@ -46,24 +46,26 @@ impl Server {
         self.address
     }
 
-    /// Reads the TLS files again, for the connections that come from now on. A server without TLS
-    /// does nothing. If the future is dropped, nothing changes.
-    ///
-    /// # Errors
-    /// If a file is bad, or the key does not match. The old certificate then stays in use.
-    #[cfg(feature = "tls")]
-    pub async fn reload_certificate(&self) -> Result<(), BoxError> {
-        if let Some((tls, key)) = self.tls.as_ref().zip(tls::load(&self.settings.tls).await?) {
-            tls.replace(key);
-        }
-        Ok(())
+    fn bean() -> Bean<Self> {
+        let intake = ServiceOptions::new().phase(ServiceOptions::INTAKE);
+        let server = Bean::try_new(Self::bind).name("http_server");
+        #[cfg(feature = "tls")]
+        let server = server.listener(|server, _: Arc<beanpole::Reloaded>| async move {
+            match &server.tls {
+                Some(tls) => tls.refresh().await,
+                None => Ok(()),
+            }
+        });
+        server.service_with(intake, Self::serve)
     }
 
-    async fn bind(settings: Arc<Settings>, stack: Arc<Stack>) -> Result<Self, BoxError> {
+    async fn bind(
+        settings: Arc<Settings>,
+        stack: Arc<Stack>,
+        #[cfg(feature = "tls")] certificate: beanpole::Provider<tls::Certificate>,
+    ) -> Result<Self, BoxError> {
         #[cfg(feature = "tls")]
-        let tls = (tls::load(&settings.tls).await?)
-            .map(|key| tls::Tls::new(key, &settings.tls))
-            .transpose()?;
+        let tls = tls::Tls::new(certificate, &settings.tls).await?;
         let listener = bind("server", &settings.host, settings.port).await?;
         Ok(Self {
             address: listener.local_addr()?,
@@ -83,13 +85,13 @@ impl Server {
         if let Some(gauge) = self.stack.open_connections() {
             connections.open = gauge;
         }
+        let scheme = "http";
         #[cfg(feature = "tls")]
-        connections.tls.clone_from(&self.tls);
-
-        let scheme = match self.settings.tls.certificate {
-            Some(_) => "https",
-            None => "http",
+        let scheme = {
+            connections.tls.clone_from(&self.tls);
+            self.tls.as_ref().map_or(scheme, |_| "https")
         };
+
         tracing::info!("listening on {scheme}://{}", self.address);
         service.until_stopped(connections.accept(listener)).await;
         let drained = tokio::select! {

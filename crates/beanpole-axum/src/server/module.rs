@@ -5,17 +5,17 @@ use std::fmt;
 use std::sync::Arc;
 
 use axum::http::{HeaderMap, StatusCode};
-use beanpole::{Bean, ContextBuilder, Module, Outcome, ServiceOptions};
+use beanpole::{ContextBuilder, Module, Outcome};
 
 use super::Server;
 use crate::layer::Policy;
 use crate::service::{Stack, UnservedRoutes};
-use crate::settings::Settings;
+use crate::settings::{Settings, TlsFiles};
 use crate::{Http, Refusal};
 
 /// The module that serves HTTP. It merges every [`Router`](axum::Router) bean, puts them inside one
 /// [`ScopeLayer`](crate::ScopeLayer), and that inside every [`OuterLayer`](crate::OuterLayer) bean.
-/// Mark a router [`no_autowire`](Bean::no_autowire) to keep it out.
+/// Mark a router [`no_autowire`](beanpole::Bean::no_autowire) to keep it out.
 ///
 /// | Key | Default | Meaning |
 /// | --- | --- | --- |
@@ -29,7 +29,7 @@ use crate::{Http, Refusal};
 /// | `server.http2_idle_timeout` | `5m` | how long an HTTP/2 connection may go without a request |
 /// | `server.http2_keep_alive_interval` | `60s` | how long it may be silent before it is pinged |
 /// | `server.http2_keep_alive_timeout` | `20s` | how long the answer may take |
-/// | `server.tls.certificate`, `server.tls.key` | none | PEM files; they need the feature `tls` |
+/// | `server.tls.certificate`, `server.tls.key` | none | PEM files, which a reload reads again; they need the feature `tls` |
 /// | `server.tls.handshake_timeout` | `10s` | how long a handshake may take |
 ///
 /// It records metrics if a bean provides `dyn metrics::Recorder + Send + Sync`, as the `Metrics`
@@ -105,12 +105,12 @@ impl Serve {
 
 impl Module for Serve {
     fn configure(self, builder: ContextBuilder) -> ContextBuilder {
-        let intake = ServiceOptions::new().phase(ServiceOptions::INTAKE);
-        let server = Bean::try_new(Server::bind).service_with(intake, Server::serve);
-        (builder.module(Http).definition_processor(UnservedRoutes))
-            .bean(Bean::<Settings>::config().name("http_server_settings"))
-            .bean(Stack::bean(self.policy, self.access_log))
-            .bean(server.name("http_server"))
+        let builder = (builder.module(Http).definition_processor(UnservedRoutes))
+            .bean(Settings::bean())
+            .bean(TlsFiles::bean());
+        #[cfg(feature = "tls")]
+        let builder = builder.bean(super::tls::Certificate::bean());
+        (builder.bean(Stack::bean(self.policy, self.access_log))).bean(Server::bean())
     }
 
     fn fingerprint(&self) -> Option<String> {

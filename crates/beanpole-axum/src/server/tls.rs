@@ -4,10 +4,10 @@
 
 use std::io;
 use std::path::Path;
-use std::sync::{Arc, PoisonError, RwLock};
+use std::sync::{Arc, OnceLock, PoisonError, RwLock};
 use std::time::Duration;
 
-use beanpole::BoxError;
+use beanpole::{Bean, BoxError, Provider};
 use rustls::crypto::{CryptoProvider, ring};
 use rustls::pki_types::pem::{self, PemObject};
 use rustls::pki_types::{CertificateDer, PrivateKeyDer};
@@ -18,11 +18,12 @@ use tokio_rustls::TlsAcceptor;
 use tokio_rustls::server::TlsStream;
 
 use super::socket::Socket;
-use crate::settings::TlsSettings;
+use crate::settings::{TlsFiles, TlsSettings};
 
 #[derive(Clone)]
 pub(super) struct Tls {
     acceptor: TlsAcceptor,
+    certificate: Provider<Certificate>,
     current: Arc<Current>,
     handshake_timeout: Duration,
 }
@@ -39,7 +40,14 @@ impl ResolvesServerCert for Current {
 }
 
 impl Tls {
-    pub(super) fn new(key: Arc<CertifiedKey>, settings: &TlsSettings) -> Result<Self, BoxError> {
+    /// `None` if no certificate is configured.
+    pub(super) async fn new(
+        certificate: Provider<Certificate>,
+        settings: &TlsSettings,
+    ) -> Result<Option<Self>, BoxError> {
+        let Some(key) = certificate.get().await?.0.clone() else {
+            return Ok(None);
+        };
         let current = Arc::new(Current(RwLock::new(key)));
         let mut config = ServerConfig::builder_with_provider(provider())
             .with_safe_default_protocol_versions()?
@@ -49,17 +57,20 @@ impl Tls {
             config.alpn_protocols.push(b"h2".to_vec());
         }
         config.alpn_protocols.push(b"http/1.1".to_vec());
-        Ok(Self {
+        Ok(Some(Self {
             acceptor: TlsAcceptor::from(Arc::new(config)),
+            certificate,
             current,
             handshake_timeout: settings.handshake_timeout,
-        })
+        }))
     }
 
-    /// Open connections are left as they are.
-    pub(super) fn replace(&self, key: Arc<CertifiedKey>) {
-        let current = self.current.0.write();
-        *current.unwrap_or_else(PoisonError::into_inner) = key;
+    /// Gives new connections the certificate that is in force after a reload.
+    pub(super) async fn refresh(&self) -> Result<(), BoxError> {
+        if let Some(key) = self.certificate.get().await?.0.clone() {
+            *(self.current.0.write()).unwrap_or_else(PoisonError::into_inner) = key;
+        }
+        Ok(())
     }
 
     pub(super) fn accept(
@@ -82,12 +93,22 @@ fn provider() -> Arc<CryptoProvider> {
 }
 
 /// The certificate and key that the settings name, if they name any.
-pub(super) async fn load(settings: &TlsSettings) -> Result<Option<Arc<CertifiedKey>>, BoxError> {
-    let Some((certificate, key)) = settings.certificate.clone().zip(settings.key.clone()) else {
-        return Ok(None);
-    };
-    let reading = tokio::task::spawn_blocking(move || read(&certificate, &key));
-    Ok(Some(Arc::new(reading.await??)))
+pub(super) struct Certificate(Option<Arc<CertifiedKey>>);
+
+impl Certificate {
+    /// Reloadable, so that a bad file refuses the whole reload.
+    pub(super) fn bean() -> Bean<Self> {
+        let on_at_start = OnceLock::new();
+        let load = move |files: Arc<TlsFiles>| {
+            let paths = files.certificate.clone().zip(files.key.clone());
+            if *on_at_start.get_or_init(|| paths.is_some()) != paths.is_some() {
+                return Err("turning TLS on or off needs a restart".to_owned());
+            }
+            let read = paths.map(|(certificate, key)| read(&certificate, &key));
+            Ok(Self(read.transpose()?.map(Arc::new)))
+        };
+        (Bean::try_blocking(load).name("http_server_certificate")).reloadable()
+    }
 }
 
 fn read(certificate: &Path, key: &Path) -> Result<CertifiedKey, String> {

@@ -8,7 +8,7 @@ use beanpole::config::Sources;
 use beanpole::{ApplicationContext, Bean};
 use beanpole_axum::{HttpService, Inject, RequestHead, RequestId, Routes, Serve};
 use futures::stream;
-use tokio::time::sleep;
+use tokio::time::{sleep, timeout};
 
 use crate::serving::*;
 use crate::support::*;
@@ -110,6 +110,22 @@ async fn the_line_waits_for_the_end_of_the_body() {
     let body = send(&service, Request::get("/broken")).await.into_body();
     axum::body::to_bytes(body, 99).await.unwrap_err();
     assert!(access_line(&logs).contains("status=200 body_failed=true"));
+}
+
+#[tokio::test(start_paused = true)]
+async fn the_span_covers_factories_and_hooks_also_when_the_client_leaves() {
+    // It leaves in the handler, in the completion hook, or never.
+    for (patience, lines, status) in [(1.5, 3, 499), (2.5, 4, 499), (9.0, 4, 200)] {
+        let (logs, service) = (Logs::capture(), logged_service().await);
+        let request = Request::get("/chatty").header("x-request-id", "r1");
+        _ = timeout(SECOND.mul_f32(patience), send(&service, request)).await;
+        sleep(9 * SECOND).await;
+        let text = logs.text();
+        let said: Vec<_> = text.lines().filter(|line| line.ends_with('>')).collect();
+        assert_eq!(said.len(), lines, "{text}");
+        assert!(said.iter().all(|line| line.contains("id=r1")), "{text}");
+        assert!(access_line(&logs).contains(&format!("status={status}")));
+    }
 }
 
 #[tokio::test]

@@ -59,7 +59,14 @@ async fn statuses(address: SocketAddr, paths: &[&str]) -> Vec<u16> {
 }
 
 const PROBES: [&str; 3] = ["/live", "/ready", "/metrics"];
-const DETAILS: [&str; 5] = ["/beans", "/config", "/jobs", "/startup", "/startup.html"];
+const DETAILS: [&str; 6] = [
+    "/beans",
+    "/config",
+    "/jobs",
+    "/reload",
+    "/startup",
+    "/startup.html",
+];
 
 #[tokio::test]
 async fn it_answers_from_before_the_first_factory_to_the_end_of_the_close() {
@@ -83,7 +90,7 @@ async fn it_answers_from_before_the_first_factory_to_the_end_of_the_close() {
     journal.expect(&["factory"]).await;
     let address = logged_address(&logs);
     assert_eq!(statuses(address, &PROBES).await, [200, 503, 200]);
-    assert_eq!(statuses(address, &DETAILS).await, [200; 5]);
+    assert_eq!(statuses(address, &DETAILS).await, [200; 6]);
     gate.notify_one();
     assert!(lifecycle.ready().await);
     assert_eq!(statuses(address, &PROBES).await, [200, 200, 200]);
@@ -205,4 +212,38 @@ async fn jobs_are_listed_with_their_last_result_and_next_run() {
         "{jobs}"
     );
     assert!(last["error"].is_string() && !jobs.to_string().contains("hunter2"));
+}
+
+#[tokio::test]
+async fn it_shows_the_last_reload_and_the_values_in_force() {
+    let folder = tempfile::tempdir().unwrap();
+    let file = folder.path().join("application.toml");
+    std::fs::write(&file, "quota = 1").unwrap();
+    let quota = Bean::from_fn(|quota: beanpole::Value<u8>| quota.0).value(0, "${quota}");
+    let builder = with_admin().config(config().file(&file));
+    let ctx = builder
+        .bean(quota.name("quota").reloadable())
+        .start()
+        .await
+        .unwrap();
+    let address = address_of(&ctx).await;
+    let after = async |text| {
+        std::fs::write(&file, text).unwrap();
+        _ = ctx.reload().await;
+        let config = json(address, "/config").await;
+        let mut properties = config["properties"].as_array().unwrap().iter();
+        let quota = properties.find(|it| it["key"] == "quota").unwrap()["value"].clone();
+        (json(address, "/reload").await, quota)
+    };
+    let (status, quota) = after("quota = 2").await;
+    assert_eq!(
+        (&status["last"]["rebuilt"][0], &quota),
+        (&"quota".into(), &"2".into())
+    );
+    let (status, quota) = after("quota = 999").await;
+    assert_eq!((&status["failed"], &quota), (&1.into(), &"2".into()));
+    assert_eq!(
+        status["last"]["error"],
+        "the configuration of `quota` is wrong"
+    );
 }

@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use beanpole::config::Sources;
 use beanpole::{ApplicationContext, ContextBuilder, ErrorKind};
-use beanpole_axum::{Routes, Serve, Server};
+use beanpole_axum::{Routes, Serve};
 use rustls::pki_types::CertificateDer;
 use rustls::{ClientConfig, RootCertStore};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
@@ -210,19 +210,43 @@ async fn a_stalled_handshake_holds_up_no_other_and_no_shutdown() {
 }
 
 #[tokio::test]
-async fn a_new_certificate_serves_new_connections_and_a_bad_one_changes_nothing() {
+async fn a_reload_gives_new_connections_a_new_certificate_and_refuses_a_bad_one() {
     let files = Files::new();
     let old = files.issue("a");
     let (ctx, address) = serve(hello(), files.config("a.crt", "a.key")).await;
-    let server = ctx.get_bean::<Server>().await.unwrap();
 
     std::fs::write(files.path("a.key"), "half-written").unwrap();
-    server.reload_certificate().await.unwrap_err();
+    ctx.reload().await.unwrap_err();
     let open = connect(address, &old, &[]).await.unwrap();
 
     let new = files.issue("a");
-    server.reload_certificate().await.unwrap();
+    assert!(ctx.reload().await.unwrap().needs_restart().is_empty());
     connect(address, &old, &[]).await.unwrap_err();
     expect_hello(connect(address, &new, &[]).await.unwrap()).await;
     expect_hello(open).await;
+}
+
+#[tokio::test]
+async fn a_reload_follows_the_files_to_other_names_and_does_not_turn_tls_off() {
+    let files = Files::new();
+    let (settings, _, new) = (
+        files.path("application.toml"),
+        files.issue("a"),
+        files.issue("b"),
+    );
+    let name = |name| {
+        let path = files.path(name).display().to_string();
+        let text = format!("[server.tls]\ncertificate = '{path}.crt'\nkey = '{path}.key'");
+        std::fs::write(&settings, text).unwrap();
+    };
+    name("a");
+    let (ctx, address) = serve(hello(), any_port().file(&settings)).await;
+    assert!(ctx.wiring().warnings().is_empty());
+    name("b");
+    assert!(ctx.reload().await.unwrap().needs_restart().is_empty());
+
+    std::fs::write(&settings, "").unwrap();
+    let error = ctx.reload().await.unwrap_err();
+    assert!(error.to_string().contains("needs a restart"), "{error}");
+    expect_hello(connect(address, &new, &[]).await.unwrap()).await;
 }

@@ -1,22 +1,41 @@
 //! The filter of a running log.
 
 use std::fmt;
-use std::sync::OnceLock;
+use std::sync::{Arc, OnceLock};
 
-use beanpole::BoxError;
+use beanpole::{Bean, BoxError, Provider, Reloaded};
 use tracing_subscriber::layer::Layered;
 use tracing_subscriber::{EnvFilter, Layer, Registry, reload};
 
-use super::settings;
+use super::settings::{self, DIRECTIVES, Directives};
 
 pub(super) type BoxLayer = Box<dyn Layer<Registry> + Send + Sync>;
 type Handle = reload::Handle<EnvFilter, Layered<Vec<BoxLayer>, Registry>>;
 
-/// The bean, named `log_filter`, that changes what is logged while the program runs.
-#[derive(Default)]
-pub struct LogFilter(pub(super) OnceLock<Handle>);
+/// Set if this context has installed the subscriber.
+pub(super) type Installed = Arc<OnceLock<Handle>>;
+
+/// The bean, named `log_filter`, that changes what is logged while the program runs. A reload that
+/// changes `log.level` does so too.
+pub struct LogFilter(Installed, Provider<Directives>);
 
 impl LogFilter {
+    pub(super) fn bean(installed: Installed) -> Bean<Self> {
+        Bean::from_fn(move |directives| Self(Arc::clone(&installed), directives))
+            .name("log_filter")
+            .listener(Self::follow_reload)
+    }
+
+    async fn follow_reload(self: Arc<Self>, reloaded: Arc<Reloaded>) -> Result<(), BoxError> {
+        // A filter that was set by hand outlasts a reload of other things.
+        if let Some(handle) = self.0.get()
+            && reloaded.rebuilt().iter().any(|bean| bean == DIRECTIVES)
+        {
+            handle.reload(self.1.get().await?.0.clone())?;
+        }
+        Ok(())
+    }
+
     /// Replaces the filter with `directives`, which are written like `log.level`.
     ///
     /// # Errors

@@ -10,16 +10,16 @@ use std::io::IsTerminal;
 use std::sync::{Arc, Mutex, PoisonError};
 
 use beanpole::config::Environment;
-use beanpole::{Bean, BoxError, ContextBuilder, Module, RunListener, async_trait};
+use beanpole::{BoxError, ContextBuilder, Module, RunListener, async_trait};
 use tracing_subscriber::fmt::MakeWriter;
 use tracing_subscriber::fmt::writer::BoxMakeWriter;
 use tracing_subscriber::layer::SubscriberExt;
 use tracing_subscriber::util::SubscriberInitExt;
 use tracing_subscriber::{Layer, Registry, reload};
 
-use self::filter::BoxLayer;
 pub use self::filter::LogFilter;
-use self::settings::{Format, Settings};
+use self::filter::{BoxLayer, Installed};
+use self::settings::{Directives, Format, Level, Output};
 
 type MakeLayer = Box<dyn FnOnce(&Environment) -> Result<BoxLayer, BoxError> + Send>;
 
@@ -29,7 +29,7 @@ type MakeLayer = Box<dyn FnOnce(&Environment) -> Result<BoxLayer, BoxError> + Se
 ///
 /// | Key | Default | Meaning |
 /// | --- | --- | --- |
-/// | `log.level` | `info` | a level, and levels for targets: `warn,orders=debug` |
+/// | `log.level` | `info` | a level, and levels for targets: `warn,orders=debug`; it can be reloaded |
 /// | `log.format` | `text` | `text` or `json` |
 /// | `RUST_LOG` | | replaces `log.level` |
 ///
@@ -101,13 +101,15 @@ impl Logging {
 
 impl Module for Logging {
     fn configure(self, builder: ContextBuilder) -> ContextBuilder {
-        let filter = Arc::<LogFilter>::default();
+        let installed = Installed::default();
         builder
-            .bean(Bean::<Settings>::config().name("log_settings"))
-            .bean((Bean::instance(Arc::clone(&filter)).flatten()).name("log_filter"))
+            .bean(Output::bean())
+            .bean(Level::bean())
+            .bean(Directives::bean())
+            .bean(LogFilter::bean(Arc::clone(&installed)))
             .run_listener(Installer {
                 logging: Mutex::new(self),
-                filter,
+                installed,
             })
     }
 
@@ -124,26 +126,26 @@ impl fmt::Debug for Logging {
 
 struct Installer {
     logging: Mutex<Logging>,
-    filter: Arc<LogFilter>,
+    installed: Installed,
 }
 
 #[async_trait]
 impl RunListener for Installer {
     async fn configuration_loaded(&self, environment: &Environment) -> Result<(), BoxError> {
         // The check reports bad settings, beside every other fault.
-        let Ok(settings) = environment.config::<Settings>() else {
+        let (Ok(output), Ok(level)) = (environment.config::<Output>(), environment.config()) else {
             return Ok(());
         };
         let logging =
             std::mem::take(&mut *self.logging.lock().unwrap_or_else(PoisonError::into_inner));
         let is_customised = logging.is_customised();
-        let (filter, handle) = reload::Layer::new(settings.filter(environment)?);
-        let layers = logging.into_layers(settings.format, environment)?;
+        let (filter, handle) = reload::Layer::new(Directives::read(&level, environment)?.0);
+        let layers = logging.into_layers(output.format, environment)?;
         // This also fails, with the subscriber in place, if the `log` crate has a logger already.
         // The handle tells the two apart: it dies with a subscriber that was refused.
         _ = Registry::default().with(layers).with(filter).try_init();
         if handle.with_current(|_| ()).is_ok() {
-            self.filter.0.get_or_init(|| handle);
+            self.installed.get_or_init(|| handle);
         } else if is_customised {
             tracing::warn!(
                 "the process has a tracing subscriber already, so the layers and the writer of `Logging` are not used"

@@ -38,6 +38,21 @@ pub(super) fn record(context: &ApplicationContext, began: SystemTime) {
         let help = "Restarts of a bean's services after a failure.";
         counter("beanpole_service_restarts_total", help, [("bean", &bean)]).absolute(count);
     }
+    for failed in context.failed_hooks() {
+        for (hook, count) in [
+            ("completion", failed.completion),
+            ("destroy", failed.destroy),
+        ] {
+            let help = "Hooks that failed, panicked or timed out.";
+            let labels = [("bean", &*failed.bean), ("hook", hook)];
+            counter("beanpole_hook_failures_total", help, labels).absolute(count);
+        }
+    }
+    let reloads = context.reload_status();
+    for (result, count) in [("success", reloads.succeeded), ("failure", reloads.failed)] {
+        let help = "Reloads of the configuration.";
+        counter("beanpole_reloads_total", help, [("result", result)]).absolute(count);
+    }
     for job in context.jobs() {
         let runs = [
             ("success", job.succeeded),

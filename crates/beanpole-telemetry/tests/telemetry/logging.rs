@@ -184,3 +184,42 @@ fn the_first_context_owns_the_filter_and_can_change_it() {
         ["info before", "debug after", "info after"]
     );
 }
+
+#[test]
+fn a_reload_changes_the_level_unless_it_is_refused() {
+    let program = async {
+        let folder = tempfile::tempdir()?;
+        let file = folder.path().join("application.toml");
+        std::fs::write(&file, "log.level = 'warn'")?;
+        let quota = Bean::from_fn(|quota: beanpole::Value<u8>| quota.0).value(0, "${quota:1}");
+        let builder = logging().config(Sources::empty().file(&file));
+        let ctx = builder.bean(quota.reloadable()).start().await?;
+        let reload = async |text: &str| {
+            std::fs::write(&file, text).unwrap();
+            let result = ctx.reload().await;
+            tracing::info!("<{text}>");
+            result
+        };
+        reload("log.level = 'inof'").await.unwrap_err();
+        reload("log.level = 'info'\nquota = 999").await.unwrap_err();
+        assert!(
+            reload("log.level = 'info'")
+                .await?
+                .needs_restart()
+                .is_empty()
+        );
+        assert_eq!(
+            reload("log.format = 'json'").await?.needs_restart(),
+            ["log.format"]
+        );
+        ctx.get_bean::<LogFilter>().await?.set("warn")?;
+        reload("quota = 2").await?;
+        Ok(())
+    };
+    let output = output_of(&[], program);
+    assert_eq!(
+        marked(&output),
+        ["log.level = 'info'", "log.format = 'json'"]
+    );
+    assert!(!output.contains("quota = "), "{output}");
+}

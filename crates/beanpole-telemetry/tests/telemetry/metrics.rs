@@ -266,6 +266,17 @@ async fn the_context_reports_its_start_restarts_jobs_keys_and_failed_hooks() {
     let restarts = app.series("beanpole_service_restarts_total").await;
     assert_eq!(restarts, ["{bean=metrics} 0", "{bean=worker} 4"]);
     let runs = app.series("beanpole_job_runs_total").await;
+    let hooks = app.series("beanpole_hook_failures_total").await;
+    assert_eq!(
+        hooks,
+        [
+            "{bean=doomed,hook=completion} 2",
+            "{bean=doomed,hook=destroy} 0"
+        ]
+    );
+    app.0.reload().await.unwrap();
+    let reloads = app.series("beanpole_reloads_total").await;
+    assert_eq!(reloads, ["{result=failure} 0", "{result=success} 1"]);
     assert_eq!(runs[0], "{name=worker,result=failure} 5");
     assert_eq!(
         app.series("beanpole_scope_live_keys").await,
