@@ -130,8 +130,7 @@ async fn execute(mut app: ContextBuilder, arguments: Arguments, caller: &Site) -
         overrides,
     } = arguments;
     if !overrides.is_empty() {
-        let sources = app.configuration().sources().args(overrides);
-        app = app.config(sources);
+        app.add_arguments(&overrides);
     }
     let output = match command {
         Command::Run => app.run().await.map(|()| Output::success(String::new())),

@@ -5,13 +5,15 @@
 use std::collections::BTreeMap;
 use std::collections::btree_map::Entry;
 use std::fmt;
+use std::time::Duration;
 
 use beanpole_config::{Key, Sources};
 
 use crate::context::ContextBuilder;
 use crate::definition::{Binding, Condition, ConfigTest, Configuration, Definitions, KeyDocs};
-use crate::definition::{Param, Subject, Test};
+use crate::definition::{Param, Subject, Test, canonical_key, is_within, plain_key};
 use crate::error::user;
+use crate::plan::WATCH_INTERVAL;
 
 /// Lists the keys that the application's config beans, values, conditions and definition
 /// processors read, under any profile. No source is loaded: the processors are given an empty
@@ -35,12 +37,15 @@ pub async fn settings(mut app: ContextBuilder) -> Settings {
     let mut all = declared(&definitions, &sources, |_| true);
     let empty = definitions.environment().await;
     let asked = empty.map(|it| it.keys_read()).unwrap_or_default();
-    let mut further = vec![profiles(&sources)];
+    let mut further = built_in(&definitions, &sources);
     // In reverse, so that a prefix comes after its fields and is dropped for them.
     further.extend(asked.iter().rev().flat_map(|key| untyped(&sources, key)));
     for setting in further {
-        let name = plain(&setting.key.name);
-        if !all.iter().any(|it| is_within(&plain(&it.key.name), &name)) {
+        let name = plain_key(&setting.key.name);
+        if !all
+            .iter()
+            .any(|it| is_within(&plain_key(&it.key.name), &name))
+        {
             all.push(setting);
         }
     }
@@ -158,7 +163,7 @@ pub(super) fn declared(
 
     let mut merged = BTreeMap::new();
     for setting in found {
-        match merged.entry(canonical(&setting.key.name)) {
+        match merged.entry(canonical_key(&setting.key.name)) {
             Entry::Vacant(free) => _ = free.insert(setting),
             Entry::Occupied(mut known) => known.get_mut().merge(setting),
         }
@@ -187,8 +192,8 @@ fn of_binding(binding: &Binding, sources: &Sources) -> Vec<Setting> {
         .iter()
         .for_each(|describe| describe(&mut docs));
     for field in &docs.flattened {
-        let placeholder = canonical(&join(&join(prefix, &field.owner), "*"));
-        keys.retain(|key| canonical(&key.name) != placeholder);
+        let placeholder = canonical_key(&join(&join(prefix, &field.owner), "*"));
+        keys.retain(|key| canonical_key(&key.name) != placeholder);
         let mut found = (field.keys)(sources, &join(prefix, &field.field));
         for key in &mut found {
             key.required &= !field.has_default;
@@ -200,7 +205,9 @@ fn of_binding(binding: &Binding, sources: &Sources) -> Vec<Setting> {
 }
 
 fn document(mut key: Key, docs: &KeyDocs, prefix: &str, sources: &Sources) -> Setting {
-    let (name, path) = (plain(&key.name), |field: &str| plain(&join(prefix, field)));
+    let (name, path) = (plain_key(&key.name), |field: &str| {
+        plain_key(&join(prefix, field))
+    });
     let is_entry = key.name.ends_with(['>', ']', '*']);
     let default = docs.defaults.iter().find(|(field, _)| path(field) == name);
     if let Some((_, default)) = default.filter(|_| key.default.is_none() && !is_entry) {
@@ -242,29 +249,26 @@ fn untyped(sources: &Sources, name: &str) -> Option<Setting> {
     Some(Setting::of(key)).filter(|_| !name.is_empty())
 }
 
-fn profiles(sources: &Sources) -> Setting {
-    let mut keys = sources.keys::<Option<Vec<String>>>("profiles.active");
-    Setting {
-        doc: Some("The active profiles, separated by commas.".to_owned()),
-        ..Setting::of(keys.remove(0))
+/// The keys that the context itself reads.
+fn built_in(definitions: &Definitions, sources: &Sources) -> Vec<Setting> {
+    let profiles = sources.keys::<Option<Vec<String>>>("profiles.active");
+    let mut all = vec![(profiles, "The active profiles, separated by commas.")];
+    if definitions.iter().any(|bean| bean.reloadable) {
+        let interval = sources.keys::<Option<Duration>>(WATCH_INTERVAL);
+        all.push((
+            interval,
+            "How often to look for changed files, and reload if there are any.",
+        ));
     }
+    let document = |(mut keys, doc): (Vec<Key>, &str)| {
+        Some(Setting {
+            doc: Some(doc.to_owned()),
+            ..Setting::of(keys.pop()?)
+        })
+    };
+    all.into_iter().filter_map(document).collect()
 }
 
 fn join(prefix: &str, field: &str) -> String {
     format!("{prefix}.{field}").trim_matches('.').to_owned()
-}
-
-/// The form in which `max_size`, `max-size` and `maxSize` are equal.
-fn canonical(key: &str) -> String {
-    key.replace(['-', '_'], "").to_lowercase()
-}
-
-/// The canonical form, without the steps into lists and maps that a field's path does not have.
-fn plain(key: &str) -> String {
-    canonical(&key.replace("[N]", "").replace(".<name>", ""))
-}
-
-fn is_within(key: &str, section: &str) -> bool {
-    let rest = key.strip_prefix(section);
-    rest.is_some_and(|rest| rest.is_empty() || rest.starts_with('.'))
 }

@@ -26,6 +26,11 @@ impl ContextBuilder {
             None => own.clone(),
         }
     }
+
+    #[cfg(feature = "cli")]
+    pub(crate) fn add_arguments(&mut self, arguments: &[std::ffi::OsString]) {
+        self.definitions.configuration = self.configuration().with_arguments(arguments);
+    }
 }
 
 impl ApplicationContext {

@@ -14,6 +14,9 @@ use crate::sync::{Mutex, OnceCell};
 pub(crate) struct Configuration {
     /// `None` stands for the standard ones.
     sources: Option<Sources>,
+    /// Every `--key=value` among its arguments is meant as a key, and none as the program's own.
+    #[cfg(feature = "cli")]
+    pub(crate) has_command_line: bool,
     loaded: OnceCell<Result<Environment, Error>>,
     /// What conditions and definition processors have read, until their plan takes it.
     reads: Mutex<Vec<Reads>>,
@@ -23,6 +26,16 @@ impl Configuration {
     pub(crate) fn new(sources: Sources) -> Arc<Self> {
         Arc::new(Self {
             sources: Some(sources),
+            ..Self::default()
+        })
+    }
+
+    /// The same sources, with the keys of a command line.
+    #[cfg(feature = "cli")]
+    pub(crate) fn with_arguments(&self, arguments: &[std::ffi::OsString]) -> Arc<Self> {
+        Arc::new(Self {
+            sources: Some(self.sources().args(arguments)),
+            has_command_line: true,
             ..Self::default()
         })
     }

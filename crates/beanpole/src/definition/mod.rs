@@ -15,6 +15,8 @@ mod inject;
 mod injector;
 #[cfg(feature = "config")]
 mod key_docs;
+#[cfg(feature = "cli")]
+mod key_names;
 mod late;
 #[cfg(feature = "macros")]
 pub(crate) mod marked;
@@ -68,6 +70,8 @@ pub(crate) use inject::{Sealed, declare_one, inject_one};
 pub(crate) use injector::{BeanId, Edge, Host, Keep, Scratch, Target};
 #[cfg(all(feature = "cli", feature = "macros"))]
 pub(crate) use key_docs::{FlattenedField, ListKeys};
+#[cfg(feature = "cli")]
+pub(crate) use key_names::{canonical_key, is_within, plain_key};
 pub(crate) use model::Origin;
 pub(crate) use object::{Cast, Erased, Object, View, absent, is_absent};
 pub(crate) use params::{Arity, Need, Wanted};

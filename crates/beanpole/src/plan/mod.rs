@@ -3,6 +3,8 @@
 //! Invariant: a `Plan` exists only if it has no fault, and never changes. Making one runs no
 //! factory, never recurses, and takes time linear in beans plus edges.
 
+#[cfg(feature = "cli")]
+mod arguments;
 mod candidates;
 mod captures;
 mod cycles;
@@ -29,11 +31,11 @@ use std::sync::{Arc, OnceLock};
 
 pub use wiring::{BeanInfo, Dependency, Wiring};
 
-#[cfg(feature = "cli")]
-pub(crate) use hints::nearest;
 pub(crate) use scopes::ScopeId;
 pub(crate) use steps::{Step, Steps};
 pub(crate) use teardown::Teardown;
+#[cfg(feature = "cli")]
+pub(crate) use {hints::nearest, rebind::WATCH_INTERVAL};
 
 use crate::definition::{BeanId, Definition, Definitions, DependencyKind, Edge, Excluded, Target};
 use crate::error::{Error, Fault};

@@ -10,7 +10,7 @@ use crate::definition::{BeanId, Object};
 use crate::error::Error;
 
 /// How often the configuration's files are compared with what was read of them.
-const WATCH_INTERVAL: &str = "reload.watch_interval";
+pub(crate) const WATCH_INTERVAL: &str = "reload.watch_interval";
 
 /// The configuration that a context's beans were made from.
 #[derive(Clone, Default)]

@@ -60,15 +60,13 @@ impl Plan {
         let known: Vec<_> = known.map(Fault::message).collect();
         let mut warnings = environment.warnings();
         warnings.extend(environment.profile_warnings());
-        for warning in warnings {
+        let found = warnings.iter().map(|warning| {
             let fault = Fault::new(ErrorKind::Config, warning.to_string());
-            if !known.contains(&fault.message()) {
-                let site = site_of(&warning.origin);
-                report
-                    .warnings
-                    .push(site.into_iter().fold(fault, Fault::at));
-            }
-        }
+            site_of(&warning.origin).into_iter().fold(fault, Fault::at)
+        });
+        #[cfg(feature = "cli")]
+        let found = found.chain(self.unread_arguments(environment, &warnings));
+        (report.warnings).extend(found.filter(|it| !known.contains(&it.message())));
     }
 }
 

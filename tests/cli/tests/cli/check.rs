@@ -50,3 +50,19 @@ fn a_file_that_is_missing_or_malformed_is_named() {
     assert_eq!(malformed.code, 1);
     assert_has(&malformed.stderr, "application.toml:1");
 }
+
+#[test]
+fn an_argument_that_nothing_reads_is_a_warning() {
+    let unread = shop(SOUND, &["--check", "--timeout=1s", "--a.token=hunter2"]);
+    for part in [
+        "nothing reads the argument `--timeout`\n  help: did you mean `--query.timeout`?",
+        "nothing reads the argument `--a.token`\n  help: `--help` lists the keys",
+        "2 warnings",
+    ] {
+        assert_has(&unread.stdout, part);
+    }
+    let toml = "other.program = 1\ndatabase.url = 'db://${host}'";
+    let read = ["--host=a", "--database.maxSize=1", "--cache.kind=none"];
+    let arguments = [&read[..], &["--check", "--profiles.active=default"]].concat();
+    assert_has(&shop(toml, &arguments).stdout, "0 warnings");
+}

@@ -216,6 +216,15 @@ async fn a_key_of_a_conditional_bean_says_when_it_is_used_unless_another_always_
 }
 
 #[tokio::test]
+async fn the_keys_of_a_schedule_and_of_reload_are_listed() {
+    let schedule = beanpole::Schedule::from_config("${purge.schedule:every 1h}");
+    let job = Bean::from_fn(|| 1_u8).scheduled(schedule, |_| async { Ok(()) });
+    let keys = listed(app().bean(job).bean(Bean::from_fn(|| 2_u16).reloadable())).await;
+    assert!(keys[0].starts_with("purge.schedule=every 1h"), "{keys:?}");
+    assert!(keys[1].starts_with("reload.watch_interval? "), "{keys:?}");
+}
+
+#[tokio::test]
 async fn the_keys_of_decorators_and_failing_processors_are_listed_and_no_source_is_loaded() {
     struct Vault;
     #[async_trait]
