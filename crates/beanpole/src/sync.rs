@@ -23,6 +23,8 @@ pub(crate) use tasks::time::sleep;
 pub(crate) use threads::sync::atomic::{AtomicBool, AtomicU8, AtomicU64, AtomicUsize, Ordering};
 pub(crate) use threads::thread_local;
 
+use std::task::{Context, Poll};
+
 use tasks::runtime::Handle;
 
 /// shuttle has no clock, and would end every sleep at once. With none ending, a hang is a deadlock.
@@ -90,7 +92,7 @@ pub(crate) async fn take_turns<F: Future>(work: F) -> F::Output {
             return work.as_mut().poll(cx);
         }
         cx.waker().wake_by_ref();
-        std::task::Poll::Pending
+        Poll::Pending
     })
     .await
 }
@@ -99,15 +101,30 @@ pub(crate) async fn take_turns<F: Future>(work: F) -> F::Output {
 ///
 /// `interruption` is exempt from tokio's cooperative budget. Busy work spends all of that before it
 /// yields, and a timer or channel that is polled with none left is never ready.
-pub(crate) async fn unless<T>(
-    interruption: impl Future,
-    work: impl Future<Output = T>,
-) -> Option<T> {
-    use futures::future::{Either, select};
+pub(crate) fn unless<I: Future, W: Future>(interruption: I, work: W) -> Unless<I, W> {
     let interruption = unconstrained(interruption);
-    match select(std::pin::pin!(work), std::pin::pin!(interruption)).await {
-        Either::Left((done, _)) => Some(done),
-        Either::Right(_) => None,
+    Unless { interruption, work }
+}
+
+// An `async fn` would have room for each of the two futures twice.
+pin_project_lite::pin_project! {
+    pub(crate) struct Unless<I, W> {
+        #[pin]
+        interruption: tasks::task::coop::Unconstrained<I>,
+        #[pin]
+        work: W,
+    }
+}
+
+impl<I: Future, W: Future> Future for Unless<I, W> {
+    type Output = Option<W::Output>;
+
+    fn poll(self: std::pin::Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
+        let this = self.project();
+        match this.work.poll(cx) {
+            Poll::Ready(done) => Poll::Ready(Some(done)),
+            Poll::Pending => this.interruption.poll(cx).map(|_| None),
+        }
     }
 }
 

@@ -46,9 +46,11 @@ fn log_drop(payload: Box<dyn Any + Send>) {
     tracing::error!("a `Drop` {}", panicked(payload));
 }
 
-pub(crate) async fn run<T>(code: impl Future<Output = Result<T, BoxError>>) -> Result<T, BoxError> {
-    let outcome = AssertUnwindSafe(code).catch_unwind().await;
-    outcome.unwrap_or_else(|payload| Err(panicked(payload)))
+pub(crate) fn run<T>(
+    code: impl Future<Output = Result<T, BoxError>>,
+) -> impl Future<Output = Result<T, BoxError>> {
+    let caught = AssertUnwindSafe(code).catch_unwind();
+    caught.map(|result| result.unwrap_or_else(|payload| Err(panicked(payload))))
 }
 
 /// A fault for an error from user code. One of ours that it passed on keeps its kind, so that

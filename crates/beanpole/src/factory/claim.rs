@@ -6,322 +6,312 @@
 
 use std::sync::Arc;
 
-use super::engine::{EngineState, Frame, ScopeRef};
-use super::frame::{Caller, CreationId};
-use super::job::{Given, Reference, Stage};
+use super::engine::{Engine, EngineState, ScopeRef, Store};
+use super::frame::CreationId;
+use super::job::{Given, Kind, Reference, Stage};
 use super::reloadable;
-use super::store::{self, Effects, Found, Kind, Origin, Phase, Purpose, Wait};
+use super::store::{self, Effects, Found, Origin, Phase, Purpose, Wait};
 use super::store_ref::StoreRef;
 use crate::definition::{self, BeanId, DependencyKind, Edge, InjectionPoint, Scratch, absent};
-use crate::plan::{Node, ScopeId, Steps};
+use crate::plan::{Node, Plan, ScopeId, Steps};
 
 pub(super) type State = store::State<ScopeRef>;
 
-/// What a new creation is for, and what it gets from whoever asks.
+/// One caller's work on one store, from its first lock to its last.
+pub(super) struct Claimer<'a> {
+    pub(super) store_ref: &'a StoreRef,
+    pub(super) engine: &'a Arc<Engine>,
+    pub(super) plan: &'a Plan,
+    pub(super) store: &'a Arc<Store>,
+    pub(super) scope: ScopeId,
+    pub(super) effects: Effects,
+}
+
+/// What a new creation makes, and for whom.
+#[derive(Clone, Copy)]
 pub(super) struct Claim {
     pub(super) bean: BeanId,
     pub(super) kind: Kind,
+    /// The shared bean that it is, or is made for.
+    pub(super) owner: BeanId,
     pub(super) origin: Origin,
-    pub(super) frame: Frame,
-    pub(super) given: Given,
 }
 
-/// One bean that a creation needs.
-struct Dependency {
-    bean: BeanId,
-    kind: Kind,
-    /// The stage that the creation cannot reach without it.
-    blocks: Stage,
-    purpose: Purpose,
-}
-
-impl StoreRef {
-    /// Begins a creation, with the rest of its setter cycle, and makes it the next to run.
+impl<'a> Claimer<'a> {
     #[inline]
-    pub(super) fn claim(
-        &self,
-        state: &mut State,
-        claim: Claim,
-        effects: &mut Effects,
-    ) -> CreationId {
-        if claim.kind == Kind::Shared && !self.engine().plan.cycle_of(claim.bean).is_empty() {
-            return self.claim_cycle(state, claim, effects);
+    pub(super) fn new(store_ref: &'a StoreRef) -> Self {
+        let engine = store_ref.engine();
+        Self {
+            store_ref,
+            engine,
+            plan: &engine.plan,
+            store: store_ref.store(),
+            scope: store_ref.kind(),
+            effects: Effects::default(),
         }
-        let id = self.add_creation(state, claim);
-        state.schedule(id, effects);
-        id
     }
 
+    /// Whether this is the store that keeps the bean.
     #[inline]
-    fn add_creation(&self, state: &mut State, claim: Claim) -> CreationId {
-        let (bean, kind, store) = (claim.bean, claim.kind, self.store());
-        let (id, creation) = state.claim((bean, kind), claim.origin, |index| store.waker(index));
-        creation.has_arguments = (claim.given.as_ref()).is_some_and(|it| it.arguments.is_some());
+    fn shares(&self, node: &Node) -> bool {
+        // A further instance of the singleton scope is a generation of reloadable beans.
+        let is_generation = || self.scope == ScopeId::SINGLETON && self.store_ref.scope().is_some();
+        node.scope == self.scope && (node.reloadable.is_some() || !is_generation())
+    }
+
+    /// Begins a creation, with the rest of its setter cycle, and makes it the next to run. `wait`
+    /// is that of whoever wants it.
+    #[inline(always)]
+    pub(super) fn claim(
+        &mut self,
+        state: &mut State,
+        claim: Claim,
+        given: Given,
+        wait: impl FnOnce(CreationId) -> Wait,
+    ) {
+        let id = if claim.kind == Kind::Shared && self.plan.node(claim.bean).is_on_cycle() {
+            self.claim_cycle(state, claim, given)
+        } else {
+            let id = self.add_creation(state, claim, given);
+            self.effects.runnable.push(id);
+            id
+        };
+        state.wait_for_claimed(wait(id));
+    }
+
+    /// The caller has to put it on a run queue.
+    #[inline(always)]
+    fn add_creation(&self, state: &mut State, claim: Claim, given: Given) -> CreationId {
+        let Claim { bean, kind, .. } = claim;
+        let (id, creation) = state.claim(bean, kind, claim.origin, |index| self.store.waker(index));
         let Some(job) = &mut creation.job else {
             return id;
         };
-        job.frame = claim.frame;
-        if !matches!(self, Self::Private(..)) {
-            let owner = job.frame.caller().filter(|_| kind != Kind::Shared);
-            job.state.owner = owner.map_or(bean, |owner| owner.bean);
-            job.frame.set_caller(Caller {
-                store: store.id(),
-                creation: Some(id),
-                bean: job.state.owner,
-            });
+        (job.bean, job.kind, job.owner, job.step) = (bean, kind, claim.owner, None);
+        job.steps = match kind {
+            Kind::Shared | Kind::Prototype => self.plan.node(bean).steps,
+            Kind::Fetch { .. } | Kind::All => Steps::NONE,
+        };
+        (job.cursor, job.on_cycle) = (0, false);
+        if let Some(given) = given {
+            creation.has_arguments = given.arguments.is_some();
+            job.scratch = Some(given);
         }
-        let state = &mut job.state;
-        (state.bean, state.steps, state.step) = (bean, Steps::NONE, None);
-        (state.next_init_hook, state.on_cycle) = (0, false);
-        state.scratch = claim.given;
-        if matches!(kind, Kind::Shared | Kind::Prototype) {
-            let node = self.engine().plan.node(bean);
-            state.steps = node.steps;
-            state.inputs.resize_with(node.edges.len(), || None);
-            if let Some(values) = self.scope().and_then(|it| it.0.values.as_ref()?.get(&bean)) {
-                state
-                    .scratch
-                    .get_or_insert_default()
-                    .values
-                    .clone_from(values);
-            }
+        if self.scope == ScopeId::SINGLETON
+            && let Some(values) =
+                (self.store_ref.scope()).and_then(|it| it.0.values.as_ref()?.get(&bean))
+        {
+            (job.scratch.get_or_insert_default().values).clone_from(values);
         }
         id
     }
 
-    /// Goes on through a creation's edges. Returns false if another creation is to run first, or
-    /// it has failed; it is then scheduled again when it can go on.
-    #[inline]
-    pub(super) fn resolve_inputs(
-        &self,
-        state: &mut State,
-        id: CreationId,
-        effects: &mut Effects,
-    ) -> bool {
-        let creation = state.creation(id);
-        let (plan, bean, in_cycle) = (&self.engine().plan, creation.bean, creation.in_setter_cycle);
-        let edges = match creation.kind {
-            Kind::Shared | Kind::Prototype => &plan.node(bean).edges,
+    /// Takes a creation off its run queue, and goes on through its edges. Returns false if another
+    /// creation is to run first, or it has just failed; it is then queued again when it can go on.
+    #[inline(always)]
+    pub(super) fn resolve_inputs(&mut self, state: &mut State, id: CreationId) -> bool {
+        let (plan, cells) = (self.plan, &self.engine.cells);
+        let has_singletons = self.engine.state() < EngineState::Closing;
+        let (mut creation, mut beans) = state.dequeue(id);
+        let node = match creation.kind {
+            _ if creation.has_failed() => return true,
+            Kind::Shared | Kind::Prototype => plan.node(creation.bean),
             Kind::Fetch { .. } => return true,
-            Kind::All => return self.resolve_eager_beans(state, id, effects),
+            Kind::All => return self.resolve_eager_beans(state, id),
         };
-        loop {
-            let creation = state.creation(id);
-            let index = match creation.retry_edges.pop() {
-                Some(index) => index,
-                None if creation.next_edge as usize == edges.len() => return true,
-                None => {
-                    creation.next_edge += 1;
-                    creation.next_edge - 1
+        while let Some(job) = &mut creation.job {
+            let index = match node.edges.get(job.inputs.len()) {
+                Some(edge) if edge.kind == DependencyKind::Provider => {
+                    job.inputs.push(None);
+                    continue;
                 }
-            };
-            let edge = &edges[index as usize];
-            let blocks = match edge.kind {
-                DependencyKind::Provider => continue,
-                _ if in_cycle && plan.stays_in_cycle(bean, edge) => continue,
-                DependencyKind::Setter => Stage::Populated,
-                _ => Stage::Instantiated,
-            };
-            let (up, target) = (edge.target.up, edge.target.bean);
-            let engine = self.engine().ancestor(up);
-            if let Some(singleton) = engine.singleton(target) {
-                creation.receive(index, blocks, Reference::published(singleton));
-                continue;
-            }
-            let has_more = blocks != Stage::Instantiated
-                || creation.next_edge as usize != edges.len()
-                || !creation.retry_edges.is_empty();
-            let node = engine.plan.node(target);
-            if let Some(reloadable) = node.reloadable.filter(|_| up == 0)
-                && self.kind() == ScopeId::REQUEST
-                && (creation.job.as_ref()).is_some_and(|job| job.frame.scopes().nth(1).is_none())
-                && let Some(object) = reloadable::in_request(engine, reloadable, state)
-            {
-                (state.creation(id)).receive(index, blocks, Reference::published(object));
-                continue;
-            }
-            let dependency = Dependency {
-                bean: target,
-                kind: match node.scope {
-                    ScopeId::PROTOTYPE if up == 0 => Kind::Prototype,
-                    _ if up == 0 && self.shares(node) => Kind::Shared,
-                    _ => Kind::Fetch { up },
+                Some(edge) => {
+                    let bean = edge.target.bean;
+                    let singleton = || has_singletons.then(|| cells.get(bean)).flatten();
+                    let ready = (edge.target.up == 0 && edge.kind != DependencyKind::Setter)
+                        .then(|| singleton().or_else(|| beans.ready(bean).cloned()));
+                    if let Some(Some(ready)) = ready {
+                        job.inputs.push(Some(ready));
+                        continue;
+                    }
+                    job.inputs.push(None);
+                    job.inputs.len() - 1
+                }
+                None => match creation.retry_edges.pop() {
+                    Some(index) => index as usize,
+                    None => break,
                 },
-                blocks,
-                purpose: Purpose::Input(index),
             };
-            let given = || self.injection_point(bean, edge);
-            if !self.need(state, id, dependency, (has_more, given), effects) {
+            let edge = &node.edges[index];
+            if creation.in_setter_cycle && plan.stays_in_cycle(creation.bean, edge) {
+                continue;
+            }
+            let has_more = job.inputs.len() < node.edges.len() || !creation.retry_edges.is_empty();
+            let (owner, origin) = (job.owner, creation.origin);
+            if !self.resolve_edge(state, (id, owner, origin), (node, index), has_more) {
                 return false;
             }
+            (creation, beans) = state.creation_and_beans(id);
         }
+        true
+    }
+
+    /// For an edge whose bean is not simply there. Returns whether the creation can go on.
+    #[inline(always)]
+    fn resolve_edge(
+        &mut self,
+        state: &mut State,
+        (id, owner, origin): (CreationId, BeanId, Origin),
+        (node, index): (&Node, usize),
+        has_more: bool,
+    ) -> bool {
+        let edge = &node.edges[index];
+        let (up, bean, target) = (
+            edge.target.up,
+            edge.target.bean,
+            self.plan.node_of(&edge.target),
+        );
+        let (kind, owner) = match target.scope {
+            ScopeId::PROTOTYPE if up == 0 => (Kind::Prototype, owner),
+            _ if up == 0 && self.shares(target) => (Kind::Shared, bean),
+            _ => (Kind::Fetch { up }, owner),
+        };
+        let blocks = match edge.kind {
+            DependencyKind::Setter => Stage::Populated,
+            _ => Stage::Instantiated,
+        };
+        let found = match kind {
+            Kind::Shared => self.find(state, bean, origin),
+            Kind::Fetch { .. } => self.find_elsewhere(state, edge, origin),
+            _ => Found::Vacant,
+        };
+        let claim = Claim {
+            bean,
+            kind,
+            owner,
+            origin,
+        };
+        let given = || injection_point(node, edge, target);
+        let has_more = has_more || blocks != Stage::Instantiated;
+        let wait = (id, blocks, Purpose::Input(index as u32));
+        self.take_or_wait(state, found, wait, (claim, given), has_more)
     }
 
     /// The dependencies of a start are the scope's beans that are not lazy, in the plan's order.
-    fn resolve_eager_beans(
-        &self,
-        state: &mut State,
-        id: CreationId,
-        effects: &mut Effects,
-    ) -> bool {
-        let (engine, plan) = (self.engine(), &self.engine().plan);
-        while let Some(&bean) = plan.order.get(state.creation(id).next_edge as usize) {
-            state.creation(id).next_edge += 1;
-            if !self.shares(plan.node(bean)) || plan.definition(bean).is_lazy() {
+    fn resolve_eager_beans(&mut self, state: &mut State, id: CreationId) -> bool {
+        while let (creation, _) = state.creation_and_beans(id)
+            && let Some(job) = &mut creation.job
+            && let Some(&bean) = self.plan.order.get(job.cursor)
+        {
+            job.cursor += 1;
+            let (node, origin) = (self.plan.node(bean), creation.origin);
+            if !self.shares(node) || node.definition.is_lazy() {
                 continue;
             }
-            if engine.state() != EngineState::Open && state.ready(bean).is_none() {
-                state.fail(id, engine.closed(ScopeId::SINGLETON, bean), effects);
-                return false;
-            }
-            let dependency = Dependency {
-                bean,
-                kind: Kind::Shared,
-                blocks: Stage::Instantiated,
-                purpose: Purpose::Order,
+            let found = match self.find(state, bean, origin) {
+                Found::Vacant if self.engine.state() != EngineState::Open => Found::Closed,
+                found => found,
             };
-            if !self.need(state, id, dependency, (true, || None), effects) {
+            let (kind, owner) = (Kind::Shared, bean);
+            let claim = Claim {
+                bean,
+                kind,
+                owner,
+                origin,
+            };
+            let wait = (id, Stage::Instantiated, Purpose::Order);
+            if !self.take_or_wait(state, found, wait, (claim, || None), true) {
                 return false;
             }
         }
         true
     }
 
-    /// Whether this is the store that keeps the bean.
-    #[inline]
-    pub(super) fn shares(&self, node: &Node) -> bool {
-        match self {
-            // A further instance of the singleton scope is a generation of reloadable beans.
-            Self::Scope(scope) if scope.kind() == ScopeId::SINGLETON => node.reloadable.is_some(),
-            _ => node.scope == self.kind(),
-        }
-    }
-
-    /// Gives a creation one dependency, waits for it, or claims it. Returns whether the creation
-    /// can go on to its next edge. If it `has_more` to do meanwhile, it goes on after a claim.
-    #[inline]
-    fn need(
-        &self,
+    /// Gives the creation `id` what was found, has it wait for that, or claims it. Returns whether
+    /// the creation can go on. If it `has_more` to do meanwhile, it goes on after what it claims.
+    #[inline(always)]
+    fn take_or_wait(
+        &mut self,
         state: &mut State,
-        id: CreationId,
-        Dependency {
-            bean,
-            kind,
-            blocks,
-            purpose,
-        }: Dependency,
-        (has_more, given): (bool, impl FnOnce() -> Given),
-        effects: &mut Effects,
+        found: Found,
+        (id, blocks, purpose): (CreationId, Stage, Purpose),
+        (claim, given): (Claim, impl FnOnce() -> Given),
+        has_more: bool,
     ) -> bool {
-        let origin = state.creation(id).origin;
-        let wait = |on| Wait {
-            from: Some(id),
-            blocks,
-            on,
-            until: Stage::Published,
-            purpose,
-        };
-        let found = match kind {
-            Kind::Shared => self.find(state, bean, origin),
-            _ => Found::Vacant,
-        };
+        let wait = |on| Wait::until_published(Some(id), blocks, on, purpose);
         match found {
+            Found::Vacant => {
+                if has_more {
+                    state.schedule(id, &mut self.effects);
+                }
+                self.claim(state, claim, given(), wait);
+                return false;
+            }
             Found::Ready(object) => {
                 if let Purpose::Input(edge) = purpose {
-                    (state.creation(id)).receive(edge, blocks, Reference::published(object));
+                    let (creation, _) = state.creation_and_beans(id);
+                    creation.receive(edge, blocks, Reference::published(object));
                 }
-                return true;
             }
-            Found::InCreation(on) => {
-                state.wait(wait(on), effects);
-                return !state.has_failed(id);
-            }
-            Found::Failed(error) => state.fail(id, error, effects),
-            Found::Closed => state.fail(id, self.engine().closed(self.kind(), bean), effects),
-            Found::Vacant => {
-                let job = state.creation(id).job.as_ref();
-                let frame = job.map_or(Frame::EMPTY, |job| job.frame.clone());
-                if has_more {
-                    state.schedule(id, effects);
-                }
-                let claim = Claim {
-                    bean,
-                    kind,
-                    origin,
-                    frame,
-                    given: given(),
-                };
-                let on = self.claim(state, claim, effects);
-                state.wait_for_claimed(wait(on));
+            Found::InCreation(on) => state.wait(wait(on), &mut self.effects),
+            Found::Failed(error) => state.fail(id, error, &mut self.effects),
+            Found::Closed => {
+                let closed = self.engine.closed(self.scope, claim.bean);
+                state.fail(id, closed, &mut self.effects);
             }
         }
-        false
+        !state.has_failed(id)
     }
 
     /// What the store has of one of its beans. A seed that was not given is absent, and never made.
-    #[inline]
+    #[inline(always)]
     pub(super) fn find(&self, state: &State, bean: BeanId, asker: Origin) -> Found {
-        match state.find(bean, asker) {
-            Found::Vacant | Found::Closed
-                if self.engine().plan.definition(bean).origin == definition::Origin::Seed
-                    && state.phase() != Phase::Closed =>
-            {
-                Found::Ready(absent())
-            }
-            found => found,
+        if self.plan.definition(bean).origin == definition::Origin::Seed
+            && state.phase() != Phase::Closed
+        {
+            return Found::Ready(state.ready(bean).cloned().unwrap_or_else(absent));
         }
+        state.find(bean, asker)
     }
 
-    /// For a prototype that wants to know which parameter of `owner` it is made for.
-    #[inline]
-    fn injection_point(&self, owner: BeanId, edge: &Edge) -> Given {
-        let plan = &self.engine().plan;
-        plan.node_of(&edge.target).wants_injection_point.then(|| {
-            Box::new(Scratch {
-                point: Some(InjectionPoint::new(plan.definition(owner), edge.param)),
-                ..Scratch::default()
-            })
-        })
+    /// A bean of another scope, if it can be had under this store's lock.
+    fn find_elsewhere(&self, state: &mut State, edge: &Edge, origin: Origin) -> Found {
+        let (engine, bean) = (self.engine.ancestor(edge.target.up), edge.target.bean);
+        let is_alone = || state.frame(origin.lookup).scopes().nth(1).is_none();
+        let ready = match engine.plan.node(bean).reloadable {
+            Some(index) if edge.target.up == 0 && self.scope == ScopeId::REQUEST && is_alone() => {
+                reloadable::in_request(engine, index, state)
+            }
+            _ => engine.singleton(bean),
+        };
+        ready.map_or(Found::Vacant, Found::Ready)
     }
 
     /// Claims the shared members of a setter cycle, and a prototype for each reference to one.
     ///
     /// Every wait within the cycle is recorded before any member runs, and none is for more than
     /// the plan has shown to be possible.
-    fn claim_cycle(
-        &self,
-        state: &mut State,
-        mut claim: Claim,
-        effects: &mut Effects,
-    ) -> CreationId {
-        let plan: &Arc<_> = &self.engine().plan;
-        let shared = plan.shared_members(claim.bean);
-        let add = |state: &mut State, (bean, kind), frame, given| {
-            let origin = claim.origin;
-            let id = self.add_creation(
-                state,
-                Claim {
-                    bean,
-                    kind,
-                    origin,
-                    frame,
-                    given,
-                },
-            );
-            state.creation(id).in_setter_cycle = true;
-            id
-        };
-        let mut members = Vec::new();
+    #[inline(never)]
+    fn claim_cycle(&mut self, state: &mut State, wanted: Claim, mut given: Given) -> CreationId {
+        let (plan, mut members) = (self.plan, Vec::new());
+        let shared = plan.shared_members(wanted.bean);
         for &bean in shared {
-            let given = claim.given.take_if(|_| bean == claim.bean);
-            members.push(add(state, (bean, Kind::Shared), claim.frame.clone(), given));
+            let claim = Claim {
+                bean,
+                owner: bean,
+                ..wanted
+            };
+            members.push((
+                self.add_creation(state, claim, given.take_if(|_| bean == wanted.bean)),
+                claim,
+            ));
         }
         let position = |bean| shared.partition_point(|&member| member < bean);
-        let mut next = 0;
-        while let Some(&from) = members.get(next) {
-            let wait = |state: &mut State, (from, blocks), (on, until), purpose| {
+        let (mut waits, mut next) = (Vec::new(), 0);
+        while let Some(&(from, holder)) = members.get(next) {
+            let mut wait = |from, blocks, on, until, purpose| {
                 let from = Some(from);
-                state.wait_for_claimed(Wait {
+                waits.push(Wait {
                     from,
                     blocks,
                     on,
@@ -329,58 +319,89 @@ impl StoreRef {
                     purpose,
                 });
             };
-            let bean = state.creation(from).bean;
-            for (index, edge) in (0..).zip(&plan.node(bean).edges) {
-                let target = edge.target.bean;
-                let on = match plan.stays_in_cycle(bean, edge) {
-                    false => continue,
-                    true if plan.node(target).scope != ScopeId::PROTOTYPE => {
-                        members[position(target)]
-                    }
-                    true => {
-                        let job = state.creation(from).job.as_ref();
-                        let frame = job.map_or(Frame::EMPTY, |job| job.frame.clone());
-                        let given = self.injection_point(bean, edge);
-                        members.push(add(state, (target, Kind::Prototype), frame, given));
-                        members[members.len() - 1]
-                    }
-                };
-                let (early, input) = ((on, Stage::Instantiated), Purpose::Input(index));
-                if edge.kind == DependencyKind::Setter {
-                    wait(state, (from, Stage::Populated), early, input);
+            let node = plan.node(holder.bean);
+            for (index, edge) in (0..).zip(&node.edges) {
+                let (bean, kind, target) = (
+                    edge.target.bean,
+                    Kind::Prototype,
+                    plan.node_of(&edge.target),
+                );
+                let on = if !plan.stays_in_cycle(holder.bean, edge) {
+                    continue;
+                } else if target.scope == ScopeId::PROTOTYPE {
+                    let claim = Claim {
+                        bean,
+                        kind,
+                        ..holder
+                    };
+                    members.push((
+                        self.add_creation(state, claim, injection_point(node, edge, target)),
+                        claim,
+                    ));
+                    members[members.len() - 1].0
                 } else {
-                    wait(state, (from, Stage::Instantiated), early, input);
+                    members[position(bean)].0
+                };
+                if edge.kind == DependencyKind::Setter {
                     wait(
-                        state,
-                        (from, Stage::Initialized),
-                        (on, Stage::Initialized),
+                        from,
+                        Stage::Populated,
+                        on,
+                        Stage::Instantiated,
+                        Purpose::Input(index),
+                    );
+                } else {
+                    wait(
+                        from,
+                        Stage::Instantiated,
+                        on,
+                        Stage::Instantiated,
+                        Purpose::Input(index),
+                    );
+                    wait(
+                        from,
+                        Stage::Initialized,
+                        on,
+                        Stage::Initialized,
                         Purpose::Order,
                     );
                 }
             }
             // The first member waits until all are populated, and the others wait for its word.
-            let first = members[0];
+            let first = members[0].0;
             if from != first {
                 wait(
-                    state,
-                    (first, Stage::CyclePopulated),
-                    (from, Stage::Populated),
+                    first,
+                    Stage::CyclePopulated,
+                    from,
+                    Stage::Populated,
                     Purpose::Order,
                 );
                 wait(
-                    state,
-                    (from, Stage::Initialized),
-                    (first, Stage::CyclePopulated),
+                    from,
+                    Stage::Initialized,
+                    first,
+                    Stage::CyclePopulated,
                     Purpose::Order,
                 );
             }
             next += 1;
         }
-        for &member in members.iter().rev() {
-            state.schedule(member, effects);
-        }
-        let wanted = members[position(claim.bean)];
-        state.join(members, effects);
+        let members: Vec<_> = members.iter().map(|(id, _)| *id).collect();
+        self.effects.runnable.extend(members.iter().rev());
+        let wanted = members[position(wanted.bean)];
+        state.add_setter_cycle(members, &waits, &mut self.effects);
         wanted
     }
+}
+
+/// For a prototype that wants to know which parameter of its holder it is made for.
+#[inline]
+fn injection_point(holder: &Node, edge: &Edge, target: &Node) -> Given {
+    target.wants_injection_point.then(|| {
+        Box::new(Scratch {
+            point: Some(InjectionPoint::new(&holder.definition, edge.param)),
+            ..Scratch::default()
+        })
+    })
 }

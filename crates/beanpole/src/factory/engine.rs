@@ -278,12 +278,12 @@ impl Engine {
     }
 
     /// Gives `work` the shutdown timeout; in a hurry, no more than `hurried` from then on.
-    pub(crate) async fn patiently<T>(
+    pub(crate) fn patiently<F: Future>(
         &self,
         hurried: Duration,
-        work: impl Future<Output = T>,
-    ) -> Option<T> {
-        unless(self.shutdown_timeout(hurried), work).await
+        work: F,
+    ) -> impl Future<Output = Option<F::Output>> {
+        unless(self.shutdown_timeout(hurried), work)
     }
 
     async fn shutdown_timeout(&self, hurried: Duration) {

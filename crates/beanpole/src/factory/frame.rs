@@ -95,6 +95,10 @@ impl<S: Clone> Frame<S> {
         self.caller
     }
 
+    pub(super) fn caller_mut(&mut self) -> Option<&mut Caller> {
+        self.caller.as_mut()
+    }
+
     /// The innermost caller of each store. A store sees the others' beans as part of that one.
     pub(super) fn callers(&self) -> impl Iterator<Item = &Caller> {
         let outer = self.outer.as_ref().map_or(&[][..], |outer| &outer.callers);

@@ -6,11 +6,23 @@ use std::task::Waker;
 use futures::future::BoxFuture;
 use tracing::Span;
 
-use super::frame::Frame;
 use crate::definition::{BeanId, BeanProcessor, Making, Object, Scratch};
 use crate::error::{BoxError, Error};
 use crate::plan::{Plan, Step, Steps};
 use crate::sync::{Mutex, OnceCell};
+
+/// What a creation makes.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Kind {
+    /// A bean of this scope, for everyone who asks.
+    Shared,
+    /// An instance for the one who waits for it.
+    Prototype,
+    /// Nothing: it gets a bean from another scope, `up` contexts up, for the one who waits for it.
+    Fetch { up: u16 },
+    /// Nothing: it needs a list of beans, as a start does.
+    All,
+}
 
 /// How far a creation has come.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -106,9 +118,12 @@ pub(super) enum Output {
     Fetched(Reference),
 }
 
-/// What the steps work on.
-pub(super) struct BeanState {
+/// It is reused for one creation after another, and holds no user's value between them.
+pub(super) struct Job {
+    /// Queues the creation in its store.
+    pub(super) waker: Waker,
     pub(super) bean: BeanId,
+    pub(super) kind: Kind,
     /// Itself, or for a prototype, the shared bean that it is made for.
     pub(super) owner: BeanId,
     /// Those that are left.
@@ -116,8 +131,9 @@ pub(super) struct BeanState {
     /// The one that is running. `None` before the first.
     pub(super) step: Option<Step>,
     pub(super) pending: Option<Pending>,
-    pub(super) next_init_hook: usize,
-    /// One for each edge.
+    /// The next init hook, or for [`Kind::All`], the next bean of the plan.
+    pub(super) cursor: usize,
+    /// One for each edge that has been reached.
     pub(super) inputs: Vec<Option<Object>>,
     /// Inputs that came from the bean's cycle or for its setters, by edge, until they are due.
     pub(super) received: Vec<(u32, Reference)>,
@@ -136,24 +152,17 @@ pub(super) struct BeanState {
     pub(super) span: Option<Span>,
 }
 
-/// It is reused for one creation after another, and is empty between them.
-pub(super) struct Job<S> {
-    /// What the bean's own lookups see.
-    pub(super) frame: Frame<S>,
-    /// Queues the creation in its store.
-    pub(super) waker: Waker,
-    pub(super) state: BeanState,
-}
-
-impl<S: Clone> Job<S> {
+impl Job {
     pub(super) fn new(waker: Waker) -> Box<Self> {
-        let state = BeanState {
+        Box::new(Self {
+            waker,
             bean: BeanId::new(0),
+            kind: Kind::Shared,
             owner: BeanId::new(0),
             steps: Steps::NONE,
             step: None,
             pending: None,
-            next_init_hook: 0,
+            cursor: 0,
             inputs: Vec::new(),
             received: Vec::new(),
             scratch: None,
@@ -164,12 +173,6 @@ impl<S: Clone> Job<S> {
             processors: None,
             on_cycle: false,
             span: None,
-        };
-        let frame = Frame::EMPTY;
-        Box::new(Self {
-            frame,
-            waker,
-            state,
         })
     }
 }

@@ -8,8 +8,8 @@ use std::sync::Arc;
 use futures::future::try_join_all;
 
 use super::engine::{Engine, EngineState, ScopeRef};
-use super::executor::{self, Lookup};
-use super::job::{Given, Reference};
+use super::executor::{Get, Lookup};
+use super::job::Given;
 use super::store_ref::StoreRef;
 use super::task_local;
 use crate::definition::{AnyBean, Arguments, BeanId, Object, Scratch, Target, TypeKey, is_absent};
@@ -36,7 +36,7 @@ impl Engine {
             && !task_local::has_caller()
             && let Some(object) = self.singleton(bean)
         {
-            return Lookup::Ready(Ok(Reference::published(object)));
+            return Lookup::ready(object);
         }
         let mut frame = task_local::current();
         if let Some(scope) = scope {
@@ -57,7 +57,7 @@ impl Engine {
             return Lookup::Ready(Err(self.plan.circular(&beans)));
         }
         let must_not_wait = frame.must_not_wait();
-        match executor::get(self, bean, frame, given, self.now()) {
+        match self.look_up(bean, frame, given, self.now()) {
             Lookup::Pending(_) if must_not_wait => Lookup::Ready(Err(self.would_wait(bean))),
             lookup => lookup,
         }

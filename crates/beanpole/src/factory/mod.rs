@@ -37,6 +37,8 @@ mod claim;
 
 mod executor;
 
+mod get;
+
 // The ways in.
 mod close;
 mod registered;

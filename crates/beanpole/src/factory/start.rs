@@ -3,8 +3,9 @@
 use std::sync::Arc;
 
 use super::engine::Engine;
-use super::executor;
-use super::store::{Kind, SLOW};
+use super::executor::Get;
+use super::job::Kind;
+use super::store::SLOW;
 use super::store_ref::StoreRef;
 use super::task_local;
 use crate::definition::BeanId;
@@ -55,7 +56,7 @@ impl Engine {
         let needed = graph::reachable(eager, |bean| self.plan.needs(bean));
         for &bean in &self.plan.order {
             if needed.contains(&bean) && self.plan.node(bean).scope == ScopeId::SINGLETON {
-                let lookup = executor::get(self, bean, task_local::current(), None, self.now());
+                let lookup = self.look_up(bean, task_local::current(), None, self.now());
                 lookup.result().await?;
             }
         }

@@ -5,18 +5,18 @@
 
 use std::any::Any;
 use std::sync::Arc;
-use std::task::{Context, Poll, Waker};
+use std::task::{Context, Poll};
 
-use tracing::Span;
+use tracing::{Level, Span};
 
 use super::engine::Engine;
-use super::job::{BeanState, Given, Output, Pending, Processors, Progress, Reference, Stage};
+use super::job::{Given, Job, Output, Pending, Processors, Progress, Reference, Stage};
 use super::task_local;
 use super::timing::Milestone;
 use crate::definition::{self, Definition, DependencyKind, Host, Injector, Made, Making};
 use crate::definition::{Object, Target, is_absent};
 use crate::error::{BoxError, Error, user};
-use crate::plan::{Node, Step};
+use crate::plan::{Node, ScopeId, Step};
 use crate::sync::{Mutex, OnceCell, spawn_blocking};
 
 impl Host for Arc<Engine> {
@@ -40,46 +40,58 @@ const SKIPPED_BY_SUBSTITUTE: [Step; 7] = [
     Step::RegisterDisposable,
 ];
 
-impl BeanState {
+impl Job {
     /// Its constructor's inputs are there, and its first step is next.
     #[inline]
-    pub(super) fn begin(&mut self, engine: &Engine) {
-        let definition = engine.plan.definition(self.bean);
-        let (bean, scope) = (definition.name(), || definition.scope().as_str());
-        let span = tracing::debug_span!("create", bean, scope = scope());
-        if !span.is_none() {
-            self.span = Some(span);
+    pub(super) fn begin(&mut self, engine: &Engine, node: &Node) {
+        let definition = &node.definition;
+        if tracing::span_enabled!(Level::DEBUG) {
+            let (bean, scope) = (definition.name(), definition.scope().as_str());
+            self.span = Some(tracing::debug_span!("create", bean, scope));
         }
-        self.step = Some(Step::OnDefinition);
-        engine.record(self.bean, &[Milestone::Began]);
+        if node.scope == ScopeId::SINGLETON {
+            engine.record(self.bean, &[Milestone::Began]);
+        }
+    }
+
+    pub(super) fn record_end(&self, engine: &Engine) {
+        use Milestone::{Finished, InitBegan, Instantiated};
+        match (engine.plan.node(self.bean).steps).contains(Step::BeginInitialization) {
+            true => engine.record(self.bean, &[Finished]),
+            false => engine.record(self.bean, &[Instantiated, InitBegan, Finished]),
+        }
     }
 
     /// Runs steps until one suspends or fails, the store has to be told, or none is left.
     #[inline]
-    pub(super) fn run(&mut self, engine: &Arc<Engine>, waker: &Waker) -> Progress {
-        let _span = self.span.clone().map(Span::entered);
-        let progress = user::call(|| self.run_steps(engine, &mut Context::from_waker(waker)));
+    pub(super) fn run(&mut self, engine: &Arc<Engine>) -> Progress {
+        let _span = self
+            .span
+            .as_ref()
+            .map(|span| Box::new(span.clone().entered()));
+        let progress = user::call(|| self.run_steps(engine));
         progress.unwrap_or_else(|cause| Progress::Failed(self.failure(engine, cause)))
     }
 
-    #[inline]
-    fn run_steps(
-        &mut self,
-        engine: &Arc<Engine>,
-        cx: &mut Context<'_>,
-    ) -> Result<Progress, BoxError> {
+    #[inline(always)]
+    fn run_steps(&mut self, engine: &Arc<Engine>) -> Result<Progress, BoxError> {
         loop {
-            if let Some(pending) = &mut self.pending {
-                let poll = match pending {
-                    Pending::Factory(it) => it.as_mut().poll(cx)?.map(|it| Ok(Output::Bean(it))),
-                    Pending::Hook(it) => it.as_mut().poll(cx)?.map(|()| Ok(Output::Nothing)),
-                    Pending::Other(it) => it.as_mut().poll(cx),
-                };
-                match poll {
+            let cx = &mut Context::from_waker(&self.waker);
+            match &mut self.pending {
+                None => {}
+                Some(Pending::Factory(factory)) => match factory.as_mut().poll(cx)? {
+                    Poll::Ready(object) => (self.pending, self.object) = (None, Some(object)),
                     Poll::Pending => return Ok(Progress::Suspended),
-                    Poll::Ready(Err(error)) => return Ok(Progress::Failed(error)),
+                },
+                Some(Pending::Hook(hook)) => match hook.as_mut().poll(cx)? {
+                    Poll::Ready(()) => self.pending = None,
+                    Poll::Pending => return Ok(Progress::Suspended),
+                },
+                Some(Pending::Other(other)) => match other.as_mut().poll(cx) {
                     Poll::Ready(Ok(output)) => self.take_output(output),
-                }
+                    Poll::Ready(Err(error)) => return Ok(Progress::Failed(error)),
+                    Poll::Pending => return Ok(Progress::Suspended),
+                },
             }
             if !self.received.is_empty() {
                 self.take_received();
@@ -98,27 +110,23 @@ impl BeanState {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn instantiate(&mut self, engine: &Arc<Engine>, node: &Node) -> Result<(), BoxError> {
         let mut from = injector(engine, node, &mut self.inputs, &mut self.scratch);
-        match (node.definition.construct)(&mut from)? {
+        let made = (node.definition.construct)(&mut from)?;
+        if let Some(arguments) = self.scratch.as_mut().and_then(|it| it.arguments.take()) {
+            arguments.ensure_used()?;
+        }
+        match made {
             Made::Ready(object) => self.object = Some(object),
             Made::Async(making) => self.pending = Some(Pending::Factory(making)),
-            Made::Blocking(work) => {
-                self.ensure_arguments_used()?;
-                self.pending = Some(Pending::Factory(on_blocking_pool(work)));
-            }
+            Made::Blocking(work) => self.pending = Some(Pending::Factory(on_blocking_pool(work))),
         }
-        Ok(self.ensure_arguments_used()?)
-    }
-
-    #[inline]
-    fn ensure_arguments_used(&mut self) -> Result<(), Error> {
-        let arguments = self.scratch.as_mut().and_then(|it| it.arguments.take());
-        arguments.map_or(Ok(()), |arguments| arguments.ensure_used())
+        Ok(())
     }
 
     /// Gives the stage that the bean has reached, if its store has to know.
+    #[inline(never)]
     fn run_step(
         &mut self,
         step: Step,
@@ -146,9 +154,9 @@ impl BeanState {
             Step::AwaitCycle => return Ok(Some(Stage::CyclePopulated)),
             Step::BeginInitialization => engine.record(self.bean, &[Milestone::InitBegan]),
             Step::InitHooks => {
-                let hook = &lifecycle.init[self.next_init_hook];
-                self.next_init_hook += 1;
-                if self.next_init_hook < lifecycle.init.len() {
+                let hook = &lifecycle.init[self.cursor];
+                self.cursor += 1;
+                if self.cursor < lifecycle.init.len() {
                     self.steps.insert(Step::InitHooks);
                 }
                 self.pending = self.raw().map(|raw| Pending::Hook(hook(raw, ())));
@@ -243,7 +251,6 @@ impl BeanState {
         }));
     }
 
-    #[inline]
     pub(super) fn take_output(&mut self, output: Output) {
         self.pending = None;
         match output {
@@ -296,27 +303,27 @@ impl BeanState {
     /// Drops all but the result, so whoever hears of that finds no other trace of the creation.
     #[inline]
     pub(super) fn clear(&mut self) {
-        if let Some(pending) = self.pending.take() {
-            user::let_go(pending);
+        while self.inputs.pop_if(|input| input.is_none()).is_some() {}
+        let has_inputs = !self.inputs.is_empty() || !self.received.is_empty();
+        let is_processed = self.raw.is_some() || self.processors.is_some();
+        if has_inputs || is_processed || self.pending.is_some() || self.scratch.is_some() {
+            self.drop_values();
         }
-        while let Some(input) = self.inputs.pop() {
-            input.into_iter().for_each(user::let_go);
+        if self.span.is_some() {
+            self.span = None;
         }
-        if self.raw.is_some() || self.processors.is_some() || !self.received.is_empty() {
-            let received = std::mem::take(&mut self.received);
-            user::let_go((
-                received,
-                self.raw.take(),
-                self.early.take(),
-                self.processors.take(),
-            ));
-        }
+    }
+
+    fn drop_values(&mut self) {
+        user::let_go(self.pending.take());
+        self.inputs.drain(..).for_each(user::let_go);
+        user::let_go(std::mem::take(&mut self.received));
+        user::let_go((self.raw.take(), self.early.take(), self.processors.take()));
         if let Some(scratch) = &mut self.scratch {
             let keep = std::mem::take(&mut scratch.keep);
             user::let_go(std::mem::take(&mut **scratch));
             scratch.keep = keep;
         }
-        self.span = None;
     }
 }
 

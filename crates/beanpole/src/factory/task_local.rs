@@ -10,6 +10,8 @@ use std::task::{Context, Poll};
 use pin_project_lite::pin_project;
 
 use super::engine::Frame;
+use super::frame::CreationId;
+use crate::definition::BeanId;
 use crate::sync::thread_local;
 
 // As with tokio's task-locals, it is swapped in for each poll and out again afterwards.
@@ -29,27 +31,36 @@ pub(super) fn has_caller() -> bool {
     has_caller.unwrap_or(false)
 }
 
+/// Makes `frame` current, and leaves in it the one that was.
+#[inline]
+pub(super) fn swap(frame: &mut Frame) {
+    _ = FRAME.try_with(|current| std::mem::swap(frame, &mut current.borrow_mut()));
+}
+
+/// Says which creation of the current frame's store is about to run.
+#[inline]
+pub(super) fn set_caller(creation: CreationId, bean: BeanId) {
+    _ = FRAME.try_with(|frame| {
+        if let Some(caller) = frame.borrow_mut().caller_mut() {
+            (caller.creation, caller.bean) = (Some(creation), bean);
+        }
+    });
+}
+
 /// Holds the frame that was current, and puts it back.
 struct Entered<'a>(&'a mut Frame);
-
-impl Entered<'_> {
-    #[inline]
-    fn swap(&mut self) {
-        _ = FRAME.try_with(|current| std::mem::swap(self.0, &mut current.borrow_mut()));
-    }
-}
 
 impl Drop for Entered<'_> {
     #[inline]
     fn drop(&mut self) {
-        self.swap();
+        swap(self.0);
     }
 }
 
 #[inline]
 pub(super) fn enter<R>(frame: &mut Frame, code: impl FnOnce() -> R) -> R {
-    let mut entered = Entered(frame);
-    entered.swap();
+    swap(frame);
+    let _entered = Entered(frame);
     code()
 }
 

@@ -63,6 +63,17 @@ impl Node {
     pub(crate) fn holds(&self, scope: ScopeId) -> bool {
         self.holds.contains(scope)
     }
+
+    /// Whether it is a prototype that holds anything but singletons.
+    #[inline]
+    pub(crate) fn holds_scoped_beans(&self) -> bool {
+        self.holds.0 & !scopes::ScopeSet::of(ScopeId::SINGLETON).0 != 0
+    }
+
+    #[inline]
+    pub(crate) fn is_on_cycle(&self) -> bool {
+        self.cycle.is_some()
+    }
 }
 
 pub(crate) struct Plan {
@@ -174,10 +185,12 @@ impl Plan {
         }))
     }
 
+    #[inline]
     fn ancestor(&self, up: u16) -> &Self {
         (0..up).fold(self, |plan, _| plan.parent.as_deref().unwrap_or(plan))
     }
 
+    #[inline]
     pub(crate) fn node_of(&self, target: &Target) -> &Node {
         self.ancestor(target.up).node(target.bean)
     }

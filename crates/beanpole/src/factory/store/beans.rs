@@ -30,9 +30,11 @@ pub(super) struct LastFailure {
 }
 
 #[derive(Default)]
-pub(super) struct Beans {
+pub(crate) struct Beans {
     /// A bean keeps its position here until the scope has closed.
     slots: Vec<(BeanId, Slot)>,
+    /// A bit for each bean here, shared by every 64th: most that are not here need no search.
+    seen: u64,
     index: Index,
     /// In the order of publication, which is after what each holds.
     pub(super) published: Vec<Object>,
@@ -49,20 +51,27 @@ enum Index {
     Dense(Box<[u32]>),
 }
 
+#[inline]
+fn bit(bean: BeanId) -> u64 {
+    1 << (bean.index() % 64)
+}
+
 impl Beans {
     /// For the one scope that may hold most of a context's `beans`.
     pub(super) fn for_all(beans: usize) -> Self {
         Self {
             slots: Vec::with_capacity(beans),
+            seen: 0,
             index: Index::Dense(vec![0; beans].into()),
             published: Vec::with_capacity(beans),
             failures: FxHashMap::default(),
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn position(&self, bean: BeanId) -> Option<usize> {
         match &self.index {
+            _ if self.seen & bit(bean) == 0 => None,
             Index::Scan => self.slots.iter().position(|slot| slot.0 == bean),
             Index::Sparse(positions) => positions.get(&bean).copied(),
             Index::Dense(positions) => (positions[bean.index()] as usize).checked_sub(1),
@@ -76,29 +85,36 @@ impl Beans {
     }
 
     #[inline]
-    pub(super) fn ready(&self, bean: BeanId) -> Option<&Object> {
+    pub(crate) fn ready(&self, bean: BeanId) -> Option<&Object> {
         match self.slot(bean) {
             Slot::Ready(place) => self.published.get(place as usize),
             _ => None,
         }
     }
 
-    #[inline]
-    pub(super) fn set(&mut self, bean: BeanId, slot: Slot) {
-        match self.position(bean) {
-            Some(position) => self.slots[position].1 = slot,
-            None => {
-                self.slots.push((bean, slot));
-                if self.slots.len() > SCANNED || !matches!(self.index, Index::Scan) {
-                    self.index_last();
-                }
-            }
+    /// Gives the bean's position.
+    #[inline(always)]
+    pub(super) fn set(&mut self, bean: BeanId, slot: Slot) -> usize {
+        if let Some(position) = self.position(bean) {
+            self.slots[position].1 = slot;
+            return position;
         }
+        self.slots.push((bean, slot));
+        self.seen |= bit(bean);
+        if self.slots.len() > SCANNED || !matches!(self.index, Index::Scan) {
+            self.index_last();
+        }
+        self.slots.len() - 1
+    }
+
+    pub(super) fn publish(&mut self, bean: BeanId, object: Object) {
+        let position = self.set(bean, Slot::Vacant);
+        self.publish_at(position, object);
     }
 
     #[inline]
-    pub(super) fn publish(&mut self, bean: BeanId, object: Object) {
-        self.set(bean, Slot::Ready(self.published.len() as u32));
+    pub(super) fn publish_at(&mut self, position: usize, object: Object) {
+        self.slots[position].1 = Slot::Ready(self.published.len() as u32);
         self.published.push(object);
     }
 
@@ -146,6 +162,7 @@ impl Beans {
     /// Forgets every bean, and gives those that were published.
     pub(super) fn take_published(&mut self) -> Vec<Object> {
         self.slots.clear();
+        self.seen = 0;
         if !matches!(self.index, Index::Scan) {
             (self.slots, self.index) = (Vec::new(), Index::Scan);
         }

@@ -3,13 +3,11 @@
 use std::sync::Arc;
 use std::task::Waker;
 
-use smallvec::SmallVec;
-
 use crate::definition::BeanId;
 use crate::error::{Error, user};
 use crate::factory::arena::Key;
-use crate::factory::frame::CreationId;
-use crate::factory::job::{Job, Reference, Stage};
+use crate::factory::frame::{CreationId, Frame};
+use crate::factory::job::{Job, Kind, Reference, Stage};
 use crate::sync::Instant;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -19,19 +17,6 @@ pub(crate) enum OfLookup {}
 
 pub(super) type WaitId = Key<OfWait>;
 pub(crate) type LookupId = Key<OfLookup>;
-
-/// What a creation makes.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Kind {
-    /// A bean of this scope, for everyone who asks.
-    Shared,
-    /// An instance for the one who waits for it.
-    Prototype,
-    /// Nothing: it gets a bean from another scope, `up` contexts up, for the one who waits for it.
-    Fetch { up: u16 },
-    /// Nothing: it needs a list of beans, as a start does.
-    All,
-}
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Status {
@@ -48,7 +33,7 @@ pub(super) enum Status {
 /// The lookup behind a creation, which it passes on to its dependencies.
 #[derive(Clone, Copy)]
 pub(crate) struct Origin {
-    pub(crate) lookup: Option<LookupId>,
+    pub(crate) lookup: LookupId,
     /// When the lookup began, on the clock of failures. It shares every failure after that.
     pub(crate) since: u64,
     /// When a bean that needed this creation failed; `u64::MAX` if none has.
@@ -87,19 +72,43 @@ pub(crate) struct Wait {
     pub(crate) purpose: Purpose,
 }
 
-#[derive(Default)]
-pub(super) struct Lookup {
+impl Wait {
+    #[inline]
+    pub(crate) fn until_published(
+        from: Option<CreationId>,
+        blocks: Stage,
+        on: CreationId,
+        purpose: Purpose,
+    ) -> Self {
+        let until = Stage::Published;
+        Self {
+            from,
+            blocks,
+            on,
+            until,
+            purpose,
+        }
+    }
+}
+
+/// It is on record until its caller has the result, and the creations that it caused have ended.
+pub(super) struct Lookup<S> {
+    pub(super) users: u32,
+    /// What the lookups of those creations see.
+    pub(super) frame: Frame<S>,
+    /// Whether the code of one of this scope's creations is making it.
+    pub(super) is_nested: bool,
     pub(super) wait: Option<WaitId>,
     pub(super) result: Option<WaitResult>,
     pub(super) waker: Option<Waker>,
 }
 
-pub(crate) struct Creation<S> {
+pub(crate) struct Creation {
     pub(crate) bean: BeanId,
     pub(crate) kind: Kind,
     pub(crate) origin: Origin,
-    /// The first edge that has been neither filled nor waited for.
-    pub(crate) next_edge: u32,
+    /// For a shared bean, its position among the scope's.
+    pub(super) position: usize,
     /// Edges to ask for again, because the creation that they waited for was cancelled.
     pub(crate) retry_edges: Vec<u32>,
     /// The waits within its setter cycle were recorded when the cycle was claimed.
@@ -107,11 +116,14 @@ pub(crate) struct Creation<S> {
     /// It uses its lookup's arguments, and so ends with that lookup.
     pub(crate) has_arguments: bool,
     /// `None` while it runs.
-    pub(crate) job: Option<Box<Job<S>>>,
+    pub(crate) job: Option<Box<Job>>,
     pub(super) status: Status,
     pub(super) stage: Stage,
     /// By stage, how many declared waits keep it from reaching that.
     pub(super) blockers: [u32; Stage::Published as usize],
+    /// The wait of whoever claimed it. Most creations end before anything searches the graph, so
+    /// it is entered in the lists below only when something does.
+    pub(super) claimed_by: Option<Wait>,
     /// The waits on it, and its own. Both lists may have ids of waits that have ended.
     pub(super) waiters: Vec<WaitId>,
     pub(super) waits: Vec<WaitId>,
@@ -131,13 +143,13 @@ pub(crate) struct Creation<S> {
     pub(super) suspended: Option<(Instant, u32)>,
 }
 
-impl<S: Clone> Creation<S> {
-    pub(super) fn new(waker: Waker) -> Self {
+impl Creation {
+    pub(super) fn new(origin: Origin, waker: Waker) -> Self {
         Self {
             bean: BeanId::new(0),
             kind: Kind::Shared,
-            origin: Origin::new(0),
-            next_edge: 0,
+            origin,
+            position: 0,
             retry_edges: Vec::new(),
             in_setter_cycle: false,
             has_arguments: false,
@@ -145,6 +157,7 @@ impl<S: Clone> Creation<S> {
             status: Status::Parked,
             stage: Stage::Claimed,
             blockers: Default::default(),
+            claimed_by: None,
             waiters: Vec::new(),
             waits: Vec::new(),
             setter_inputs: Vec::new(),
@@ -162,34 +175,29 @@ impl<S: Clone> Creation<S> {
     #[inline]
     pub(super) fn reset(&mut self, bean: BeanId, kind: Kind, origin: Origin) {
         (self.bean, self.kind, self.origin) = (bean, kind, origin);
-        (self.status, self.stage) = (Status::Parked, Stage::Claimed);
-        (self.next_edge, self.blockers) = (0, Default::default());
+        (self.status, self.stage) = (Status::Queued, Stage::Claimed);
+        self.blockers = Default::default();
         (self.in_setter_cycle, self.has_arguments) = (false, false);
         (self.cancelled, self.suspended) = (false, None);
         self.retry_edges.clear();
         self.gave_up_on.clear();
     }
 
-    /// Puts the bean for an edge where the job will look for it.
     #[inline]
+    pub(crate) fn has_failed(&self) -> bool {
+        self.failure.is_some()
+    }
+
+    /// Puts the bean for an edge where the job will look for it.
+    #[inline(always)]
     pub(crate) fn receive(&mut self, edge: u32, blocks: Stage, input: Reference) {
         // A job does not run before its constructor's inputs are there, so those find it here.
         match &mut self.job {
             Some(job) if blocks == Stage::Instantiated && !input.on_cycle => {
-                job.state.inputs[edge as usize] = Some(input.object);
+                job.inputs[edge as usize] = Some(input.object);
             }
-            Some(job) if blocks == Stage::Instantiated => job.state.received.push((edge, input)),
+            Some(job) if blocks == Stage::Instantiated => job.received.push((edge, input)),
             _ => self.setter_inputs.push((edge, input)),
-        }
-    }
-}
-
-impl Origin {
-    pub(crate) fn new(since: u64) -> Self {
-        Self {
-            lookup: None,
-            since,
-            orphaned: u64::MAX,
         }
     }
 }
@@ -199,22 +207,39 @@ impl Origin {
 pub(crate) struct Effects {
     /// The creations that can go on, the next one last. They have to be run, or handed over to
     /// the store's queue.
-    pub(crate) runnable: SmallVec<[CreationId; 8]>,
-    /// These two wait until the lock is released: a drop may run the user's code, and so may a wake.
-    pub(super) wakers: SmallVec<[Waker; 2]>,
-    pub(super) unused: SmallVec<[WaitResult; 1]>,
+    pub(crate) runnable: Vec<CreationId>,
+    /// These wait until the lock is released: a drop may run the user's code, and so may a wake.
+    waker: Option<Waker>,
+    more_wakers: Vec<Waker>,
+    unused: Vec<Box<dyn Send>>,
 }
 
 impl Effects {
+    #[inline]
+    pub(super) fn wake(&mut self, waker: Waker) {
+        if let Some(earlier) = self.waker.replace(waker) {
+            self.more_wakers.push(earlier);
+        }
+    }
+
+    #[cold]
+    pub(super) fn drop_later(&mut self, unused: impl Send + 'static) {
+        self.unused.push(Box::new(unused));
+    }
+
     /// Call it without the lock. Returns whether anyone was woken.
     #[inline]
     pub(crate) fn flush(&mut self) -> bool {
-        let wakes = !self.wakers.is_empty();
+        (self.waker.is_some() || !self.unused.is_empty()) && self.drop_and_wake()
+    }
+
+    fn drop_and_wake(&mut self) -> bool {
         while let Some(unused) = self.unused.pop() {
             user::let_go(unused);
         }
         // Waiters are answered from the last to the first.
-        while let Some(waker) = self.wakers.pop() {
+        let wakes = self.waker.take().map(Waker::wake).is_some();
+        while let Some(waker) = self.more_wakers.pop() {
             waker.wake();
         }
         wakes

@@ -5,16 +5,18 @@
 //! reference. The choice depends on what each wait blocks and not on how far anyone has come, so
 //! timing never decides whether a cycle can be resolved.
 
-use super::creation::{Effects, Failure, Kind, Purpose, Wait, WaitId};
+use super::creation::{Effects, Failure, Purpose, Wait, WaitId};
 use super::wait_graph::{Cycle, WaitGraph};
 use crate::factory::frame::CreationId;
+use crate::factory::job::Kind;
 use crate::factory::job::Stage;
 use crate::graph;
 
-impl<S: Clone> WaitGraph<S> {
+impl<S: Clone + Send + Sync + 'static> WaitGraph<S> {
     /// Makes sure that a wait which has just been recorded can end.
     #[cold]
     pub(super) fn resolve_cycles(&mut self, new: WaitId, effects: &mut Effects) {
+        self.link();
         while let Err(deadlock) = self.try_resolve(new, effects) {
             self.refuse(&deadlock, effects);
         }

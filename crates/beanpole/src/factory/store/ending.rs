@@ -71,20 +71,16 @@ pub(crate) struct Ending<S> {
 impl<S: Send + Sync + 'static> Ending<S> {
     #[inline]
     pub(super) fn owns_values(&self) -> bool {
-        let has_outer_scopes = !self.held.is_empty() || !self.ancestors_generations.is_empty();
-        has_outer_scopes || !self.keep.is_empty() || !self.disposables.is_empty()
+        !self.held.is_empty() || !self.ancestors_generations.is_empty() || !self.keep.is_empty()
     }
 
     /// What has to be dropped before the scope's beans, and what after them.
-    pub(super) fn take_values(&mut self) -> (Vec<Keep>, Vec<Keep>) {
-        let (mut before, mut after) = (Vec::<Keep>::new(), Vec::<Keep>::new());
-        before.extend(self.keep.drain(..).map(|(_, keep)| keep));
-        after.extend(self.held.drain(..).map(|held| Box::new(held) as Keep));
-        if !self.ancestors_generations.is_empty() {
-            after.push(Box::new(std::mem::take(&mut self.ancestors_generations)));
-        }
-        before.push(Box::new(std::mem::take(&mut self.disposables)));
-        (before, after)
+    pub(super) fn take_values(&mut self) -> (Vec<(BeanId, Keep)>, impl Send + use<S>) {
+        let held = (
+            std::mem::take(&mut self.held),
+            std::mem::take(&mut self.ancestors_generations),
+        );
+        (std::mem::take(&mut self.keep), held)
     }
 }
 

@@ -19,7 +19,7 @@ mod wait_graph;
 use std::sync::{Arc, Weak};
 use std::task::{Wake, Waker};
 
-pub(super) use creation::{Effects, Failure, Kind, LookupId, Origin, Purpose, Wait, WaitResult};
+pub(super) use creation::{Effects, Failure, LookupId, Origin, Purpose, Wait, WaitResult};
 pub(super) use ending::{Disposable, Ending, Held, SharedEnding};
 pub(super) use publish::{FailedCycle, Publisher};
 pub(super) use running::Action;
@@ -95,6 +95,7 @@ impl<S: Clone + Send + Sync + 'static> Store<S> {
         self.advance(&mut state, Phase::Closed);
         let mut beans = state.beans.take_published();
         let generation = state.ending.generation.take();
+        beans.extend(state.ending.disposables.drain(..).map(|it| it.object));
         let has_more = !state.beans.failures.is_empty() || state.ending.owns_values();
         let more = has_more.then(|| {
             let failures = std::mem::take(&mut state.beans.failures);
@@ -111,7 +112,7 @@ impl<S: Clone + Send + Sync + 'static> Store<S> {
         while let Some(bean) = beans.pop() {
             user::let_go(bean);
         }
-        outer_scopes.into_iter().flatten().for_each(user::let_go);
+        outer_scopes.into_iter().for_each(user::let_go);
         drop(generation);
         if (1..=REUSED_UP_TO).contains(&beans.capacity()) {
             self.lock().beans.published = beans;

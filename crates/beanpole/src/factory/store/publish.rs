@@ -2,17 +2,15 @@
 //! cycle is over too, or is given up.
 
 use super::beans::{LastFailure, Slot};
-use super::creation::{Effects, Failure, Kind, Status};
+use super::creation::{Effects, Failure, Status};
 use super::ending::Disposable;
 use super::state::{Phase, State};
 use crate::definition::{BeanId, Object};
 use crate::error::Error;
 use crate::factory::frame::CreationId;
+use crate::factory::job::Kind;
 use crate::factory::job::{Job, Progress, Reference, Stage};
 use crate::sync::Instant;
-
-/// How many records a store keeps for later creations while it is idle.
-const SPARE_RECORDS: usize = 64;
 
 /// What a store asks of its context when a creation ends.
 pub(crate) trait Publisher {
@@ -34,13 +32,14 @@ pub(crate) struct FailedCycle {
     pub(crate) values: Vec<Box<dyn Send>>,
 }
 
-impl<S: Clone> State<S> {
+impl<S: Clone + Send + Sync + 'static> State<S> {
     /// Gives the creations that have failed, if this was the last of them to end.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn put_job(
         &mut self,
         id: CreationId,
-        (job, progress): (Box<Job<S>>, Progress),
+        job: Box<Job>,
+        progress: Progress,
         publisher: &impl Publisher,
         effects: &mut Effects,
     ) -> Option<Box<FailedCycle>> {
@@ -54,8 +53,8 @@ impl<S: Clone> State<S> {
             Progress::Failed(error) => {
                 creation.status = Status::Ended;
                 self.graph.fail(id, &Failure::Error(error.clone()), effects);
-                effects.unused.push(Err(Failure::Error(error)));
-                return self.end(id, publisher, effects);
+                effects.drop_later(error);
+                return self.end_with_cycle(id, publisher, effects);
             }
         }
         None
@@ -76,19 +75,35 @@ impl<S: Clone> State<S> {
         if stage == Stage::Instantiated
             && let Some(job) = &creation.job
         {
-            creation.early_reference = job.state.object.clone().map(|object| Reference {
+            creation.early_reference = job.object.clone().map(|object| Reference {
                 object,
                 on_cycle: true,
-                processors: job.state.processors.clone(),
+                processors: job.processors.clone(),
             });
         }
         self.graph.reach(id, stage, effects);
         self.graph.schedule(id, effects);
     }
 
-    /// The last of a cycle to end decides for all.
-    #[inline]
+    #[inline(always)]
     fn end(
+        &mut self,
+        id: CreationId,
+        publisher: &impl Publisher,
+        effects: &mut Effects,
+    ) -> Option<Box<FailedCycle>> {
+        let creation = &self.graph.creations[id];
+        if creation.cycle.is_none() && creation.failure.is_none() && self.phase < Phase::Destroying
+        {
+            self.publish(id, publisher, effects);
+            return None;
+        }
+        self.end_with_cycle(id, publisher, effects)
+    }
+
+    /// The last of a cycle to end decides for all.
+    #[inline(never)]
+    fn end_with_cycle(
         &mut self,
         id: CreationId,
         publisher: &impl Publisher,
@@ -99,11 +114,6 @@ impl<S: Clone> State<S> {
         if self.phase >= Phase::Destroying && creation.kind == Kind::Shared {
             let too_late = publisher.too_late(creation.bean);
             self.fail(id, too_late, effects);
-        }
-        let creation = &self.graph.creations[id];
-        if creation.cycle.is_none() && creation.failure.is_none() {
-            self.publish(id, publisher, effects);
-            return None;
         }
         let members = self.end_member(id, effects)?;
         if let Some(failure) = self.graph.creations[id].failure.clone() {
@@ -133,11 +143,11 @@ impl<S: Clone> State<S> {
         Some(members)
     }
 
-    #[inline]
+    #[inline(always)]
     fn publish(&mut self, id: CreationId, publisher: &impl Publisher, effects: &mut Effects) {
         let creation = &mut self.graph.creations[id];
         let (bean, is_shared) = (creation.bean, creation.kind == Kind::Shared);
-        let Some(state) = creation.job.as_mut().map(|job| &mut job.state) else {
+        let Some(state) = &mut creation.job else {
             return;
         };
         if let Some(scratch) = state.scratch.take() {
@@ -154,7 +164,7 @@ impl<S: Clone> State<S> {
         let result = state.object.take().ok_or(Failure::Cancelled);
         if is_shared && let Ok(object) = &result {
             publisher.publish(bean, object);
-            self.beans.publish(bean, object.clone());
+            self.beans.publish_at(creation.position, object.clone());
         }
         let result = result.map(|object| Reference {
             on_cycle: state.on_cycle,
@@ -174,7 +184,7 @@ impl<S: Clone> State<S> {
             let Some(job) = &mut creation.job else {
                 continue;
             };
-            let state = &mut job.state;
+            let state = job;
             values.push(Box::new(state.scratch.take()));
             disposables.extend(state.disposable.take().map(|it| (id, creation.bean, it)));
             let bean: Box<dyn Send> =
@@ -200,7 +210,7 @@ impl<S: Clone> State<S> {
         for &id in &failed.members {
             let left_orphans = self.graph.orphan_dependencies(id, now - 1);
             let creation = &mut self.graph.creations[id];
-            effects.unused.extend(creation.failure.take().map(Err));
+            effects.drop_later(creation.failure.take());
             if creation.kind == Kind::Shared {
                 self.beans.set(creation.bean, Slot::Vacant);
                 if let Failure::Error(error) = &failed.failure {
@@ -210,7 +220,7 @@ impl<S: Clone> State<S> {
                         left_orphans,
                     };
                     let earlier = self.beans.failures.insert(creation.bean, failure);
-                    (effects.unused).extend(earlier.map(|it| Err(Failure::Error(it.error))));
+                    effects.drop_later(earlier);
                 }
             }
             self.graph.remove(id, Err(failed.failure.clone()), effects);
@@ -227,10 +237,7 @@ impl<S: Clone> State<S> {
     #[inline]
     fn note_if_idle(&mut self, effects: &mut Effects) {
         if self.is_idle() {
-            self.graph.has_lookups = false;
-            self.graph.creations.trim(SPARE_RECORDS);
-            self.graph.waits.trim(SPARE_RECORDS);
-            self.graph.lookups.trim(SPARE_RECORDS);
+            self.graph.trim();
             self.queue.pollers.clear();
             self.queue.workers.unpark(effects);
             self.wake_closers(effects);

@@ -14,6 +14,8 @@ pub(super) struct RunQueue {
     /// The tasks that close the scope. They are woken like pollers, and when a creation ends.
     pub(super) closers: Vec<Waker>,
     pub(super) workers: Workers,
+    /// Empty. It is memory for an executor's own list.
+    pub(super) spare_list: Vec<CreationId>,
 }
 
 /// Where the context polls: its tasks for this scope.
@@ -41,7 +43,7 @@ impl Workers {
         if matches!(self.spare, Spare::Parked(_))
             && let Spare::Parked(waker) = std::mem::replace(&mut self.spare, Spare::Notified)
         {
-            effects.wakers.push(waker);
+            effects.wake(waker);
         }
     }
 }

@@ -5,11 +5,15 @@
 
 use std::task::Waker;
 
-use super::creation::{Effects, LookupId, Status};
+use super::beans::Beans;
+use super::creation::{Creation, Effects, LookupId, Origin, Status};
 use super::queue::Spare;
 use super::state::{PolledBy, State};
 use crate::factory::frame::CreationId;
 use crate::factory::job::{Job, Stage};
+
+/// The longest list whose memory a store keeps for the next executor.
+const SPARE_CAPACITY: usize = 256;
 
 /// What an executor is to do with a job.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -18,24 +22,37 @@ pub(crate) enum Action {
     Abort,
 }
 
-impl<S: Clone> State<S> {
-    /// Takes a creation off its list. Returns whether it has failed.
+impl<S: Clone + Send + Sync + 'static> State<S> {
+    /// Takes a creation off its list.
     #[inline]
-    pub(crate) fn dequeue(&mut self, id: CreationId) -> bool {
-        let creation = &mut self.graph.creations[id];
+    pub(crate) fn dequeue(&mut self, id: CreationId) -> (&mut Creation, &Beans) {
+        let (creation, beans) = self.creation_and_beans(id);
         creation.status = Status::Parked;
-        creation.failure.is_some()
+        (creation, beans)
     }
 
+    #[inline]
+    pub(crate) fn lend_run_queue(&mut self, effects: &mut Effects) {
+        std::mem::swap(&mut self.queue.spare_list, &mut effects.runnable);
+    }
+
+    #[inline]
+    pub(crate) fn return_run_queue(&mut self, effects: &mut Effects) {
+        if (1..=SPARE_CAPACITY).contains(&effects.runnable.capacity()) {
+            self.lend_run_queue(effects);
+        }
+    }
+
+    #[inline]
     pub(crate) fn has_failed(&self, id: CreationId) -> bool {
         self.graph.creations[id].failure.is_some()
     }
 
     /// Takes out a creation's job, unless it has to wait for an input or is queued again.
-    #[inline]
-    pub(crate) fn take_job(&mut self, id: CreationId) -> Option<(Box<Job<S>>, Action)> {
+    #[inline(always)]
+    pub(crate) fn take_job(&mut self, id: CreationId) -> Option<(Box<Job>, Action, Origin)> {
         let creation = &mut self.graph.creations[id];
-        let is_suspended = creation.job.as_ref()?.state.pending.is_some();
+        let is_suspended = creation.job.as_ref()?.pending.is_some();
         let action = match &creation.failure {
             _ if creation.status != Status::Parked => return None,
             None if creation.blockers[creation.stage.next() as usize] > 0 => return None,
@@ -47,18 +64,22 @@ impl<S: Clone> State<S> {
         let mut job = creation.job.take()?;
         // Not sooner, so that a `Late` is empty in the factory always, and not by chance.
         if creation.stage > Stage::Claimed && !creation.setter_inputs.is_empty() {
-            job.state.received.append(&mut creation.setter_inputs);
+            job.received.append(&mut creation.setter_inputs);
         }
-        Some((job, action))
+        Some((job, action, creation.origin))
     }
 
     /// What the waker of the record at `index` does. It may be left from an earlier creation.
     pub(super) fn wake(&mut self, index: u32, effects: &mut Effects) {
         if let Some(id) = self.graph.creations.key_at(index) {
-            self.graph.schedule(id, effects);
-            if effects.runnable.pop().is_some() {
-                self.queue.creations.push_back(id);
-                self.notify(id, effects);
+            match &mut self.graph.creations[id].status {
+                status @ Status::Parked => {
+                    *status = Status::Queued;
+                    self.queue.creations.push_back(id);
+                    self.notify(id, effects);
+                }
+                Status::Running { woken } => *woken = true,
+                Status::Queued | Status::Ended => {}
             }
         }
     }
@@ -67,10 +88,11 @@ impl<S: Clone> State<S> {
     #[inline]
     pub(crate) fn hand_over(&mut self, effects: &mut Effects) {
         if !effects.runnable.is_empty() {
-            for id in std::mem::take(&mut effects.runnable) {
-                self.queue.creations.push_front(id);
-                self.notify(id, effects);
+            for at in 0..effects.runnable.len() {
+                self.queue.creations.push_front(effects.runnable[at]);
+                self.notify(effects.runnable[at], effects);
             }
+            effects.runnable.clear();
         }
     }
 
@@ -79,12 +101,12 @@ impl<S: Clone> State<S> {
             return self.queue.workers.unpark(effects);
         }
         let origin = self.graph.creations[queued].origin.lookup;
-        self.queue.pollers.extend(origin);
+        self.queue.pollers.push(origin);
         while let Some(lookup) = self.queue.pollers.pop() {
             if let Some(lookup) = self.graph.lookups.get_mut(lookup)
                 && let Some(waker) = lookup.waker.take()
             {
-                effects.wakers.push(waker);
+                effects.wake(waker);
             }
         }
         self.wake_closers(effects);
@@ -93,20 +115,19 @@ impl<S: Clone> State<S> {
     #[inline]
     pub(super) fn wake_closers(&mut self, effects: &mut Effects) {
         while let Some(closer) = self.queue.closers.pop() {
-            effects.wakers.push(closer);
+            effects.wake(closer);
         }
     }
 
     /// Whether the code of one of this scope's creations is making the lookup. It then polls only
     /// what it began itself: whoever polls that creation does the rest, so the stack stays flat.
     fn is_nested(&self, lookup: LookupId) -> bool {
-        let wait = self.graph.lookups[lookup].wait;
-        wait.is_some_and(|wait| self.graph.waits[wait].from.is_some())
+        self.graph.lookups[lookup].is_nested
     }
 
     fn is_polled_by(&self, queued: CreationId, lookup: Option<LookupId>) -> bool {
         lookup.is_none_or(|lookup| {
-            !self.is_nested(lookup) || self.graph.creations[queued].origin.lookup == Some(lookup)
+            !self.is_nested(lookup) || self.graph.creations[queued].origin.lookup == lookup
         })
     }
 
@@ -127,10 +148,11 @@ impl<S: Clone> State<S> {
 
     /// Has a lookup woken when it is answered, or has something to run.
     pub(crate) fn park_lookup(&mut self, id: LookupId, waker: &Waker, effects: &mut Effects) {
+        self.hand_over(effects);
         if self.polled_by() == PolledBy::Callers {
             let mut queued = self.queue.creations.iter();
             if queued.any(|&queued| self.is_polled_by(queued, Some(id))) {
-                return effects.wakers.push(waker.clone());
+                return effects.wake(waker.clone());
             }
             if !self.is_nested(id) && self.queue.pollers.last() != Some(&id) {
                 self.queue.pollers.push(id);
@@ -141,8 +163,10 @@ impl<S: Clone> State<S> {
 
     /// Has a closing task woken when a creation ends, or it has something to run.
     pub(crate) fn park_closer(&mut self, waker: &Waker, effects: &mut Effects) {
-        if self.polled_by() == PolledBy::Callers && !self.queue.creations.is_empty() {
-            effects.wakers.push(waker.clone());
+        if self.polled_by() == PolledBy::Callers
+            && !(self.queue.creations.is_empty() && effects.runnable.is_empty())
+        {
+            effects.wake(waker.clone());
         } else if !self.queue.closers.iter().any(|it| it.will_wake(waker)) {
             self.queue.closers.push(waker.clone());
         }
@@ -176,6 +200,7 @@ impl<S: Clone> State<S> {
 
     /// A worker has done its share. Returns whether it stays as the spare one; otherwise it ends.
     pub(crate) fn park_worker(&mut self, waker: &Waker, effects: &mut Effects) -> bool {
+        self.hand_over(effects);
         let is_idle = self.is_idle();
         let workers = &mut self.queue.workers;
         if is_idle || !matches!(workers.spare, Spare::None) {

@@ -2,10 +2,10 @@
 
 use std::time::Duration;
 
-use super::creation::Kind;
 use super::state::State;
 use crate::definition::BeanId;
 use crate::factory::frame::CreationId;
+use crate::factory::job::Kind;
 use crate::sync::Instant;
 
 /// When a creation is first logged as slow. Each further time is after twice as long.
@@ -17,9 +17,10 @@ pub(crate) struct Stall {
     pub(crate) awaited: Vec<(u16, BeanId)>,
 }
 
-impl<S: Clone> State<S> {
+impl<S: Clone + Send + Sync + 'static> State<S> {
     /// Every bean in creation: first those that wait for no other.
-    pub(crate) fn stalls(&self) -> Vec<Stall> {
+    pub(crate) fn stalls(&mut self) -> Vec<Stall> {
+        self.graph.link();
         let (mut running, mut waiting) = (Vec::new(), Vec::new());
         for id in self.graph.creations.keys() {
             let creation = &self.graph.creations[id];

@@ -5,14 +5,15 @@
 use std::task::Waker;
 
 use super::beans::{Beans, Slot};
-use super::creation::{Creation, Effects, Failure, Kind, Lookup, LookupId, Origin};
-use super::creation::{Purpose, Wait, WaitResult};
+use super::creation::{Creation, Effects, Failure, Lookup, LookupId, Origin};
+use super::creation::{Wait, WaitResult};
 use super::ending::Ending;
 use super::queue::RunQueue;
 use super::wait_graph::WaitGraph;
 use crate::definition::{BeanId, Object};
 use crate::error::Error;
-use crate::factory::frame::CreationId;
+use crate::factory::frame::{CreationId, Frame};
+use crate::factory::job::Kind;
 use crate::factory::job::Stage;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -57,7 +58,7 @@ pub(crate) struct State<S> {
     pub(crate) ending: Ending<S>,
 }
 
-impl<S: Clone> State<S> {
+impl<S: Clone + Send + Sync + 'static> State<S> {
     pub(super) fn new(polled_by: PolledBy, beans: Beans) -> Self {
         Self {
             phase: Phase::Open,
@@ -104,7 +105,7 @@ impl<S: Clone> State<S> {
         self.beans.set(bean, Slot::Vacant);
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn find(&self, bean: BeanId, asker: Origin) -> Found {
         let slot = self.beans.slot(bean);
         if let Slot::Ready(place) = slot
@@ -127,26 +128,29 @@ impl<S: Clone> State<S> {
         }
     }
 
-    /// Adds a creation to the in-creation set. `waker` makes the waker for a new record.
-    #[inline]
+    /// Adds a creation to the in-creation set, which the caller has to put on a run queue. `waker`
+    /// makes the waker for a new record.
+    #[inline(always)]
     pub(crate) fn claim(
         &mut self,
-        (bean, kind): (BeanId, Kind),
+        bean: BeanId,
+        kind: Kind,
         origin: Origin,
         waker: impl FnOnce(u32) -> Waker,
-    ) -> (CreationId, &mut Creation<S>) {
+    ) -> (CreationId, &mut Creation) {
+        self.graph.lookups[origin.lookup].users += 1;
         let creations = &mut self.graph.creations;
-        let (id, creation) = creations.reuse_or(|index| Creation::new(waker(index)));
+        let (id, creation) = creations.reuse_or(|index| Creation::new(origin, waker(index)));
         creation.reset(bean, kind, origin);
         if kind == Kind::Shared {
-            self.beans.set(bean, Slot::InCreation(id));
+            creation.position = self.beans.set(bean, Slot::InCreation(id));
         }
         (id, creation)
     }
 
     #[inline]
-    pub(crate) fn creation(&mut self, id: CreationId) -> &mut Creation<S> {
-        &mut self.graph.creations[id]
+    pub(crate) fn creation_and_beans(&mut self, id: CreationId) -> (&mut Creation, &Beans) {
+        (&mut self.graph.creations[id], &self.beans)
     }
 
     #[inline]
@@ -158,26 +162,31 @@ impl<S: Clone> State<S> {
         self.graph.fail(id, &Failure::Error(error), effects);
     }
 
-    /// Makes one cycle of the members of a setter cycle, before any of them waits.
-    pub(crate) fn join(&mut self, members: Vec<CreationId>, effects: &mut Effects) {
+    /// Makes one cycle of creations that have just been claimed, with the waits among them.
+    pub(crate) fn add_setter_cycle(
+        &mut self,
+        members: Vec<CreationId>,
+        waits: &[Wait],
+        effects: &mut Effects,
+    ) {
+        for &member in &members {
+            self.graph.creations[member].in_setter_cycle = true;
+        }
         self.graph.join(members, effects);
+        for &wait in waits {
+            self.graph.record(wait);
+        }
     }
 
     /// Records a wait for a creation that has just been claimed, and so can close no cycle.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn wait_for_claimed(&mut self, wait: Wait) {
-        let id = self.graph.record(wait);
-        if let Purpose::Lookup(lookup) = wait.purpose {
-            self.graph.lookups[lookup].wait = Some(id);
-        }
+        self.graph.record_claim(wait);
     }
 
     /// Records a wait and checks it, in one step.
     pub(crate) fn wait(&mut self, wait: Wait, effects: &mut Effects) {
         let id = self.graph.record(wait);
-        if let Purpose::Lookup(lookup) = wait.purpose {
-            self.graph.lookups[lookup].wait = Some(id);
-        }
         if self.graph.has_lookups {
             self.graph.resolve_cycles(id, effects);
         }
@@ -185,23 +194,44 @@ impl<S: Clone> State<S> {
 
     /// What a lookup by the code of the creation `caller` is to this scope.
     #[inline]
-    pub(crate) fn asker(&self, caller: Option<CreationId>, since: u64) -> Asker {
+    pub(crate) fn asker(&self, caller: Option<CreationId>) -> Asker {
         // User code can outlive the creation that it began in.
         let creation = caller.and_then(|id| self.graph.creations.get(id));
         Asker {
             creation: caller.filter(|_| creation.is_some()),
             blocks: creation.map_or(Stage::Published, |it| it.stage.next()),
             failure: creation.and_then(|it| it.failure.clone()),
-            origin: Origin {
-                orphaned: creation.map_or(u64::MAX, |it| it.origin.orphaned),
-                ..Origin::new(since)
-            },
+            orphaned: creation.map_or(u64::MAX, |it| it.origin.orphaned),
+        }
+    }
+
+    /// Puts a lookup on record. Its caller has to release it or cancel it.
+    #[inline]
+    pub(crate) fn add_lookup(&mut self, asker: &Asker, since: u64) -> Origin {
+        let (id, lookup) = self.graph.lookups.reuse_or(|_| Lookup {
+            users: 0,
+            frame: Frame::EMPTY,
+            is_nested: false,
+            wait: None,
+            result: None,
+            waker: None,
+        });
+        (lookup.users, lookup.is_nested) = (1, asker.creation.is_some());
+        Origin {
+            lookup: id,
+            since,
+            orphaned: asker.orphaned,
         }
     }
 
     #[inline]
-    pub(crate) fn add_lookup(&mut self) -> LookupId {
-        self.graph.lookups.reuse_or(|_| Lookup::default()).0
+    pub(crate) fn frame(&self, lookup: LookupId) -> &Frame<S> {
+        &self.graph.lookups[lookup].frame
+    }
+
+    #[inline]
+    pub(crate) fn set_frame(&mut self, lookup: LookupId, frame: Frame<S>) {
+        self.graph.lookups[lookup].frame = frame;
     }
 
     #[inline]
@@ -209,26 +239,33 @@ impl<S: Clone> State<S> {
         self.graph.lookups[lookup].result.is_some()
     }
 
-    /// Ends a lookup that has its result.
     #[inline]
     pub(crate) fn take_result(&mut self, lookup: LookupId) -> Option<WaitResult> {
-        let result = self.graph.lookups[lookup].result.take()?;
-        self.graph.lookups.remove(lookup);
-        Some(result)
+        self.graph.lookups[lookup].result.take()
+    }
+
+    /// Ends a lookup that has its result. What this gives has to be dropped without the lock.
+    #[inline]
+    pub(crate) fn release_lookup(&mut self, lookup: LookupId) -> Option<Frame<S>> {
+        self.graph.release_lookup(lookup)
     }
 
     /// Ends a lookup whose future is dropped.
     pub(crate) fn cancel_lookup(&mut self, id: LookupId, effects: &mut Effects) {
-        let lookup = self.graph.lookups.remove(id).map(std::mem::take);
-        let Lookup { wait, result, .. } = lookup.unwrap_or_default();
-        effects.unused.extend(result);
+        self.graph.link();
+        let lookup = &mut self.graph.lookups[id];
+        let (wait, unused) = (
+            lookup.wait.take(),
+            (lookup.result.take(), lookup.waker.take()),
+        );
+        effects.drop_later((unused, self.graph.release_lookup(id)));
         let Some(wait) = wait else { return };
         let on = self.graph.waits[wait].on;
         self.graph.withdraw(wait, effects);
         let wanted = &self.graph.creations[on];
         if self.polled_by() == PolledBy::Callers
             && wanted.has_arguments
-            && wanted.origin.lookup == Some(id)
+            && wanted.origin.lookup == id
         {
             self.graph.fail(on, &Failure::Cancelled, effects);
         }
@@ -249,5 +286,5 @@ pub(crate) struct Asker {
     pub(crate) blocks: Stage,
     /// That creation's, if it has failed. It then gets only beans that are ready.
     pub(crate) failure: Option<Failure>,
-    pub(crate) origin: Origin,
+    orphaned: u64,
 }

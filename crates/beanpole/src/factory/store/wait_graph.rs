@@ -9,11 +9,18 @@
 
 use slab::Slab;
 
-use super::creation::{Creation, Effects, Failure, Kind, Lookup, OfLookup, OfWait, Purpose};
+use super::creation::{Creation, Effects, Failure, Lookup, OfLookup, OfWait, Purpose};
 use super::creation::{LookupId, Status, Wait, WaitId, WaitResult};
 use crate::factory::arena::Arena;
-use crate::factory::frame::{CreationId, OfCreation};
+use crate::factory::frame::{CreationId, Frame, OfCreation};
+use crate::factory::job::Kind;
 use crate::factory::job::{Reference, Stage};
+
+/// How many records a store keeps for later creations while it is idle.
+const SPARE_RECORDS: usize = 64;
+
+/// The most waits that are left out of the lists.
+const UNLINKED: usize = 256;
 
 #[derive(Default)]
 pub(super) struct Cycle {
@@ -23,9 +30,11 @@ pub(super) struct Cycle {
 }
 
 pub(super) struct WaitGraph<S> {
-    pub(super) creations: Arena<OfCreation, Creation<S>>,
+    pub(super) creations: Arena<OfCreation, Creation>,
     pub(super) waits: Arena<OfWait, Wait>,
-    pub(super) lookups: Arena<OfLookup, Lookup>,
+    pub(super) lookups: Arena<OfLookup, Lookup<S>>,
+    /// The creations whose [`claimed_by`](Creation::claimed_by) may be in no list yet.
+    unlinked: Vec<CreationId>,
     pub(super) cycles: Slab<Cycle>,
     /// Whether a shared bean's creation goes on when nobody waits for it any more.
     pub(super) outlives_callers: bool,
@@ -35,12 +44,13 @@ pub(super) struct WaitGraph<S> {
     instantiated: u64,
 }
 
-impl<S: Clone> WaitGraph<S> {
+impl<S: Clone + Send + Sync + 'static> WaitGraph<S> {
     pub(super) fn new(outlives_callers: bool) -> Self {
         Self {
             creations: Arena::default(),
             waits: Arena::default(),
             lookups: Arena::default(),
+            unlinked: Vec::new(),
             cycles: Slab::new(),
             outlives_callers,
             has_lookups: false,
@@ -49,7 +59,7 @@ impl<S: Clone> WaitGraph<S> {
     }
 
     /// Lets a creation go on, if it can, the next time that someone runs the runnable ones.
-    #[inline]
+    #[inline(always)]
     pub(super) fn schedule(&mut self, id: CreationId, effects: &mut Effects) {
         match &mut self.creations[id].status {
             status @ Status::Parked => {
@@ -62,7 +72,46 @@ impl<S: Clone> WaitGraph<S> {
     }
 
     #[inline]
+    fn count(&mut self, wait: &Wait) {
+        match (wait.from, wait.purpose) {
+            (None, _) => {}
+            (Some(_), Purpose::Lookup(_)) => self.has_lookups = true,
+            (Some(from), _) => self.creations[from].blockers[wait.blocks as usize] += 1,
+        }
+    }
+
     pub(super) fn record(&mut self, wait: Wait) -> WaitId {
+        self.count(&wait);
+        self.add_to_lists(wait)
+    }
+
+    /// Records the wait of whoever has just claimed a creation.
+    #[inline(always)]
+    pub(super) fn record_claim(&mut self, wait: Wait) {
+        self.count(&wait);
+        self.creations[wait.on].claimed_by = Some(wait);
+        self.unlinked.push(wait.on);
+        // A lookup can outlive the creation that makes it, which has to find it then.
+        let is_nested_lookup = wait.from.is_some() && matches!(wait.purpose, Purpose::Lookup(_));
+        if is_nested_lookup || self.unlinked.len() > UNLINKED {
+            self.link();
+        }
+    }
+
+    /// Call it before reading or changing the lists of waits.
+    pub(super) fn link(&mut self) {
+        while let Some(id) = self.unlinked.pop() {
+            if let Some(wait) = self
+                .creations
+                .get_mut(id)
+                .and_then(|it| it.claimed_by.take())
+            {
+                self.add_to_lists(wait);
+            }
+        }
+    }
+
+    fn add_to_lists(&mut self, wait: Wait) -> WaitId {
         let (id, entry) = self.waits.reuse_or(|_| wait);
         *entry = wait;
         let mut add_to = |list: &mut Vec<WaitId>| {
@@ -73,14 +122,34 @@ impl<S: Clone> WaitGraph<S> {
         };
         add_to(&mut self.creations[wait.on].waiters);
         if let Some(from) = wait.from {
-            let from = &mut self.creations[from];
-            add_to(&mut from.waits);
-            match wait.purpose {
-                Purpose::Lookup(_) => self.has_lookups = true,
-                _ => from.blockers[wait.blocks as usize] += 1,
-            }
+            add_to(&mut self.creations[from].waits);
+        }
+        if let Purpose::Lookup(lookup) = wait.purpose {
+            self.lookups[lookup].wait = Some(id);
         }
         id
+    }
+
+    /// Nothing is in creation.
+    #[inline]
+    pub(super) fn trim(&mut self) {
+        self.has_lookups = false;
+        self.unlinked.clear();
+        self.creations.trim(SPARE_RECORDS);
+        self.waits.trim(SPARE_RECORDS);
+        self.lookups.trim(SPARE_RECORDS);
+    }
+
+    /// A lookup's caller or one of its creations has ended. Gives its frame if that was the last.
+    #[inline]
+    pub(super) fn release_lookup(&mut self, id: LookupId) -> Option<Frame<S>> {
+        let lookup = &mut self.lookups[id];
+        lookup.users -= 1;
+        if lookup.users > 0 {
+            return None;
+        }
+        let lookup = self.lookups.remove(id)?;
+        Some(std::mem::replace(&mut lookup.frame, Frame::EMPTY))
     }
 
     /// Leaves the list half empty, so that this takes constant time for each wait.
@@ -124,63 +193,89 @@ impl<S: Clone> WaitGraph<S> {
         let lookup = &mut self.lookups[id];
         (lookup.wait, lookup.result) = (None, Some(result));
         if let Some(waker) = lookup.waker.take() {
-            effects.wakers.push(waker);
+            effects.wake(waker);
         }
     }
 
     /// Ends a wait with a result.
-    #[inline]
     pub(super) fn answer(&mut self, id: WaitId, result: WaitResult, effects: &mut Effects) {
-        let Some(&mut wait) = self.waits.remove(id) else {
-            return effects.unused.push(result);
-        };
+        match self.waits.remove(id) {
+            Some(&mut wait) => self.deliver(wait, result, effects),
+            None => effects.drop_later(result),
+        }
+    }
+
+    #[inline(always)]
+    fn deliver(&mut self, wait: Wait, result: WaitResult, effects: &mut Effects) {
         let from = match (wait.purpose, wait.from) {
             (Purpose::Lookup(lookup), _) => return self.answer_lookup(lookup, result, effects),
             (_, Some(from)) => from,
-            (_, None) => return effects.unused.push(result),
+            (_, None) => return effects.drop_later(result),
         };
         let waiter = &mut self.creations[from];
         waiter.blockers[wait.blocks as usize] -= 1;
         match (result, wait.purpose) {
             (Ok(input), Purpose::Input(edge)) => waiter.receive(edge, wait.blocks, input),
-            (Ok(unused), _) => effects.unused.push(Ok(unused)),
+            // The scope or the bean's own job still has it, so no user code runs here.
+            (Ok(_), _) => {}
             (Err(Failure::Cancelled), Purpose::Input(edge)) => {
                 waiter.retry_edges.push(edge);
                 return self.schedule(from, effects);
             }
             (Err(failure), _) => return self.fail(from, &failure, effects),
         }
-        if wait.blocks == waiter.stage.next() && waiter.blockers[wait.blocks as usize] == 0 {
+        if waiter.blockers[wait.blocks as usize] == 0 && wait.blocks == waiter.stage.next() {
             self.schedule(from, effects);
         }
     }
 
     /// Takes an ended creation out of the set, and gives the result to all who wait for it.
-    #[inline]
+    #[inline(always)]
     pub(super) fn remove(&mut self, id: CreationId, result: WaitResult, effects: &mut Effects) {
-        // From the last to the first, so that the first waiter is the next to run.
-        while self.creations[id].waiters.len() > 1
-            && let Some(wait) = self.creations[id].waiters.pop()
+        let creation = &mut self.creations[id];
+        let (lookup, first) = (creation.origin.lookup, creation.claimed_by.take());
+        if !creation.waiters.is_empty()
+            || !creation.waits.is_empty()
+            || creation.early_reference.is_some()
         {
-            self.answer(wait, result.clone(), effects);
+            self.unlink(id, &result, effects);
         }
-        match self.creations[id].waiters.pop() {
-            Some(first) => self.answer(first, result, effects),
-            None => effects.unused.push(result),
+        self.creations.remove(id);
+        match first {
+            Some(first) => self.deliver(first, result, effects),
+            None => effects.drop_later(result),
+        }
+        if let Some(frame) = self.release_lookup(lookup) {
+            effects.drop_later(frame);
+        }
+    }
+
+    fn unlink(&mut self, id: CreationId, result: &WaitResult, effects: &mut Effects) {
+        // From the last to the first, so that the first waiter is the next to run.
+        while let Some(wait) = self.creations[id].waiters.pop() {
+            if let Some(&mut wait) = self.waits.remove(wait) {
+                self.deliver(wait, result.clone(), effects);
+            }
         }
         // A lookup that user code began and kept is an outsider's from now on.
         while let Some(wait) = self.creations[id].waits.pop() {
             if let Some(wait) = self.waits.get_mut(wait)
                 && let Purpose::Lookup(lookup) = wait.purpose
             {
-                wait.from = None;
-                effects.wakers.extend(self.lookups[lookup].waker.take());
+                let lookup = &mut self.lookups[lookup];
+                (wait.from, lookup.is_nested) = (None, false);
+                lookup
+                    .waker
+                    .take()
+                    .into_iter()
+                    .for_each(|it| effects.wake(it));
             }
         }
-        if let Some(early) = self.creations[id].early_reference.take() {
-            effects.unused.push(Ok(early));
+        // Unless a processor has replaced it, the result is the same bean.
+        let early = self.creations[id].early_reference.take();
+        if let Some(early) = early.filter(|early| early.processors.is_some()) {
+            effects.drop_later(early);
         }
-        self.creations.remove(id);
     }
 
     /// Notes a creation's progress, and ends the waits that were for no more than that.
@@ -212,7 +307,7 @@ impl<S: Clone> WaitGraph<S> {
         };
         let on = &self.creations[wait.on];
         let finished = on.job.as_ref().filter(|_| on.stage == Stage::Initialized);
-        let finished = finished.and_then(|job| job.state.object.as_ref());
+        let finished = finished.and_then(|job| job.object.as_ref());
         let reference = match (finished, &on.early_reference) {
             _ if wait.until > on.stage => return,
             (Some(finished), _) => Reference {
@@ -234,6 +329,7 @@ impl<S: Clone> WaitGraph<S> {
     /// get to finish, unless it is `Cancelled`.
     #[cold]
     pub(super) fn fail(&mut self, id: CreationId, failure: &Failure, effects: &mut Effects) {
+        self.link();
         let mut unwanted = Vec::new();
         self.fail_cycle(id, failure, &mut unwanted, effects);
         self.cancel_if_unwanted(unwanted, effects);
@@ -317,6 +413,7 @@ impl<S: Clone> WaitGraph<S> {
     /// Tells the creations that a failed one had waited for, and all that they wait for, that they
     /// are orphans. Returns whether there are any.
     pub(super) fn orphan_dependencies(&mut self, id: CreationId, before: u64) -> bool {
+        self.link();
         let mut orphans = std::mem::take(&mut self.creations[id].gave_up_on);
         orphans.retain(|&orphan| self.creations.get(orphan).is_some());
         let any = !orphans.is_empty();
