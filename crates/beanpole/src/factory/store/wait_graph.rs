@@ -396,7 +396,8 @@ impl<S: Clone + Send + Sync + 'static> WaitGraph<S> {
     fn is_wanted(&mut self, id: CreationId) -> bool {
         let Creation { cycle, kind, .. } = self.creations[id];
         let is_private = cycle.is_none() && matches!(kind, Kind::Prototype | Kind::Fetch { .. });
-        if self.outlives_callers && !is_private {
+        let is_over = cycle.is_none() && self.creations[id].status == Status::Ended;
+        if is_over || self.outlives_callers && !is_private {
             return true;
         }
         self.members(id).into_iter().any(|member| {

@@ -196,3 +196,17 @@ async fn a_panic_in_a_conversion_to_a_provided_type_is_an_error() {
     let error = failure(ctx.get_bean::<u16>().await);
     assert_eq!(error.kind(), ErrorKind::UserCode);
 }
+
+#[tokio::test(start_paused = true)]
+async fn a_failure_that_reaches_one_dependent_twice_is_not_left_for_a_later_creation() {
+    let j = Journal::new();
+    let flaky = j.node("flaky").factory([Sleep(1), FailOnce]);
+    let world = Place::Request
+        .open([j.node("top").needs("flaky").needs("flaky"), flaky])
+        .await;
+    world.get("top").await.unwrap_err();
+    timeout(2 * SECOND, world.get("top"))
+        .await
+        .unwrap()
+        .unwrap();
+}
