@@ -47,7 +47,7 @@ impl Cells {
     }
 
     /// It is no `Weak<T>` if the bean was replaced, flattened or is absent.
-    #[inline]
+    #[inline(always)]
     pub(super) fn of_type(&self, ty: TypeId) -> Option<&dyn Any> {
         Some(&**self.by_type.get(&ty)?.get()?)
     }

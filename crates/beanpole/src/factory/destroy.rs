@@ -2,19 +2,20 @@
 //!
 //! Invariant: a hook that fails, panics or hangs stops no other, and is logged and reported.
 
+use std::future::poll_fn;
 use std::sync::Arc;
+use std::task::Poll;
 use std::time::Duration;
 
 use futures::StreamExt;
 use futures::stream::FuturesUnordered;
 use smallvec::SmallVec;
-use tracing::Instrument;
 
 use super::engine::Frame;
 use super::frame::{Caller, CreationId};
 use super::store::{Disposable, Ending, Phase};
 use super::store_ref::StoreRef;
-use super::task_local::in_frame;
+use super::task_local;
 use crate::definition::{BeanId, Object, Outcome};
 use crate::error::{BoxError, ErrorKind, Fault, user};
 use crate::plan::{Plan, Teardown};
@@ -49,22 +50,21 @@ impl StoreRef {
         };
         for index in 0..count {
             let told = outcome.as_deref().copied();
-            let call = user::run(async {
-                match told {
-                    Some(outcome) => hooks.complete[index](object.clone(), outcome),
-                    None => hooks.destroy[index](object.clone(), ()),
-                }
-                .await
+            let begin = || match told {
+                Some(outcome) => hooks.complete[index](object.clone(), outcome),
+                None => hooks.destroy[index](object.clone(), ()),
+            };
+            let (mut frame, mut running) = (self.frame_of_hook(bean, creation), None);
+            let call = poll_fn(|cx| {
+                let poll = || Ok(running.get_or_insert_with(begin).as_mut().poll(cx)?);
+                let polled = span.in_scope(|| task_local::enter(&mut frame, || user::call(poll)));
+                polled.map_or_else(|cause| Poll::Ready(Err(cause)), |poll| poll.map(Ok))
             });
-            let (mut frame, store) = (Frame::EMPTY, self.store().id());
-            self.scope().inspect(|scope| scope.enter_in(&mut frame));
-            frame.set_caller(Caller {
-                store,
-                creation,
-                bean,
-            });
-            let call = in_frame(frame, call).instrument(span.clone());
-            let cause = match self.engine().patiently(HURRIED, call).await {
+            let result = self.engine().patiently(HURRIED, call).await;
+            if !matches!(result, Some(Ok(()))) {
+                span.in_scope(|| task_local::enter(&mut frame, || user::let_go(running)));
+            }
+            let cause = match result {
                 Some(Ok(())) => continue,
                 Some(Err(cause)) => Some(cause),
                 None => None,
@@ -74,6 +74,18 @@ impl StoreRef {
                 *outcome = Outcome::Failure;
             }
         }
+    }
+
+    /// A hook sees its bean's scope, and nothing of whoever happens to poll it.
+    fn frame_of_hook(&self, bean: BeanId, creation: Option<CreationId>) -> Frame {
+        let (mut frame, store) = (Frame::EMPTY, self.store().id());
+        self.scope().inspect(|scope| scope.enter_in(&mut frame));
+        frame.set_caller(Caller {
+            store,
+            creation,
+            bean,
+        });
+        frame
     }
 
     /// Without a cause, it has timed out.

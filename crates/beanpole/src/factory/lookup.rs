@@ -125,7 +125,8 @@ impl Engine {
 
     /// A `Weak` of the published singleton with this type of its own. A bean's factory gets none,
     /// since its lookups are put on record.
-    #[inline]
+    // Inlined, it has the type's hash as a constant.
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn cached(&self, ty: TypeId) -> Option<&dyn Any> {
         let bean = self.cells.of_type(ty)?;
         (self.state() < EngineState::Closing && !task_local::has_caller()).then_some(bean)

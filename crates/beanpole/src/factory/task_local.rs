@@ -3,7 +3,7 @@
 //! Invariant: a frame is never inherited by a task that the code spawns. So a lookup belongs to a
 //! creation only if that creation is really polling it.
 
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::pin::Pin;
 use std::task::{Context, Poll};
 
@@ -14,8 +14,12 @@ use super::frame::CreationId;
 use crate::definition::BeanId;
 use crate::sync::thread_local;
 
-// As with tokio's task-locals, it is swapped in for each poll and out again afterwards.
-thread_local!(static FRAME: RefCell<Frame> = const { RefCell::new(Frame::EMPTY) });
+thread_local! {
+    // As with tokio's task-locals, it is swapped in for each poll and out again afterwards.
+    static FRAME: RefCell<Frame> = const { RefCell::new(Frame::EMPTY) };
+    // Every lookup of a singleton asks this, and a value with no destructor is quicker to read.
+    static HAS_CALLER: Cell<bool> = const { Cell::new(false) };
+}
 
 /// The frame of the code that is running.
 #[inline]
@@ -27,14 +31,16 @@ pub(super) fn current() -> Frame {
 /// Whether the code that is running is the factory or a hook of a shared bean.
 #[inline]
 pub(super) fn has_caller() -> bool {
-    let has_caller = FRAME.try_with(|frame| frame.borrow().caller().is_some());
-    has_caller.unwrap_or(false)
+    HAS_CALLER.try_with(Cell::get).unwrap_or(false)
 }
 
 /// Makes `frame` current, and leaves in it the one that was.
 #[inline]
 pub(super) fn swap(frame: &mut Frame) {
-    _ = FRAME.try_with(|current| std::mem::swap(frame, &mut current.borrow_mut()));
+    _ = FRAME.try_with(|current| {
+        _ = HAS_CALLER.try_with(|has_caller| has_caller.set(frame.caller().is_some()));
+        std::mem::swap(frame, &mut current.borrow_mut());
+    });
 }
 
 /// Says which creation of the current frame's store is about to run.

@@ -84,7 +84,7 @@ impl Beans {
             .map_or(Slot::Vacant, |at| self.slots[at].1)
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn ready(&self, bean: BeanId) -> Option<&Object> {
         match self.slot(bean) {
             Slot::Ready(place) => self.published.get(place as usize),
@@ -112,7 +112,7 @@ impl Beans {
         self.publish_at(position, object);
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn publish_at(&mut self, position: usize, object: Object) {
         self.slots[position].1 = Slot::Ready(self.published.len() as u32);
         self.published.push(object);

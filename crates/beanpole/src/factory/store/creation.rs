@@ -211,6 +211,7 @@ pub(crate) struct Effects {
     /// These wait until the lock is released: a drop may run the user's code, and so may a wake.
     waker: Option<Waker>,
     more_wakers: Vec<Waker>,
+    early_reference: Option<Reference>,
     unused: Vec<Box<dyn Send>>,
 }
 
@@ -222,6 +223,12 @@ impl Effects {
         }
     }
 
+    pub(super) fn drop_early_reference(&mut self, early: Reference) {
+        if let Some(earlier) = self.early_reference.replace(early) {
+            self.drop_later(earlier);
+        }
+    }
+
     #[cold]
     pub(super) fn drop_later(&mut self, unused: impl Send + 'static) {
         self.unused.push(Box::new(unused));
@@ -230,10 +237,12 @@ impl Effects {
     /// Call it without the lock. Returns whether anyone was woken.
     #[inline]
     pub(crate) fn flush(&mut self) -> bool {
-        (self.waker.is_some() || !self.unused.is_empty()) && self.drop_and_wake()
+        let has_drops = self.early_reference.is_some() || !self.unused.is_empty();
+        (self.waker.is_some() || has_drops) && self.drop_and_wake()
     }
 
     fn drop_and_wake(&mut self) -> bool {
+        user::let_go(self.early_reference.take());
         while let Some(unused) = self.unused.pop() {
             user::let_go(unused);
         }

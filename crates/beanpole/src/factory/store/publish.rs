@@ -234,7 +234,7 @@ impl<S: Clone + Send + Sync + 'static> State<S> {
         self.cleanups > 0
     }
 
-    #[inline]
+    #[inline(always)]
     fn note_if_idle(&mut self, effects: &mut Effects) {
         if self.is_idle() {
             self.graph.trim();

@@ -271,10 +271,8 @@ impl<S: Clone + Send + Sync + 'static> WaitGraph<S> {
                     .for_each(|it| effects.wake(it));
             }
         }
-        // Unless a processor has replaced it, the result is the same bean.
-        let early = self.creations[id].early_reference.take();
-        if let Some(early) = early.filter(|early| early.processors.is_some()) {
-            effects.drop_later(early);
+        if let Some(early) = self.creations[id].early_reference.take() {
+            effects.drop_early_reference(early);
         }
     }
 
