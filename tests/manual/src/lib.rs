@@ -41,6 +41,7 @@ pages! {
     profiles: "docs/profiles.md",
     proxies: "docs/proxies.md",
     proxy_methods: "docs/proxy-methods.md",
+    reload: "docs/reload.md",
     running: "docs/running.md",
     scopes: "docs/scopes.md",
     secrets: "docs/secrets.md",

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use beanpole::{Bean, ErrorKind, Late, Provider, WeakContext};
+use futures::FutureExt;
 use futures::future::{join_all, try_join_all};
 
 use crate::support::Act::{FailOnce, Hang, LookUp, Sleep};
@@ -287,4 +288,26 @@ async fn a_prototype_that_outlives_its_failed_owner_does_not_start_it_again() {
         failure(world.get_as::<u8>("u8").await);
         assert_eq!(j.count("tried"), 2);
     }
+}
+
+#[tokio::test]
+async fn a_request_factory_that_looks_up_its_own_consumer_is_refused_without_having_to_suspend() {
+    struct Consumer;
+    let blocks = Bean::from_fn(|consumer: Provider<Consumer>| {
+        failure(
+            consumer
+                .get()
+                .now_or_never()
+                .expect("it is answered at once"),
+        )
+        .kind()
+    });
+    let consumer = Bean::from_fn(|_: Arc<ErrorKind>| Consumer);
+    let beans = builder([]).bean(blocks.request()).bean(consumer.request());
+    let world = Place::Request.start(beans).await;
+    world.get_as::<Consumer>("consumer").await.unwrap();
+    assert_eq!(
+        *world.get_as::<ErrorKind>("error_kind").await.unwrap(),
+        ErrorKind::Circular
+    );
 }
