@@ -43,7 +43,7 @@ impl ContextBuilder {
 
     pub(super) async fn run_to_exit(self) -> Exit {
         let shared = Arc::clone(&self.shared);
-        let (given_up, result) = match self.launch().await {
+        let (given_up, result) = match Box::pin(self.launch()).await {
             StartResult::Ready(context) => {
                 let _closer = CloseOnDrop(Some(context.clone()));
                 (Vec::new(), context.closed().await)

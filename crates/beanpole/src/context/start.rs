@@ -90,7 +90,7 @@ impl ContextBuilder {
     /// then been destroyed.
     pub async fn start(self) -> Result<ApplicationContext, Error> {
         let stopped = || Fault::new(ErrorKind::Closed, "a stop was asked for during the start");
-        match self.launch().await {
+        match Box::pin(self.launch()).await {
             StartResult::Ready(context) => Ok(context),
             StartResult::Stopped(rollback) => Err(Error::from(stopped()).and(rollback)),
             StartResult::Failed(error) => Err(error),
