@@ -16,14 +16,14 @@ impl Environment {
     /// The effective values by key, with their origins and with secrets masked. A variable of the
     /// process is listed only if it overrides a listed key, or has been read.
     pub fn properties(&self) -> Vec<Property> {
-        // A typo in the key of a secret makes its value secret.
-        report::near_misses(&self.root(), &self.known_keys());
+        self.mark_misspelt_secrets();
         report::properties(&self.lookup())
     }
 
     /// The value of one key as the [listing](Self::properties) shows it, unless it is unset, a
     /// table or a list with items. This does not count as reading the key.
     pub fn property(&self, key: &str) -> Option<Property> {
+        self.mark_misspelt_secrets();
         report::property(&self.lookup(), key)
     }
 
@@ -92,6 +92,11 @@ impl Environment {
              (looked for application.toml, .yaml, .yml, .properties and .env)",
             directory.display()
         ))
+    }
+
+    /// A typo in the key of a secret makes its value secret.
+    fn mark_misspelt_secrets(&self) {
+        report::near_misses(&self.root(), &self.known_keys());
     }
 
     /// The keys that were asked for, by the program or by the loader.

@@ -32,7 +32,7 @@ fn a_near_miss_of_any_key_or_section_that_is_read_is_a_warning() {
     environment
         .get::<std::collections::BTreeMap<String, String>>("level")
         .unwrap();
-    assert!(!lines(environment.properties()).contains("hunter2"));
+    assert_eq!(environment.property("api.tokn").unwrap().value, "******");
     assert_snapshot!(lines(environment.warnings()), @r#"
     nothing reads the variable ORDERS_TIMEOT; did you mean `ORDERS_TIMEOUT`?
     unknown key `REIGON` from .env:1; did you mean `REGION`?
