@@ -123,7 +123,8 @@ impl ScopeRef {
                 (StoreRef::Scope(handle.0.clone()), outcome, Vec::new());
             store.complete(&mut outcome, &mut faults).await;
             if let Some(parent) = handle.0.parent_request() {
-                add(&mut faults, parent.scope.complete(outcome)?.result().await);
+                let completed = async { parent.scope.complete(outcome)?.result().await };
+                add(&mut faults, completed.await);
             }
             Error::check(faults)
         });
@@ -149,7 +150,7 @@ impl ScopeRef {
             }
         } else if self.has_hooks_left(&state) && engine.state() != EngineState::Closed {
             store.advance(&mut state, Phase::Closing);
-            let close = share(Listed(self.clone()).close(patience, outcome));
+            let close = share(ClosingScope(self.clone()).close(patience, outcome));
             state.ending.close = close.downgrade();
             close
         } else {
@@ -194,9 +195,9 @@ impl ScopeRef {
 
 /// A closing scope. It stays on the context's list until this is dropped, even if its close is
 /// cut short.
-struct Listed(ScopeRef);
+struct ClosingScope(ScopeRef);
 
-impl Listed {
+impl ClosingScope {
     async fn close(self, patience: Patience, mut outcome: Outcome) -> Result<(), Error> {
         let (store, mut faults) = (StoreRef::Scope(self.0.clone()), Vec::new());
         let (completion, is_idle) = {
@@ -230,7 +231,7 @@ impl Listed {
     }
 }
 
-impl Drop for Listed {
+impl Drop for ClosingScope {
     fn drop(&mut self) {
         let state = self.0.store().lock();
         match state.phase() {

@@ -12,6 +12,7 @@ use futures::future::BoxFuture;
 use super::cells::Cells;
 use super::generation::Generations;
 use super::open_scopes::{OpenKey, OpenScopes};
+use super::slow_lookups::SlowLookups;
 use super::store::{self, Held, SharedEnding};
 use super::ticks::{TICK, Ticks};
 use super::timing::{Milestone, Timings};
@@ -89,6 +90,8 @@ pub(crate) struct Engine {
     /// Counts failures, in a context and all its relatives. A lookup shares every failure that
     /// happens after it began, and retries those from before.
     pub(super) failure_clock: Arc<AtomicU64>,
+    /// Shared with its relatives too.
+    pub(super) slow_lookups: Arc<SlowLookups<ScopeRef>>,
     /// For each bean, whether processors have seen its definition. Empty without processors.
     pub(super) definitions_seen: Box<[OnceCell<()>]>,
     pub(super) custom_scopes: Vec<RegisteredScope>,
@@ -171,6 +174,7 @@ impl Engine {
             generations: None,
             failure_clock: parent
                 .map_or_else(Arc::default, |parent| Arc::clone(&parent.failure_clock)),
+            slow_lookups: parent.map_or_else(Arc::default, |it| Arc::clone(&it.slow_lookups)),
             definitions_seen: (0..processed).map(|_| OnceCell::new()).collect(),
             custom_scopes,
             open_scopes: OpenScopes::new(),
@@ -233,7 +237,7 @@ impl Engine {
 
     /// The time on the clock of failures.
     #[inline]
-    pub(super) fn now(&self) -> u64 {
+    pub(super) fn failures_so_far(&self) -> u64 {
         self.failure_clock.load(Ordering::SeqCst)
     }
 

@@ -2,8 +2,9 @@
 //!
 //! There is one loop, [`Executor::run`]: take a creation that can go on, run its steps without the
 //! lock until it has to stop, and put it back. A request's lookups turn that loop themselves, as
-//! with a shared future; for scopes with many callers, workers of the context do. That is the only
-//! difference between scopes.
+//! with a shared future; for scopes with many callers, workers of the context do. The rest of
+//! what differs between scopes follows from that: a request's creation ends with its last caller,
+//! even after the request has closed, and a worker's creation sees none of its caller's scopes.
 
 use std::future::poll_fn;
 use std::sync::Arc;
@@ -76,7 +77,7 @@ impl<'a> Executor<'a> {
     pub(super) fn lock(store: &'a StoreRef) -> (Self, Locked<'a>) {
         let (mut claimer, entered) = (Claimer::new(store), None);
         let mut state = claimer.store.lock();
-        state.lend_run_queue(&mut claimer.effects);
+        state.swap_spare_list(&mut claimer.effects);
         (Self { claimer, entered }, state)
     }
 
@@ -86,7 +87,7 @@ impl<'a> Executor<'a> {
         let effects = &mut self.claimer.effects;
         let has_work = !effects.runnable.is_empty();
         state.hand_over(effects);
-        state.return_run_queue(effects);
+        state.keep_spare_list(effects);
         let needs_worker = has_work && state.needs_worker(0);
         drop(state);
         effects.flush();
@@ -193,6 +194,7 @@ impl<'a> Executor<'a> {
 
     #[inline]
     fn begin(&self, job: &mut Job, origin: Origin) -> Result<(), Error> {
+        // Any step would do: it marks the job as begun.
         job.step = Some(Step::Instantiate);
         match job.kind {
             Kind::Shared | Kind::Prototype => {

@@ -14,7 +14,7 @@ pub(super) enum OfCreation {}
 pub(super) type CreationId = Key<OfCreation>;
 
 /// Identifies a store for as long as it lives.
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct StoreId(pub(super) usize);
 
 /// The bean whose factory or hook is running.
@@ -110,6 +110,16 @@ impl<S: Clone> Frame<S> {
     pub(super) fn creation_in(&self, store: StoreId) -> Option<CreationId> {
         self.caller?;
         self.callers().find(|it| it.store == store)?.creation
+    }
+
+    /// The creations of all stores but `store` that have to wait when this frame's code does.
+    #[inline]
+    pub(super) fn creations_outside(&self, store: StoreId) -> Vec<(StoreId, CreationId)> {
+        let mut creations = Vec::new();
+        for caller in self.callers().filter(|it| it.store != store) {
+            creations.extend(caller.creation.map(|creation| (caller.store, creation)));
+        }
+        creations
     }
 
     #[inline]

@@ -13,7 +13,7 @@ use crate::definition::{BeanId, Erased, Keep, Object};
 use crate::sync::{self, Mutex, OnceCell, SHARDS, watch};
 
 /// One instance of each reloadable bean, by [`Node::reloadable`](crate::plan::Node).
-pub(super) struct Generation {
+pub(crate) struct Generation {
     number: u64,
     /// Only those of the first generation can be unset, until the start has made them.
     beans: Box<[OnceCell<Weak<dyn Erased>>]>,
@@ -23,6 +23,11 @@ impl Generation {
     #[inline]
     pub(super) fn get(&self, index: u32) -> Option<Object> {
         self.beans[index as usize].get()?.upgrade()
+    }
+
+    pub(super) fn has_same(&self, other: &Self, index: u32) -> bool {
+        let address = |it: &Self| Some(it.beans[index as usize].get()?.as_ptr().addr());
+        address(self) == address(other)
     }
 }
 

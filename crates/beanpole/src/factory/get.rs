@@ -11,12 +11,13 @@ use super::executor::{Executor, Get, Lookup, Poller};
 use super::frame::Caller;
 use super::job::{Given, Kind, Reference};
 use super::reloadable;
-use super::store::{Failure, Found, LookupId, PolledBy, Purpose, Wait, WaitResult};
+use super::slow_lookups::{SlowLookup, Waiter};
+use super::store::{Failure, Found, LookupId, PolledBy, Purpose, SLOW, Wait, WaitResult};
 use super::store_ref::StoreRef;
 use crate::definition::{BeanId, Object};
 use crate::error::Error;
-use crate::plan::ScopeId;
-use crate::sync::unless;
+use crate::plan::{Plan, ScopeId};
+use crate::sync::{sleep, unless};
 
 impl Lookup {
     pub(super) fn ready(object: Object) -> Self {
@@ -138,6 +139,10 @@ impl StoreRef {
             Kind::Shared => claimer.find(&state, bean, origin),
             _ => Found::Vacant,
         };
+        let waiters = match (&found, frame.caller()) {
+            (Found::Ready(_), _) | (_, None) => Vec::new(),
+            _ => frame.creations_outside(store),
+        };
         let found = match (found, &asker.failure) {
             (Found::Ready(object), _) => Some(Ok(Reference::published(object))),
             (Found::Failed(error), _) => Some(Err(Failure::Error(error))),
@@ -194,8 +199,27 @@ impl StoreRef {
                 let waiting = Waiting {
                     store: self,
                     lookup: result.is_none().then_some(lookup),
+                    waiters,
                 };
                 Lookup::Pending(Box::pin(waiting.finish(bean, polled_by, result, retry)))
+            }
+        }
+    }
+
+    /// Ends only if the lookup lies on a cycle of waits through other stores.
+    async fn watch_for_cycle(&self, bean: BeanId, lookup: LookupId, waiters: Vec<Waiter>) -> Error {
+        let engine = self.engine();
+        engine.ticks.next().await;
+        let listing = engine.slow_lookups.list(SlowLookup {
+            waiters,
+            store: Arc::clone(self.store()),
+            lookup,
+            wanted: engine.plan.definition(bean).hop(),
+        });
+        loop {
+            match listing.cycle() {
+                Some(hops) => return Plan::circular_via(hops),
+                None => sleep(SLOW).await,
             }
         }
     }
@@ -235,6 +259,8 @@ fn may_create(engine: &Engine, frame: &Frame) -> bool {
 struct Waiting {
     store: StoreRef,
     lookup: Option<LookupId>,
+    /// The creations of other stores that wait for it.
+    waiters: Vec<Waiter>,
 }
 
 impl Waiting {
@@ -246,20 +272,32 @@ impl Waiting {
         mut result: Option<WaitResult>,
         retry: Option<Box<(Frame, Given)>>,
     ) -> Result<Reference, Error> {
-        let Self { store, lookup } = &mut self;
-        if result.is_none() {
+        let Self {
+            store,
+            lookup,
+            waiters,
+        } = &mut self;
+        if let Some(id) = *lookup {
             let log_stalls = async {
                 match polled_by {
                     PolledBy::Callers => store.log_stalls().await,
                     PolledBy::Workers => std::future::pending().await,
                 }
             };
-            result = unless(log_stalls, poll_fn(|cx| Self::poll(store, lookup, cx))).await;
+            let mut watch = (!waiters.is_empty())
+                .then(|| Box::pin(store.watch_for_cycle(bean, id, std::mem::take(waiters))));
+            let answer = poll_fn(|cx| match (Self::poll(store, lookup, cx), &mut watch) {
+                (Poll::Pending, Some(watch)) => {
+                    watch.as_mut().poll(cx).map(|it| Err(Failure::Error(it)))
+                }
+                (answer, _) => answer,
+            });
+            result = unless(log_stalls, answer).await;
         }
         match (result.unwrap_or(Err(Failure::Cancelled)), retry) {
             (Ok(reference), _) => reference.processed().await,
             (Err(Failure::Cancelled), Some(retry)) => {
-                let ((frame, given), since) = (*retry, store.engine().now());
+                let ((frame, given), since) = (*retry, store.engine().failures_so_far());
                 let again = store
                     .clone()
                     .look_up((bean, Kind::Shared), frame, given, since);

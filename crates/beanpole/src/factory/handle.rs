@@ -29,11 +29,12 @@ impl Scope {
         task_local::has_caller()
     }
 
-    /// Whether its beans have used a [reloadable](crate::Bean::reloadable) bean that a reload has
-    /// replaced since. That one is not destroyed before this scope has closed. It is never true
-    /// of a request, which simply keeps the beans that it began with.
+    /// Whether its beans, or those of a scope around it, have used a
+    /// [reloadable](crate::Bean::reloadable) bean that a reload has replaced since. That one is not
+    /// destroyed before this scope has closed. It is never true of a request, which keeps the
+    /// reloadable beans that it began with.
     pub fn is_outdated(&self) -> bool {
-        self.0.store().lock().ending.is_outdated
+        self.0.is_outdated()
     }
 
     /// Which kind of scope this is.

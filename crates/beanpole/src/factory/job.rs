@@ -34,6 +34,7 @@ pub(super) enum Stage {
     Populated,
     /// So have those of its whole setter cycle.
     CyclePopulated,
+    /// Its job is over, even if it has failed.
     Initialized,
     /// Everyone may see it.
     Published,

@@ -57,7 +57,7 @@ impl Engine {
             return Lookup::Ready(Err(self.plan.circular(&beans)));
         }
         let must_not_wait = frame.must_not_wait();
-        match self.look_up(bean, frame, given, self.now()) {
+        match self.look_up(bean, frame, given, self.failures_so_far()) {
             Lookup::Pending(_) if must_not_wait => Lookup::Ready(Err(self.would_wait(bean))),
             lookup => lookup,
         }

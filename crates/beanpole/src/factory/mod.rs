@@ -1,6 +1,10 @@
 //! The third stage: creates and destroys the beans of a plan.
 //!
 //! The modules are listed in the order of their imports: each uses only those above it.
+//!
+//! Locks are taken in this order: a keyed scope's table, the store of a generation that is being
+//! built, any other store, the list of old generations, the current generation. No two other
+//! stores are ever locked at once.
 
 // Plain data, and the state machine of one scope. None of it runs user code.
 mod arena;
@@ -15,6 +19,7 @@ mod store;
 // What a context and its scopes have.
 mod cells;
 mod open_scopes;
+mod slow_lookups;
 mod ticks;
 mod timing;
 

@@ -165,7 +165,7 @@ impl NextGeneration {
             (first, Kind::All),
             task_local::current(),
             None,
-            engine.now(),
+            engine.failures_so_far(),
         );
         (all.result().await.map(drop)).map_err(|error| engine.plan.traced(None, error))
     }
@@ -220,10 +220,6 @@ impl NextGeneration {
     /// is replaced. Then it is outdated, and its scope may end it.
     fn update_custom_scopes(&self, generations: &Generations) {
         let engine = self.scope.0.engine();
-        let is_rebuilt = |&index: &u32| {
-            let bean = engine.plan.reloadables[index as usize];
-            self.rebuilt.binary_search(&bean).is_ok()
-        };
         for custom in &engine.custom_scopes {
             for scope in engine
                 .open_scopes
@@ -233,16 +229,10 @@ impl NextGeneration {
             {
                 let (current, mut state) = (generations.lease(), scope.store().lock());
                 let ending = &mut state.ending;
-                let is_old = |it: &mut Arc<GenerationLease>| {
-                    !Arc::ptr_eq(&it.generation, &current.generation)
-                };
-                let old = ending.generation.take_if(is_old);
-                ending.is_outdated |=
-                    old.is_some() && ending.reloadables_used.iter().any(is_rebuilt);
-                if let Some(old) = &old {
-                    ending.generation =
-                        Some(Arc::clone(if ending.is_outdated { old } else { &current }));
-                }
+                let moves_on = !ending.is_outdated_by(&current.generation);
+                let own = ending.generation.as_mut().filter(|_| moves_on);
+                let _dropped_after_the_lock =
+                    own.map(|own| std::mem::replace(own, Arc::clone(&current)));
                 drop(state);
             }
         }

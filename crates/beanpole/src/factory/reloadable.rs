@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::current_scope;
 use super::engine::{Engine, EngineState, Frame, ScopeRef};
-use super::generation::{GenerationLease, Generations};
+use super::generation::{Generation, GenerationLease, Generations};
 use super::store::{Phase, State};
 use super::store_ref::StoreRef;
 use crate::definition::Object;
@@ -54,8 +54,9 @@ pub(super) fn in_request(
     index: u32,
     state: &mut State<ScopeRef>,
 ) -> Option<Object> {
+    let is_closed = state.phase() == Phase::Closed;
     let (generations, ending) = (engine.generations.as_ref()?, &mut state.ending);
-    if ending.generation.is_none() && ending.held.is_empty() {
+    if ending.generation.is_none() && ending.held.is_empty() && !is_closed {
         ending.generation = Some(generations.lease());
     }
     ending.generation.as_ref()?.generation.get(index)
@@ -73,15 +74,8 @@ impl ScopeRef {
             return self.lease_of_ancestor(generations);
         }
         // If it has been given beans of an outer scope that hold an old generation, that is its own.
-        let held = self.store().lock().ending.held.clone();
-        let outer = held
-            .iter()
-            .filter(|held| Arc::ptr_eq(held.scope.engine(), engine));
-        let inherited = outer.filter_map(|held| {
-            let ending = &held.scope.store().lock().ending;
-            ending.generation.clone().filter(|_| ending.is_outdated)
-        });
-        let inherited = inherited.into_iter().next();
+        let current = generations.lease();
+        let first = self.outdated_lease(&current.generation).unwrap_or(current);
         let mut state = self.store().lock();
         if state.phase() == Phase::Closed {
             return None;
@@ -90,8 +84,32 @@ impl ScopeRef {
         if self.kind() != ScopeId::REQUEST && !ending.reloadables_used.contains(&index) {
             ending.reloadables_used.push(index);
         }
-        let first = || inherited.clone().unwrap_or_else(|| generations.lease());
-        Some(Arc::clone(ending.generation.get_or_insert_with(first)))
+        let lease = Arc::clone(ending.generation.get_or_insert_with(|| Arc::clone(&first)));
+        drop(state);
+        Some(lease)
+    }
+
+    /// The generation of this scope or of one that it holds, if that scope has used a bean which
+    /// has been replaced in `current`.
+    fn outdated_lease(&self, current: &Generation) -> Option<Arc<GenerationLease>> {
+        let state = self.store().lock();
+        if state.ending.is_outdated_by(current) {
+            return state.ending.generation.clone();
+        }
+        let held: Vec<_> = (state.ending.held.iter())
+            .map(|it| it.scope.clone())
+            .collect();
+        drop(state);
+        let mut outer = held
+            .iter()
+            .filter(|it| Arc::ptr_eq(it.engine(), self.engine()));
+        outer.find_map(|outer| outer.outdated_lease(current))
+    }
+
+    pub(super) fn is_outdated(&self) -> bool {
+        let generations = self.engine().generations.as_ref();
+        (generations.filter(|_| self.kind() != ScopeId::REQUEST))
+            .is_some_and(|it| self.outdated_lease(&it.lease().generation).is_some())
     }
 
     /// A child context's custom scope keeps each of an ancestor's generations that it has used.

@@ -47,7 +47,12 @@ impl Engine {
             return Ok(());
         };
         let singletons = StoreRef::Singletons(Arc::clone(self));
-        let all = singletons.look_up((first, Kind::All), task_local::current(), None, self.now());
+        let all = singletons.look_up(
+            (first, Kind::All),
+            task_local::current(),
+            None,
+            self.failures_so_far(),
+        );
         all.result().await.map(drop)
     }
 
@@ -56,7 +61,8 @@ impl Engine {
         let needed = graph::reachable(eager, |bean| self.plan.needs(bean));
         for &bean in &self.plan.order {
             if needed.contains(&bean) && self.plan.node(bean).scope == ScopeId::SINGLETON {
-                let lookup = self.look_up(bean, task_local::current(), None, self.now());
+                let lookup =
+                    self.look_up(bean, task_local::current(), None, self.failures_so_far());
                 lookup.result().await?;
             }
         }

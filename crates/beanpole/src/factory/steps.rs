@@ -102,6 +102,7 @@ impl Job {
             };
             self.step = Some(step);
             let node = engine.plan.node(self.bean);
+            // Most beans have no other step, and this keeps it inline.
             if step == Step::Instantiate {
                 self.instantiate(engine, node)?;
             } else if let Some(stage) = self.run_step(step, engine, node)? {

@@ -49,6 +49,7 @@ impl StoreRef {
         }
     }
 
+    /// That of a generation of reloadable beans is `SINGLETON`, and that of a private store `PROTOTYPE`.
     #[inline]
     pub(super) fn kind(&self) -> ScopeId {
         match self {

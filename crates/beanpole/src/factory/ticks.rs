@@ -58,12 +58,18 @@ impl Ticks {
 
 impl Shard {
     #[cold]
-    fn arm(self: &Arc<Self>) {
+    fn arm(self: &Arc<Self>, ticks: u64) {
         let mut timer: BoxFuture<'static, ()> = Box::pin(async { sync::sleep(TICK).await });
         let waker = Waker::from(Arc::clone(self));
         // This panics in a runtime without timers. Nothing times out there, and all else works.
-        _ = user::call(|| Ok(timer.as_mut().poll(&mut Context::from_waker(&waker))));
-        let _earlier = self.0.lock().timer.replace(timer);
+        let polled = user::call(|| Ok(timer.as_mut().poll(&mut Context::from_waker(&waker))));
+        // A thread can be held up here for longer than a tick, and another may have armed the next.
+        if matches!(polled, Ok(Poll::Ready(()))) {
+            return self.wake_by_ref();
+        }
+        let mut waiting = self.0.lock();
+        let _earlier = (waiting.ticks == ticks).then(|| waiting.timer.replace(timer));
+        drop(waiting);
     }
 }
 
@@ -104,8 +110,9 @@ impl Future for NextTick<'_> {
         }
         if !waiting.is_armed && sync::in_runtime() {
             waiting.is_armed = true;
+            let ticks = waiting.ticks;
             drop(waiting);
-            shard.arm();
+            shard.arm(ticks);
         }
         Poll::Pending
     }

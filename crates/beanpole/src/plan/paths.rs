@@ -91,6 +91,11 @@ impl Plan {
     pub(crate) fn circular(&self, beans: &[BeanId]) -> Error {
         let next = beans.iter().cycle().skip(1);
         let hops = (beans.iter().zip(next)).map(|(&from, &to)| self.hop_between(from, to));
+        Self::circular_via(hops.collect())
+    }
+
+    #[cold]
+    pub(crate) fn circular_via(hops: Vec<Hop>) -> Error {
         let message = "a lookup leads back to a bean that cannot be constructed without it";
         Fault::new(ErrorKind::Circular, message)
             .via(hops)

@@ -18,9 +18,11 @@ pub(crate) enum Step {
     ExposeEarlyReference,
     FillLateCells,
     CallSetters,
-    /// Tells its setter cycle that it is populated. The first member waits here for the others.
+    /// Stops the job to report that it is populated. The store holds the first member of a setter
+    /// cycle back until all have.
     Populated,
-    /// Waits until its whole cycle is populated, and its constructor's inputs are initialized.
+    /// Stops the job again. The store holds it back until its whole cycle is populated, and its
+    /// constructor's inputs are initialized.
     AwaitCycle,
     BeginInitialization,
     BeforeInit,

@@ -25,7 +25,7 @@ const ORDERED: &[(&str, &str)] = &[
     ),
     (
         "factory",
-        "arena frame generation job store cells open_scopes ticks timing engine scope task_local current_scope \
+        "arena frame generation job store cells open_scopes slow_lookups ticks timing engine scope task_local current_scope \
      custom_scope store_ref destroy processors reloadable steps claim executor get close registered lookup reload \
      shutdown start handle provider api",
     ),

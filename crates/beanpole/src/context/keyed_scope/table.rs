@@ -92,7 +92,8 @@ impl<K: Eq + Hash> State<K> {
         Some(if oldest.0 < idle.0 { oldest } else { idle })
     }
 
-    /// Whether a key's instance was closed by hand, or has expired and the timer is yet to see it.
+    /// Whether a key's instance was closed by hand, or is outdated or has expired and is yet to
+    /// be ended for that.
     fn is_stale(&self, key: &K, limits: Limits) -> bool {
         let is_over = |began: Option<&(Instant, _)>, limit| {
             began.is_some_and(|(since, _)| since.elapsed() >= limit)
@@ -100,6 +101,7 @@ impl<K: Eq + Hash> State<K> {
         self.live.get(key).is_some_and(|entry| {
             let idle = entry.place.and_then(|place| self.idle.get(&place));
             !entry.scope.is_open()
+                || entry.scope.is_outdated()
                 || is_over(idle, limits.idle)
                 || limits.age < Duration::MAX && is_over(self.opened.get(&entry.serial), limits.age)
         })

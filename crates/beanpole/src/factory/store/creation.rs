@@ -92,7 +92,7 @@ impl Wait {
 }
 
 /// It is on record until its caller has the result, and the creations that it caused have ended.
-pub(super) struct Lookup<S> {
+pub(super) struct LookupRecord<S> {
     pub(super) users: u32,
     /// What the lookups of those creations see.
     pub(super) frame: Frame<S>,
@@ -119,7 +119,8 @@ pub(crate) struct Creation {
     pub(crate) job: Option<Box<Job>>,
     pub(super) status: Status,
     pub(super) stage: Stage,
-    /// By stage, how many declared waits keep it from reaching that.
+    /// By stage, how many declared waits keep it from reaching that. Nothing keeps it from
+    /// `Published` but its cycle.
     pub(super) blockers: [u32; Stage::Published as usize],
     /// The wait of whoever claimed it. Most creations end before anything searches the graph, so
     /// it is entered in the lists below only when something does.

@@ -58,25 +58,28 @@ impl<S: Clone + Send + Sync + 'static> WaitGraph<S> {
         Ok(())
     }
 
+    /// Adds the way to the rest of a creation's cycle to its successors in a search. The members
+    /// reach each other through the first, which keeps the search linear.
+    pub(super) fn with_cycle(&self, id: CreationId, mut next: Vec<CreationId>) -> Vec<CreationId> {
+        if let Some(cycle) = self.creations[id].cycle {
+            let members = &self.cycles[cycle].members;
+            next.extend(&members[..if id == members[0] { members.len() } else { 1 }]);
+        }
+        next
+    }
+
     /// Everyone on any cycle through a wait of `from` for `on`, with the rest of their cycles.
     fn on_cycles_through(&self, from: CreationId, on: CreationId) -> Vec<CreationId> {
-        // The members of a cycle reach each other through the first, which keeps this linear.
-        let with_cycle = |id: CreationId, mut next: Vec<CreationId>| {
-            if let Some(cycle) = self.creations[id].cycle {
-                let members = &self.cycles[cycle].members;
-                next.extend(&members[..if id == members[0] { members.len() } else { 1 }]);
-            }
-            next
-        };
         let ahead = graph::reachable([on], |id| {
-            with_cycle(id, self.waits_from(id).iter().map(|it| it.1.on).collect())
+            self.with_cycle(id, self.waits_from(id).iter().map(|it| it.1.on).collect())
         });
         if !ahead.contains(&from) {
             return Vec::new();
         }
         let both = graph::reachable([from], |id| {
             let waiters = self.waits_on(id);
-            let mut behind = with_cycle(id, waiters.iter().filter_map(|it| it.1.from).collect());
+            let mut behind =
+                self.with_cycle(id, waiters.iter().filter_map(|it| it.1.from).collect());
             behind.retain(|id| ahead.contains(id));
             behind
         });

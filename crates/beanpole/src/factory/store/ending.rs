@@ -8,7 +8,7 @@ use rustc_hash::FxHashSet;
 
 use crate::definition::{BeanId, Keep, Object};
 use crate::error::Error;
-use crate::factory::generation::GenerationLease;
+use crate::factory::generation::{Generation, GenerationLease};
 
 type Work = BoxFuture<'static, Result<(), Error>>;
 
@@ -57,10 +57,9 @@ pub(crate) struct Ending<S> {
     pub(crate) held: Vec<Held<S>>,
     /// The reloadable beans that it has, from its first use of one.
     pub(crate) generation: Option<Arc<GenerationLease>>,
-    /// For a custom scope: those that it has used, whether a reload has replaced any of them, and
-    /// the generations that it has used of other contexts.
+    /// For a custom scope: those that it has used, and the generations that it has used of other
+    /// contexts.
     pub(crate) reloadables_used: Vec<u32>,
-    pub(crate) is_outdated: bool,
     pub(crate) ancestors_generations: Vec<Arc<GenerationLease>>,
     /// The latest completion and the close, while they run. Their futures hold the scope.
     pub(crate) completion: Option<WeakShared<Work>>,
@@ -72,6 +71,13 @@ impl<S: Send + Sync + 'static> Ending<S> {
     #[inline]
     pub(super) fn owns_values(&self) -> bool {
         !self.held.is_empty() || !self.ancestors_generations.is_empty() || !self.keep.is_empty()
+    }
+
+    /// Whether it has used a reloadable bean that is another instance in `generation`.
+    pub(crate) fn is_outdated_by(&self, generation: &Generation) -> bool {
+        let differs = |own: &Generation, index| !own.has_same(generation, index);
+        (self.generation.iter())
+            .any(|own| (self.reloadables_used.iter()).any(|&it| differs(&own.generation, it)))
     }
 
     /// What has to be dropped before the scope's beans, and what after them.
@@ -93,7 +99,6 @@ impl<S> Default for Ending<S> {
             held: Vec::new(),
             generation: None,
             reloadables_used: Vec::new(),
-            is_outdated: false,
             ancestors_generations: Vec::new(),
             completion: None,
             close: None,

@@ -127,7 +127,10 @@ impl<S: Clone + Send + Sync + 'static> Store<S> {
         }
         let mut state = self.lock();
         let is_free = state.polled_by() == PolledBy::Callers && state.is_idle();
-        if !is_free || !state.beans.published.is_empty() || !state.beans.failures.is_empty() {
+        // A creation that has outlasted the close may have left something.
+        let has_beans = !state.beans.published.is_empty() || !state.beans.failures.is_empty();
+        if !is_free || has_beans || state.ending.generation.is_some() || state.ending.owns_values()
+        {
             return false;
         }
         (state.phase, state.seeds) = (Phase::Open, 0);

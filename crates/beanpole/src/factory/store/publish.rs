@@ -48,7 +48,7 @@ impl<S: Clone + Send + Sync + 'static> State<S> {
         (creation.job, creation.status) = (Some(job), Status::Parked);
         match progress {
             Progress::Suspended => self.suspend(id, was_woken, effects),
-            Progress::Reached(stage) => self.advance(id, stage, effects),
+            Progress::Reached(stage) => self.reach(id, stage, effects),
             Progress::Finished | Progress::Aborted => return self.end(id, publisher, effects),
             Progress::Failed(error) => {
                 creation.status = Status::Ended;
@@ -70,7 +70,7 @@ impl<S: Clone + Send + Sync + 'static> State<S> {
         }
     }
 
-    fn advance(&mut self, id: CreationId, stage: Stage, effects: &mut Effects) {
+    fn reach(&mut self, id: CreationId, stage: Stage, effects: &mut Effects) {
         let creation = &mut self.graph.creations[id];
         if stage == Stage::Instantiated
             && let Some(job) = &creation.job
@@ -111,7 +111,9 @@ impl<S: Clone + Send + Sync + 'static> State<S> {
     ) -> Option<Box<FailedCycle>> {
         let creation = &mut self.graph.creations[id];
         creation.status = Status::Ended;
-        if self.phase >= Phase::Destroying && creation.kind == Kind::Shared {
+        // A request's creations can outlast its close. A prototype alone still goes to its caller.
+        let is_kept = creation.kind == Kind::Shared || creation.cycle.is_some();
+        if self.phase >= Phase::Destroying && is_kept {
             let too_late = publisher.too_late(creation.bean);
             self.fail(id, too_late, effects);
         }
@@ -147,27 +149,27 @@ impl<S: Clone + Send + Sync + 'static> State<S> {
     fn publish(&mut self, id: CreationId, publisher: &impl Publisher, effects: &mut Effects) {
         let creation = &mut self.graph.creations[id];
         let (bean, is_shared) = (creation.bean, creation.kind == Kind::Shared);
-        let Some(state) = &mut creation.job else {
+        let Some(job) = &mut creation.job else {
             return;
         };
-        if let Some(scratch) = state.scratch.take() {
-            let owner = state.owner;
+        if let Some(scratch) = job.scratch.take() {
+            let owner = job.owner;
             (self.ending.keep).extend(scratch.keep.into_iter().map(|keep| (owner, keep)));
         }
-        if let Some(object) = state.disposable.take() {
+        if let Some(object) = job.disposable.take() {
             self.ending.disposables.push(Disposable {
                 bean,
                 object,
                 awaits_outcome: publisher.has_completion_hooks(bean),
             });
         }
-        let result = state.object.take().ok_or(Failure::Cancelled);
+        let result = job.object.take().ok_or(Failure::Cancelled);
         if is_shared && let Ok(object) = &result {
             publisher.publish(bean, object);
             self.beans.publish_at(creation.position, object.clone());
         }
         let result = result.map(|object| Reference {
-            on_cycle: state.on_cycle,
+            on_cycle: job.on_cycle,
             ..Reference::published(object)
         });
         self.graph.remove(id, result, effects);
@@ -184,11 +186,10 @@ impl<S: Clone + Send + Sync + 'static> State<S> {
             let Some(job) = &mut creation.job else {
                 continue;
             };
-            let state = job;
-            values.push(Box::new(state.scratch.take()));
-            disposables.extend(state.disposable.take().map(|it| (id, creation.bean, it)));
+            values.push(Box::new(job.scratch.take()));
+            disposables.extend(job.disposable.take().map(|it| (id, creation.bean, it)));
             let bean: Box<dyn Send> =
-                Box::new((state.object.take(), creation.early_reference.take()));
+                Box::new((job.object.take(), creation.early_reference.take()));
             beans.insert(creation.instantiated, bean);
         }
         // Beans are instantiated after what they hold.

@@ -31,24 +31,28 @@ impl<S: Clone + Send + Sync + 'static> State<S> {
         (creation, beans)
     }
 
+    /// Gives an executor an empty list that has memory already.
     #[inline]
-    pub(crate) fn lend_run_queue(&mut self, effects: &mut Effects) {
+    pub(crate) fn swap_spare_list(&mut self, effects: &mut Effects) {
         std::mem::swap(&mut self.queue.spare_list, &mut effects.runnable);
     }
 
     #[inline]
-    pub(crate) fn return_run_queue(&mut self, effects: &mut Effects) {
+    pub(crate) fn keep_spare_list(&mut self, effects: &mut Effects) {
         if (1..=SPARE_CAPACITY).contains(&effects.runnable.capacity()) {
-            self.lend_run_queue(effects);
+            self.swap_spare_list(effects);
         }
     }
 
     #[inline]
     pub(crate) fn has_failed(&self, id: CreationId) -> bool {
-        self.graph.creations[id].failure.is_some()
+        self.graph.creations[id].has_failed()
     }
 
     /// Takes out a creation's job, unless it has to wait for an input or is queued again.
+    ///
+    /// This is where a creation waits: it runs only while no declared wait keeps it from its next
+    /// stage. A job stops after each stage that it reaches, so the rule is applied to every one.
     #[inline(always)]
     pub(crate) fn take_job(&mut self, id: CreationId) -> Option<(Box<Job>, Action, Origin)> {
         let creation = &mut self.graph.creations[id];

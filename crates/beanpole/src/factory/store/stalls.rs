@@ -2,10 +2,12 @@
 
 use std::time::Duration;
 
+use super::creation::LookupId;
 use super::state::State;
 use crate::definition::BeanId;
 use crate::factory::frame::CreationId;
 use crate::factory::job::Kind;
+use crate::graph;
 use crate::sync::Instant;
 
 /// When a creation is first logged as slow. Each further time is after twice as long.
@@ -49,6 +51,20 @@ impl<S: Clone + Send + Sync + 'static> State<S> {
             }
         }
         awaited
+    }
+
+    /// Every creation that has to end before a lookup can.
+    pub(crate) fn awaited_creations(&mut self, lookup: LookupId) -> Vec<(CreationId, Kind)> {
+        self.graph.link();
+        let graph = &self.graph;
+        let wait = graph.lookups.get(lookup).and_then(|it| it.wait);
+        let first = wait.and_then(|wait| graph.waits.get(wait)).map(|it| it.on);
+        let awaited = graph::reachable(first, |id| {
+            let waits = graph.waits_from(id);
+            graph.with_cycle(id, waits.iter().map(|it| it.1.on).collect())
+        });
+        let kind = |id| (id, graph.creations[id].kind);
+        awaited.into_iter().map(kind).collect()
     }
 
     /// How long the slowest creation has taken that is due to be logged, which it then counts as.

@@ -5,7 +5,7 @@
 use std::task::Waker;
 
 use super::beans::{Beans, Slot};
-use super::creation::{Creation, Effects, Failure, Lookup, LookupId, Origin};
+use super::creation::{Creation, Effects, Failure, LookupId, LookupRecord, Origin};
 use super::creation::{Wait, WaitResult};
 use super::ending::Ending;
 use super::queue::RunQueue;
@@ -208,7 +208,7 @@ impl<S: Clone + Send + Sync + 'static> State<S> {
     /// Puts a lookup on record. Its caller has to release it or cancel it.
     #[inline]
     pub(crate) fn add_lookup(&mut self, asker: &Asker, since: u64) -> Origin {
-        let (id, lookup) = self.graph.lookups.reuse_or(|_| Lookup {
+        let (id, lookup) = self.graph.lookups.reuse_or(|_| LookupRecord {
             users: 0,
             frame: Frame::EMPTY,
             is_nested: false,

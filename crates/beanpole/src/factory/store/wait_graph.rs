@@ -9,7 +9,7 @@
 
 use slab::Slab;
 
-use super::creation::{Creation, Effects, Failure, Lookup, OfLookup, OfWait, Purpose};
+use super::creation::{Creation, Effects, Failure, LookupRecord, OfLookup, OfWait, Purpose};
 use super::creation::{LookupId, Status, Wait, WaitId, WaitResult};
 use crate::factory::arena::Arena;
 use crate::factory::frame::{CreationId, Frame, OfCreation};
@@ -32,7 +32,7 @@ pub(super) struct Cycle {
 pub(super) struct WaitGraph<S> {
     pub(super) creations: Arena<OfCreation, Creation>,
     pub(super) waits: Arena<OfWait, Wait>,
-    pub(super) lookups: Arena<OfLookup, Lookup<S>>,
+    pub(super) lookups: Arena<OfLookup, LookupRecord<S>>,
     /// The creations whose [`claimed_by`](Creation::claimed_by) may be in no list yet.
     unlinked: Vec<CreationId>,
     pub(super) cycles: Slab<Cycle>,

@@ -437,3 +437,27 @@ async fn a_bean_is_destroyed_though_a_prototype_that_it_did_not_take_panics_as_i
         }
     }
 }
+
+#[tokio::test(start_paused = true)]
+async fn a_cycle_whose_prototype_ends_after_the_close_is_destroyed_and_not_published() {
+    struct Owner;
+    struct Part;
+    let j = Journal::new();
+    let journal = j.clone();
+    let owner = Bean::from_fn(|_: beanpole::Late<Part>| Owner).destroy(move |_| {
+        journal.record("destroy owner");
+        async { Ok(()) }
+    });
+    let part = Bean::from_fn(|_: Arc<Owner>| Part).init(async |_| {
+        tokio::time::sleep(5 * SECOND).await;
+        Ok(())
+    });
+    let beans = builder([]).bean(owner.request()).bean(part.prototype());
+    let ctx = beans.shutdown_timeout(SECOND).start().await.unwrap();
+    let request = ctx.request_scope();
+
+    let (got, closed) = tokio::join!(request.get_bean::<Owner>(), request.close());
+    assert_eq!(failure(closed).kind(), beanpole::ErrorKind::Timeout);
+    assert_eq!(failure(got).kind(), beanpole::ErrorKind::Closed);
+    assert_eq!(j.all("destroy"), ["owner"]);
+}

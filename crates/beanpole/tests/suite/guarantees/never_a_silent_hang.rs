@@ -2,9 +2,10 @@
 
 use std::sync::Arc;
 
-use beanpole::{Bean, ErrorKind, Late, Provider, WeakContext};
+use beanpole::{Bean, BoxError, ErrorKind, KeyedScope, Late, Provider, WeakContext};
 use futures::FutureExt;
 use futures::future::{join_all, try_join_all};
+use tokio::time::{sleep, timeout};
 
 use crate::support::Act::{FailOnce, Hang, LookUp, Sleep};
 use crate::support::{Boom, Journal, Logs, Node, PLACES, Place, SECOND, builder, failure};
@@ -310,4 +311,59 @@ async fn a_request_factory_that_looks_up_its_own_consumer_is_refused_without_hav
         *world.get_as::<ErrorKind>("error_kind").await.unwrap(),
         ErrorKind::Circular
     );
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_cycle_of_waits_through_two_scopes_is_reported_whoever_asks_first() {
+    struct Tenant;
+    struct Audit;
+    async fn audit(ctx: WeakContext) -> Result<Audit, BoxError> {
+        sleep(SECOND).await;
+        let request = ctx.upgrade()?.request_scope();
+        request.seed(1u8)?;
+        request.get_bean::<Tenant>().await?;
+        Ok(Audit)
+    }
+    let by_edge = || Bean::from_fn(|_: Arc<Audit>| Tenant);
+    let by_lookup = || Bean::try_new(async |it: Provider<Audit>| it.get().await.map(|_| Tenant));
+    for asked in [
+        &["tenant"][..],
+        &["audit"],
+        &["audit", "tenant"],
+        &["tenant", "audit"],
+    ] {
+        for tenant in [by_edge(), by_lookup()] {
+            let builder = (builder([]).keyed_scope(KeyedScope::<u8>::new("keyed")))
+                .bean(tenant.scope("keyed").name("tenant"))
+                .bean(Bean::try_new(audit).lazy().name("audit"));
+            let ctx = builder.start().await.unwrap();
+            let request = ctx.request_scope();
+            request.seed(1u8).unwrap();
+            let lookups = join_all(asked.iter().map(|name| request.run(ctx.get_any(name))));
+            for result in timeout(60 * SECOND, lookups).await.expect("it hangs") {
+                let error = failure(result).to_string();
+                assert!(error.contains("a lookup leads back"), "{asked:?}: {error}");
+            }
+        }
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn slow_lookups_in_both_directions_between_two_scopes_are_no_cycle() {
+    struct Slow;
+    struct Audit;
+    async fn audit(ctx: WeakContext) -> Result<Audit, BoxError> {
+        let request = ctx.upgrade()?.request_scope();
+        request.seed(1u8)?;
+        request.get_bean::<Slow>().await?;
+        Ok(Audit)
+    }
+    let builder = (builder([]).keyed_scope(KeyedScope::<u8>::new("keyed")))
+        .bean(Bean::new(|| sleep(60 * SECOND).map(|()| Slow)).scope("keyed"))
+        .bean(Bean::from_fn(|_: Arc<Slow>, _: Arc<Audit>| String::new()).scope("keyed"))
+        .bean(Bean::try_new(audit).lazy());
+    let ctx = builder.start().await.unwrap();
+    let request = ctx.request_scope();
+    request.seed(1u8).unwrap();
+    request.get_bean::<String>().await.unwrap();
 }

@@ -4,9 +4,10 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use beanpole::{ApplicationContext, Bean, KeyedScope, Scope, ScopeRules, Value};
+use futures::FutureExt;
 
 use super::{Fixture, Pool, Repo};
-use crate::support::settle;
+use crate::support::{SECOND, settle};
 
 struct Plan(Arc<Pool>);
 
@@ -147,4 +148,58 @@ async fn a_fake_in_the_place_of_a_reloadable_bean_stays() {
     let ctx = builder.start().await.unwrap();
     assert_eq!(f.rotate(&ctx, "b").await, [""; 0]);
     assert_eq!(ctx.get_bean::<Repo>().await.unwrap().0.0, "fake");
+}
+
+#[tokio::test(start_paused = true)]
+async fn the_keys_inside_an_outdated_key_end_with_it() {
+    struct Cart(Arc<Plan>);
+    let f = Fixture::new();
+    let tenants = KeyedScope::<u8>::new("tenant").outlives("visitor");
+    let visitors = KeyedScope::<u16>::new("visitor").idle_timeout(Duration::MAX);
+    let builder = (f.builder().keyed_scope(tenants.idle_timeout(Duration::MAX)))
+        .keyed_scope(visitors)
+        .bean(Bean::from_fn(Plan).scope("tenant"))
+        .bean(Bean::from_fn(Cart).scope("visitor"));
+    let ctx = builder.start().await.unwrap();
+    let url_of_cart = async || {
+        let request = as_tenant(&ctx, 1);
+        request.seed(1u16).unwrap();
+        request.get_bean::<Cart>().await.unwrap().0.0.0.clone()
+    };
+    assert_eq!(url_of_cart().await, "a");
+
+    f.rotate(&ctx, "b").await;
+    settle().await;
+    assert_eq!(f.j.all("close"), ["repo a", "pool a"]);
+    assert_eq!(url_of_cart().await, "b");
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_request_that_runs_on_after_its_close_leaves_no_generation_to_the_next() {
+    async fn spend_the_budget() {
+        for _ in 0..200 {
+            tokio::task::coop::consume_budget().await;
+        }
+        std::future::pending().await
+    }
+    struct Handler;
+    let (f, g) = (Fixture::new(), Fixture::new());
+    g.settings.set("url", "other");
+    let other = g.builder().start().await.unwrap();
+    let builder = (f.builder().shutdown_timeout(SECOND))
+        .bean(Bean::new(|| spend_the_budget().map(|()| 1u8)).request())
+        .bean(Bean::new(|| spend_the_budget().map(|()| 1u16)).request())
+        .bean(Bean::from_fn(|_: Arc<u8>, _: Arc<u16>, _: Arc<Pool>| Handler).request());
+    let ctx = builder.start().await.unwrap();
+    let _kept = ctx.get_bean::<Pool>().await.unwrap();
+
+    let request = ctx.request_scope();
+    let mut lookup = Box::pin(request.get_bean::<Handler>());
+    assert!(lookup.as_mut().now_or_never().is_none());
+    ctx.close().await.unwrap();
+    _ = lookup.now_or_never();
+    drop(request);
+
+    let pool = other.request_scope().get_bean::<Pool>().await.unwrap();
+    assert_eq!(pool.0, "other");
 }
