@@ -53,6 +53,9 @@ impl<D: Driver, N: DatabaseName> Db<D, N> {
     /// The pool, on which each statement commits by itself. It needs no request, and does not see
     /// what the current one has written.
     ///
+    /// Ask for it at each use: a [reload](crate::Database::reloadable) closes the old one once its
+    /// requests have ended.
+    ///
     /// On SQLite this is the one connection that can write, so it waits for any transaction that
     /// has begun, even the caller's. Read from [`read_pool`](Self::read_pool).
     ///

@@ -32,7 +32,21 @@ pub(crate) struct TableLock<D: Driver, N: DatabaseName>(pub(crate) Db<D, N>);
 
 impl<D: Driver, N: DatabaseName> TableLock<D, N> {
     async fn change(&self, sql: String, job: &str, numbers: &[i64]) -> Result<bool, BoxError> {
-        Ok(D::change_job_lock(&self.0.pool().await?, sql, job, numbers).await? == 1)
+        let (db, sql) = (&self.0, &sql);
+        let change = || async move {
+            D::change_job_lock(&db.pool().await?, sql.clone(), job, numbers).await
+        };
+        Ok(across_reloads(change).await? == 1)
+    }
+}
+
+/// No request keeps the pool open here, so a reload can close it before the statement is sent.
+async fn across_reloads<T, Fut: Future<Output = sqlx::Result<T>>>(
+    statement: impl Fn() -> Fut,
+) -> sqlx::Result<T> {
+    match statement().await {
+        Err(sqlx::Error::PoolClosed) => statement().await,
+        result => result,
     }
 }
 
@@ -58,7 +72,10 @@ impl<D: Driver, N: DatabaseName> JobLock for TableLock<D, N> {
             "SELECT {}, max(last_tick), max(locked_until) FROM beanpole_job_locks WHERE job = $1",
             D::NOW
         );
-        let (now, tick, until) = D::read_job_lock(&self.0.read_pool().await?, sql, job).await?;
+        let (db, sql) = (&self.0, &sql);
+        let read =
+            || async move { D::read_job_lock(&db.read_pool().await?, sql.clone(), job).await };
+        let (now, tick, until) = across_reloads(read).await?;
         let state = JobLockState::new(time(now)?);
         Ok(match tick.zip(until) {
             Some((tick, until)) => state.with_last_run(time(tick)?, time(until)?),

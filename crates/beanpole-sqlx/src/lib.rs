@@ -50,6 +50,7 @@
 //! | add a database, its settings and its migrations | [`Database`] |
 //! | use savepoints, isolation, work after the commit, or the pool | [`Db`] |
 //! | run a scheduled job on one replica | [`Database::job_lock`] |
+//! | rotate a password without a restart | [`Database::reloadable`] |
 //! | add a second database | [`DatabaseName`] |
 //! | answer a commit that failed | [`CommitError`] |
 //! | test with a pool of your own | [`ExistingPool`] |

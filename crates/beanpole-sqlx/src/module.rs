@@ -42,6 +42,7 @@ type MapCommitError = Arc<dyn Fn(CommitError) -> BoxError + Send + Sync>;
 pub struct Database<D: Driver, N: DatabaseName = Primary> {
     setup: Setup<D>,
     map_commit_error: MapCommitError,
+    reloadable: bool,
     name: PhantomData<N>,
 }
 
@@ -72,6 +73,7 @@ impl<D: Driver, N: DatabaseName> Database<D, N> {
                 pool_options: Box::new(|options| options),
             },
             map_commit_error: Arc::new(BoxError::from),
+            reloadable: false,
             name: PhantomData,
         }
     }
@@ -87,6 +89,17 @@ impl<D: Driver, N: DatabaseName> Database<D, N> {
     /// table `beanpole_job_locks`, which a start creates if it is missing.
     pub fn job_lock(mut self) -> Self {
         self.setup.job_lock = true;
+        self
+    }
+
+    /// Lets a [reload](beanpole::ApplicationContext::reload) replace the pool when a setting has
+    /// changed, as when a password is rotated. Repositories keep their [`Db`].
+    ///
+    /// The new pool must connect at its first attempt, or the reload is refused. Requests finish on
+    /// the pool that they began with, which is closed after the last of them. A singleton can then
+    /// no longer hold the [`Pool`] bean.
+    pub fn reloadable(mut self) -> Self {
+        self.reloadable = true;
         self
     }
 
@@ -172,9 +185,15 @@ impl<D: Driver, N: DatabaseName> Module for Database<D, N> {
             let lock = Bean::from_fn(TableLock::<D, N>).provides::<dyn JobLock>(|lock| lock);
             builder = builder.bean(lock.name(name("job_lock")));
         }
+        let mut settings =
+            Bean::<Settings<D, N>>::config().describe_keys(Settings::<D, N>::describe);
+        let mut pools = pools::<D, N>(self.setup);
+        if self.reloadable {
+            (settings, pools) = (settings.reloadable(), pools.reloadable());
+        }
         builder
-            .bean(Bean::<Settings<D, N>>::config().name(name("settings")))
-            .bean(pools::<D, N>(self.setup).name(N::PREFIX))
+            .bean(settings.name(name("settings")))
+            .bean(pools.name(N::PREFIX))
             .bean(transaction::<D, N>(self.map_commit_error).name(name("transaction")))
             .bean(Bean::from_fn(Db::<D, N>::new).name(name("handle")))
     }

@@ -3,6 +3,7 @@
 use std::marker::PhantomData;
 use std::time::Duration;
 
+use beanpole::KeyDocs;
 use beanpole::config::{Config, Validation};
 use sqlx::Pool;
 use sqlx::pool::PoolOptions;
@@ -19,26 +20,18 @@ const MOST_CONNECTIONS: u32 = 100_000;
 #[derive(serde::Deserialize)]
 #[serde(bound = "")]
 pub(crate) struct Settings<D: Driver, N> {
-    /// Where the database is: `postgres://user@host/name` or `sqlite:file.db`.
     pub(crate) url: String,
-    /// The password, in place of any in the URL. It needs no escaping.
     pub(crate) password: Option<String>,
-    /// The most connections that the pool opens.
-    #[serde(default = "max_connections")]
+    #[serde(default = "default_size")]
     max_connections: u32,
-    /// How many connections the pool keeps open when idle.
     #[serde(default)]
     min_connections: u32,
-    /// How long a start retries a server that is not up yet.
     #[serde(default = "seconds::<30>")]
     pub(crate) connect_timeout: Duration,
-    /// How long a statement waits for a connection.
     #[serde(default = "seconds::<30>")]
     acquire_timeout: Duration,
-    /// How long an idle connection is kept. 0s keeps it for ever.
     #[serde(default = "seconds::<600>")]
     idle_timeout: Duration,
-    /// The age at which a connection is replaced. 0s keeps it for ever.
     #[serde(default = "seconds::<1800>")]
     max_lifetime: Duration,
     /// Stands in for all of the above.
@@ -48,7 +41,7 @@ pub(crate) struct Settings<D: Driver, N> {
     name: PhantomData<N>,
 }
 
-fn max_connections() -> u32 {
+fn default_size() -> u32 {
     10
 }
 
@@ -57,6 +50,45 @@ fn seconds<const SECONDS: u64>() -> Duration {
 }
 
 impl<D: Driver, N> Settings<D, N> {
+    /// For `--help`.
+    pub(crate) fn describe(keys: &mut KeyDocs) {
+        keys.doc(
+            "url",
+            &format!("Where the database is, like `{}`.", D::EXAMPLE_URL),
+        )
+        .doc(
+            "password",
+            "Replaces the password in the URL, and needs no escaping.",
+        )
+        .doc("max_connections", "The size of the pool.")
+        .default_value("max_connections", default_size())
+        .doc(
+            "min_connections",
+            "How many connections are kept open when idle.",
+        )
+        .default_value("min_connections", 0)
+        .doc(
+            "connect_timeout",
+            "How long a start retries a server that is not up yet.",
+        )
+        .default_value("connect_timeout", "30s")
+        .doc(
+            "acquire_timeout",
+            "How long a statement waits for a connection.",
+        )
+        .default_value("acquire_timeout", "30s")
+        .doc(
+            "idle_timeout",
+            "How long an idle connection is kept. 0s is for ever.",
+        )
+        .default_value("idle_timeout", "10m")
+        .doc(
+            "max_lifetime",
+            "The age at which a connection is replaced. 0s is never.",
+        )
+        .default_value("max_lifetime", "30m");
+    }
+
     pub(crate) fn existing(pool: Pool<D>) -> Self {
         Self {
             url: String::new(),

@@ -1,8 +1,11 @@
-//! Runs the order service until Ctrl-C or SIGTERM.
+//! Runs the order service until Ctrl-C or SIGTERM. `--help` lists its settings.
 
 use beanpole_telemetry::Logging;
 
 #[tokio::main]
-async fn main() -> Result<(), beanpole::Error> {
-    orders::application().module(Logging::new()).run().await
+async fn main() -> std::process::ExitCode {
+    orders::application()
+        .module(Logging::new())
+        .run_command_line()
+        .await
 }

@@ -17,6 +17,7 @@ pub fn application() -> ContextBuilder {
     let database = Database::postgres()
         .migrations(sqlx::migrate!())
         .job_lock()
+        .reloadable()
         .map_commit_error(http::commit_failed);
     let tenants = KeyedScope::<tenant::TenantId>::new("tenant").max_age(Duration::from_secs(60));
     ApplicationContext::builder()

@@ -1,6 +1,6 @@
-//! Runs the link shortener until Ctrl-C or SIGTERM.
+//! Runs the link shortener until Ctrl-C or SIGTERM. `--help` lists its settings.
 
 #[tokio::main]
-async fn main() -> Result<(), beanpole::Error> {
-    shortener::application().run().await
+async fn main() -> std::process::ExitCode {
+    shortener::application().run_command_line().await
 }

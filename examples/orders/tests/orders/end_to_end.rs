@@ -191,6 +191,17 @@ fn a_database_of_the_first_release_opens_with_its_rows() {
     }
 }
 
+#[test]
+fn help_and_check_start_nothing() {
+    let directory = tempdir().unwrap();
+    for (flag, part) in [("--help", "OUTBOX_INTERVAL"), ("--check", "0 warnings")] {
+        let output = command(directory.path(), "0").arg(flag).output().unwrap();
+        let text = String::from_utf8(output.stdout).unwrap();
+        assert!(output.status.success() && text.contains(part), "{text}");
+    }
+    assert_eq!(directory.path().read_dir().unwrap().count(), 0);
+}
+
 /// What the binary prints when it fails to start.
 fn failure(directory: &Path, port: &str) -> String {
     let output = command(directory, port).output().unwrap();

@@ -13,6 +13,7 @@ static SERVER: RwLock<()> = RwLock::const_new(());
 
 pub(crate) struct Database {
     pub(crate) url: String,
+    pub(crate) name: String,
     /// The test's own connections, whose `application_name` is `test`.
     pub(crate) pool: PgPool,
     _server: Box<dyn Any>,
@@ -39,6 +40,7 @@ impl Database {
         Self {
             pool: pool.unwrap(),
             url,
+            name,
             _server: guard,
         }
     }

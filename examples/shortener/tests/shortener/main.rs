@@ -14,4 +14,5 @@ mod faults;
 mod load;
 mod operations;
 mod process;
+mod reload;
 mod tls;

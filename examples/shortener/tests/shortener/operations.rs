@@ -14,6 +14,23 @@ async fn without_a_database_url_it_says_so() {
 }
 
 #[tokio::test]
+async fn help_lists_the_settings_and_check_needs_no_server() {
+    let directory = TempDir::new().unwrap();
+    let run = async |arguments: &[&str]| {
+        let output = command(&directory).args(arguments).output().await.unwrap();
+        let text = String::from_utf8(output.stdout).unwrap();
+        (output.status.success(), text)
+    };
+    let (succeeded, help) = run(&["--help"]).await;
+    for part in ["DATABASE_URL", "size of the pool", "LINKS_PURGE_EVERY"] {
+        assert!(succeeded && help.contains(part), "{part}: {help}");
+    }
+    let url = "--database.url=postgres://127.0.0.1/unused";
+    assert!(run(&["--check", "--deny-warnings", url]).await.0);
+    assert!(!run(&["--check", url, "--links.purge_every=often"]).await.0);
+}
+
+#[tokio::test]
 async fn while_it_waits_for_the_database_it_is_live_and_sigterm_ends_it_without_an_error() {
     // Bound, so that nobody else gets the port, but not listening.
     let socket = tokio::net::TcpSocket::new_v4().unwrap();

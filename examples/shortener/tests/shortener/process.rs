@@ -36,7 +36,7 @@ pub(crate) fn command(directory: &TempDir) -> Command {
 pub(crate) struct Service {
     child: Child,
     log: Arc<Mutex<String>>,
-    _directory: TempDir,
+    pub(crate) directory: TempDir,
 }
 
 impl Service {
@@ -55,7 +55,7 @@ impl Service {
         Self {
             child,
             log,
-            _directory: directory,
+            directory,
         }
     }
 

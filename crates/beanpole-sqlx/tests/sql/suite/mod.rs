@@ -7,6 +7,7 @@ mod jobs;
 mod metrics;
 mod outcomes;
 mod pools;
+mod reload;
 mod savepoints;
 mod wiring;
 
