@@ -1,6 +1,8 @@
 //! Makes the first connection, and waits for a server that is not up yet.
 
+use std::future::poll_fn;
 use std::pin::pin;
+use std::task::Poll;
 use std::time::Duration;
 
 use beanpole::{BoxError, ErrorKind, Fault, Lifecycle};
@@ -14,7 +16,21 @@ const FIRST_WAIT: Duration = Duration::from_millis(100);
 const LONGEST_WAIT: Duration = Duration::from_secs(1);
 /// An attempt that gets no answer is given up after this, so that it is logged and made anew.
 const ATTEMPT_TIMEOUT: Duration = Duration::from_secs(10);
+const POLLS_IN_A_TURN: usize = 64;
 const WARN_EVERY: Duration = Duration::from_secs(5);
+
+/// Polls a future that may open a connection many times in each turn.
+///
+/// sqlx yields to the scheduler some 800 times while it hashes a PostgreSQL password. On a busy
+/// runtime that takes seconds, and a reload or a health check would time out.
+pub(crate) async fn eagerly<T>(connecting: impl Future<Output = T>) -> T {
+    let mut connecting = pin!(connecting);
+    poll_fn(|cx| {
+        let mut polls = (0..POLLS_IN_A_TURN).map(|_| connecting.as_mut().poll(cx));
+        polls.find(Poll::is_ready).unwrap_or(Poll::Pending)
+    })
+    .await
+}
 
 /// Connects without the pool, which would hide each failure behind "timed out".
 pub(crate) async fn connect<D: Driver>(
@@ -46,7 +62,7 @@ async fn keep_trying<D: Driver>(
     let left = || deadline.saturating_duration_since(Instant::now());
     let (mut wait, mut next_warning) = (FIRST_WAIT, Instant::now());
     loop {
-        let attempt = timeout(ATTEMPT_TIMEOUT.min(left()), options.connect()).await;
+        let attempt = timeout(ATTEMPT_TIMEOUT.min(left()), eagerly(options.connect())).await;
         let no_answer = |_| Err(std::io::Error::from(std::io::ErrorKind::TimedOut).into());
         let source = match attempt.unwrap_or_else(no_answer) {
             Ok(connection) => return Ok(connection),

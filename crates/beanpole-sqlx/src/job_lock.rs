@@ -6,7 +6,7 @@
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
 use beanpole::{BoxError, JobLock, JobLockState, async_trait};
-use sqlx::{Executor, Pool};
+use sqlx::Executor;
 
 use crate::db::Db;
 use crate::driver::Driver;
@@ -17,13 +17,12 @@ const CREATE: &str = "CREATE TABLE IF NOT EXISTS beanpole_job_locks (
 const PROBE: &str = "SELECT job, last_tick, locked_until FROM beanpole_job_locks LIMIT 0";
 
 /// Creates the table if it is missing, so that a role which cannot create tables can still start.
-pub(crate) async fn create_table<D: Driver>(pool: &Pool<D>) -> sqlx::Result<()> {
-    let mut connection = pool.acquire().await?;
-    if D::executor(&mut connection).execute(PROBE).await.is_ok() {
+pub(crate) async fn create_table<D: Driver>(connection: &mut D::Connection) -> sqlx::Result<()> {
+    if D::executor(connection).execute(PROBE).await.is_ok() {
         return Ok(());
     }
-    let created = D::executor(&mut connection).execute(CREATE).await;
-    let found = D::executor(&mut connection).execute(PROBE).await;
+    let created = D::executor(connection).execute(CREATE).await;
+    let found = D::executor(connection).execute(PROBE).await;
     // On PostgreSQL, all but one of the replicas that create it at once get an error.
     found.map(drop).or_else(|error| created.and(Err(error)))
 }

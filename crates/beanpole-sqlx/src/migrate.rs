@@ -1,15 +1,14 @@
 //! Brings a database up to date with sqlx's migrations.
 
-use sqlx::Pool;
 use sqlx::migrate::{Migrate, MigrateError, Migration, Migrator};
+use sqlx::pool::PoolConnection;
 
 use crate::driver::Driver;
 
 pub(crate) async fn migrate<D: Driver>(
-    pool: &Pool<D>,
+    connection: &mut PoolConnection<D>,
     migrator: &Migrator,
 ) -> Result<(), MigrateError> {
-    let mut connection = pool.acquire().await?;
     let table = &migrator.table_name;
     // If the table is missing, the migrator makes it. Any other error it meets again, and reports.
     let applied = connection.list_applied_migrations(table).await.ok();
@@ -32,7 +31,7 @@ pub(crate) async fn migrate<D: Driver>(
     }
 
     let all_transactional = pending.iter().all(|migration| !migration.no_tx);
-    let migrated = D::migrate(&mut connection, migrator, all_transactional).await;
+    let migrated = D::migrate(connection, migrator, all_transactional).await;
     match &migrated {
         Ok(()) => tracing::info!("migrated the database; {} were pending", pending.len()),
         // A migrator that fails keeps its lock.

@@ -19,7 +19,7 @@ use crate::pools::{Pools, Setup};
 use crate::settings::Settings;
 use crate::transaction::Transaction;
 
-const HEALTH_TIMEOUT: Duration = Duration::from_secs(2);
+const HEALTH_TIMEOUT: Duration = Duration::from_secs(5);
 
 type MapCommitError = Arc<dyn Fn(CommitError) -> BoxError + Send + Sync>;
 

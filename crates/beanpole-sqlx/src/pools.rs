@@ -12,7 +12,7 @@ use sqlx::migrate::Migrator;
 use sqlx::pool::PoolOptions;
 use sqlx::{Connection, Executor, Pool};
 
-use crate::connect::connect;
+use crate::connect::{connect, eagerly};
 use crate::driver::{ConnectOptions, Driver};
 use crate::job_lock;
 use crate::metrics::{Metrics, OwnRecorder};
@@ -81,13 +81,17 @@ impl<D: Driver, N: DatabaseName> Pools<D, N> {
     ) -> Result<(), BoxError> {
         if let Some(first) = first {
             first.close().await?;
-            self.main.acquire().await?;
         }
+        let needs_connection = self.owned || setup.migrator.is_some() || setup.job_lock;
+        if !needs_connection {
+            return Ok(());
+        }
+        let mut connection = eagerly(self.main.acquire()).await?;
         if let Some(migrator) = &setup.migrator {
-            migrate(&self.main, migrator).await?;
+            migrate(&mut connection, migrator).await?;
         }
         if setup.job_lock {
-            job_lock::create_table(&self.main).await?;
+            job_lock::create_table::<D>(&mut connection).await?;
         }
         Ok(())
     }
@@ -102,7 +106,7 @@ impl<D: Driver, N: DatabaseName> Pools<D, N> {
     }
 
     pub(crate) async fn check_health(&self) -> sqlx::Result<()> {
-        let mut connection = self.readers().acquire().await?;
+        let mut connection = eagerly(self.readers().acquire()).await?;
         let answer = D::executor(&mut connection).execute("SELECT 1");
         answer.await.map(drop)
     }

@@ -118,7 +118,8 @@ impl Drop for Service {
     fn drop(&mut self) {
         if std::thread::panicking() {
             let log = self.log();
-            let last = Vec::from_iter(log.lines().rev().take(30));
+            let lines = log.lines().filter(|line| !line.contains("status=201"));
+            let last = Vec::from_iter(lines.rev().take(30));
             last.iter().rev().for_each(|line| println!("{line}"));
         }
     }
