@@ -69,6 +69,7 @@ impl<D: Driver, N: DatabaseName> Database<D, N> {
             setup: Setup {
                 migrator: None,
                 job_lock: false,
+                opened: Default::default(),
                 connect_options: Box::new(|options| options),
                 pool_options: Box::new(|options| options),
             },

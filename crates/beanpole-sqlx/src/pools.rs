@@ -4,10 +4,12 @@
 //! that is not.
 
 use std::marker::PhantomData;
-use std::sync::Arc;
+use std::sync::{Arc, Weak};
 use std::time::Duration;
 
 use beanpole::{BoxError, Lifecycle, ServiceContext};
+use futures::future::join_all;
+use parking_lot::Mutex;
 use sqlx::migrate::Migrator;
 use sqlx::pool::PoolOptions;
 use sqlx::{Connection, Executor, Pool};
@@ -22,6 +24,7 @@ use crate::settings::Settings;
 
 /// sqlx tells nobody when a pool changes, so its gauges are sampled.
 const SAMPLE_EVERY: Duration = Duration::from_secs(1);
+const WARM_UP_TIMEOUT: Duration = Duration::from_secs(10);
 
 type Adjust<T> = Box<dyn Fn(T) -> T + Send + Sync>;
 
@@ -31,6 +34,20 @@ pub(crate) struct Setup<D: Driver> {
     pub(crate) job_lock: bool,
     pub(crate) connect_options: Adjust<ConnectOptions<D>>,
     pub(crate) pool_options: Adjust<PoolOptions<D>>,
+    /// The pools made from it so far. After a reload there are several.
+    pub(crate) opened: Mutex<Vec<Weak<Pool<D>>>>,
+}
+
+impl<D: Driver> Setup<D> {
+    /// Adds a pool, and gives the number of connections of the one that it is to replace.
+    fn add(&self, pool: &Arc<Pool<D>>) -> u32 {
+        let mut opened = self.opened.lock();
+        opened.retain(|pool| pool.strong_count() > 0);
+        let earlier = opened.iter().filter_map(Weak::upgrade);
+        let size = earlier.map(|pool| pool.size()).max();
+        opened.push(Arc::downgrade(pool));
+        size.unwrap_or(0)
+    }
 }
 
 pub(crate) struct Pools<D: Driver, N> {
@@ -68,10 +85,19 @@ impl<D: Driver, N: DatabaseName> Pools<D, N> {
             name: PhantomData,
         };
         let prepared = pools.prepare(first, &setup).await;
-        if prepared.is_err() {
-            pools.close().await;
+        match &prepared {
+            Ok(()) => pools.warm_up(setup.add(&pools.main)).await,
+            Err(_) => pools.close().await,
         }
         prepared.map(|()| pools)
+    }
+
+    /// Opens connections before a reload's swap. Otherwise the requests that come first would each
+    /// wait for a new one, all at once. A server with no room for them does not fail the reload.
+    async fn warm_up(&self, connections: u32) {
+        let connections = connections.min(self.main.options().get_max_connections());
+        let open = |_| tokio::time::timeout(WARM_UP_TIMEOUT, eagerly(self.main.acquire()));
+        join_all((0..connections).map(open)).await;
     }
 
     async fn prepare(

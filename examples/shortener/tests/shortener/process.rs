@@ -119,6 +119,7 @@ impl Drop for Service {
         if std::thread::panicking() {
             let log = self.log();
             let lines = log.lines().filter(|line| !line.contains("status=201"));
+            let lines = lines.filter(|line| !line.contains("slow threshold"));
             let last = Vec::from_iter(lines.rev().take(30));
             last.iter().rev().for_each(|line| println!("{line}"));
         }

@@ -1,4 +1,4 @@
-//! SIGHUP under load.
+//! What SIGHUP changes in the running service.
 
 use tempfile::TempDir;
 
@@ -6,7 +6,7 @@ use crate::database::Database;
 use crate::load::Load;
 use crate::process::{Service, eventually};
 
-pub(crate) fn write_settings(directory: &TempDir, settings: &str) {
+fn write_settings(directory: &TempDir, settings: &str) {
     std::fs::write(directory.path().join("application.toml"), settings).unwrap();
 }
 
@@ -17,7 +17,7 @@ fn with_url(url: &str) -> String {
 #[tokio::test]
 #[ignore = "needs PostgreSQL: run it under .ci/postgres"]
 async fn a_bad_url_is_refused_and_another_role_takes_over_without_a_failed_request() {
-    let (database, directory) = (Database::new().await, TempDir::new().unwrap());
+    let (database, directory) = (Database::alone().await, TempDir::new().unwrap());
     write_settings(&directory, &with_url(&database.url));
     let service = Service::spawn(directory, &[]);
     let client = service.client().await;
@@ -61,5 +61,24 @@ async fn a_bad_url_is_refused_and_another_role_takes_over_without_a_failed_reque
     for unwanted in ["hunter2", "rotated", "skipped"] {
         assert!(!service.log().contains(unwanted), "{unwanted}");
     }
+    service.stop().await;
+}
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL: run it under .ci/postgres"]
+async fn the_log_level_changes() {
+    let database = Database::new().await;
+    let (service, client) = Service::start(&database, &[]).await;
+    assert_eq!(client.create(1, "https://a.example").await.status, 201);
+    service.logged("status=201").await;
+    assert!(!service.log().contains("DEBUG"));
+
+    write_settings(&service.directory, "log.level = 'info,sqlx=debug'");
+    service.signal("HUP").await;
+    eventually("statements are logged", async || {
+        client.get("/r/unknown").await;
+        service.log().contains("SELECT url FROM links")
+    })
+    .await;
     service.stop().await;
 }

@@ -13,7 +13,7 @@ use tokio_rustls::TlsConnector;
 
 use crate::client::{Answer, new_link};
 use crate::database::Database;
-use crate::process::Service;
+use crate::process::{Service, eventually};
 
 /// Writes a new `server.crt` and `server.key`.
 fn issue(directory: &TempDir) -> CertificateDer<'static> {
@@ -42,7 +42,7 @@ async fn create(address: SocketAddr, trusted: &CertificateDer<'static>) -> io::R
 
 #[tokio::test]
 #[ignore = "needs PostgreSQL: run it under .ci/postgres"]
-async fn two_settings_turn_https_on() {
+async fn two_settings_turn_https_on_and_sighup_takes_a_renewed_certificate() {
     let (database, directory) = (Database::new().await, TempDir::new().unwrap());
     let certificate = issue(&directory);
     let variables = [
@@ -54,5 +54,12 @@ async fn two_settings_turn_https_on() {
     let address = service.address("listening on https://").await;
     database.add_tenants().await;
     assert_eq!(create(address, &certificate).await.unwrap().status, 201);
+
+    let renewed = issue(&service.directory);
+    assert!(create(address, &renewed).await.is_err());
+    service.signal("HUP").await;
+    let served = async || create(address, &renewed).await.is_ok();
+    eventually("the new certificate is served", served).await;
+    assert!(create(address, &certificate).await.is_err());
     service.stop().await;
 }

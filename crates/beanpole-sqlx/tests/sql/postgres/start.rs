@@ -1,6 +1,9 @@
 //! Signing in, and waiting for the server.
 
+use beanpole::ApplicationContext;
 use beanpole::config::Sources;
+use beanpole_sqlx::Database;
+use sqlx::PgPool;
 use tokio::time::{sleep, timeout};
 
 use super::TestDatabase;
@@ -12,6 +15,7 @@ scenarios! {
     a_start_waits_for_a_server_that_comes_up_later,
     a_password_apart_from_the_url_wins_and_a_wrong_one_fails_at_once,
     a_database_that_does_not_exist_fails_at_once,
+    a_reloaded_pool_starts_with_as_many_connections_as_the_old_one,
     a_role_that_cannot_create_tables_starts_on_a_migrated_database,
 }
 
@@ -64,4 +68,22 @@ async fn a_role_that_cannot_create_tables_starts_on_a_migrated_database() -> Don
     let limited = app.database.application().config(sources).start().await?;
     limited.close().await?;
     app.finish(&[]).await
+}
+
+async fn a_reloaded_pool_starts_with_as_many_connections_as_the_old_one() -> Done {
+    let (database, directory) = (TestDatabase::new().await, tempfile::tempdir()?);
+    let set = |text| std::fs::write(directory.path().join("application.toml"), text);
+    set("database.max_connections = 5")?;
+    let ctx = ApplicationContext::builder()
+        .config(patient(&database.url).directory(directory.path()))
+        .module(Database::postgres().reloadable())
+        .start()
+        .await?;
+    let old = ctx.get_bean::<PgPool>().await?;
+    futures::future::try_join_all((0..5).map(|_| old.acquire())).await?;
+
+    set("database.max_connections = 4")?;
+    ctx.reload().await?;
+    assert_eq!(ctx.get_bean::<PgPool>().await?.size(), 4);
+    Ok(ctx.close().await?)
 }
