@@ -87,6 +87,19 @@ impl<'a> Lowering<'a> {
         }
     }
 
+    fn exclude_inactive(&self, registry: &Registry, out: &mut Definitions) {
+        for bean in &registry.inactive {
+            let class = bean.class.as_ref().and_then(|it| self.classes.named(it));
+            let mut types = class.map(|class| class.sample.types());
+            for name in &bean.names {
+                let reason = format!("the profile `{}` is not active", bean.profile);
+                let excluded = Excluded::new(name, bean.location.site(), reason).conditional();
+                // One record has its types, so that a message cites it once.
+                out.exclude(excluded.providing(types.take().into_iter().flatten()));
+            }
+        }
+    }
+
     /// Adds all of `registry` to `out`.
     pub(crate) fn everything(
         mut self,
@@ -94,6 +107,7 @@ impl<'a> Lowering<'a> {
         aftermath: &Aftermath,
         out: &mut Definitions,
     ) {
+        self.exclude_inactive(registry, out);
         let all: Vec<_> = registry.iter().collect();
         let makers = self.makers(&all);
         for ((name, definition), maker) in all.into_iter().zip(makers) {

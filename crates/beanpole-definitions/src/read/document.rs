@@ -7,6 +7,7 @@ use beanpole_config::{Environment, ProfileExpression};
 
 use crate::fault::{Problem, Report};
 use crate::location::Locator;
+use crate::registry::InactiveBean;
 use crate::{
     Autowire, Callback, Definition, DependencyCheck, ErrorKind, Fault, Location, Name, limits,
     path, spelling,
@@ -19,6 +20,7 @@ pub(super) enum Item {
     /// An alias and what it stands for.
     Alias(String, Name),
     Import(Name),
+    Inactive(Box<InactiveBean>),
 }
 
 pub(super) const CHECKS: &[(&str, DependencyCheck)] = &[
@@ -32,6 +34,7 @@ pub(super) const CHECKS: &[(&str, DependencyCheck)] = &[
 #[derive(Default)]
 pub(super) struct Totals {
     beans: usize,
+    inactive_beans: usize,
     pub(super) xml_parts: usize,
     pub(super) toml_tokens: usize,
 }
@@ -88,6 +91,36 @@ impl<'a> Context<'a> {
                 .push(Problem::limit(limits::BEANS, "beans").at(at));
         }
         (self.totals.beans <= limits::BEANS).then_some(())
+    }
+
+    /// Notes a bean of a section whose `profile` is not active. Nothing in there is a fault.
+    pub(super) fn note_inactive<'n>(
+        &mut self,
+        profile: &Name,
+        names: impl Iterator<Item = &'n str>,
+        class: Option<&str>,
+        location: Location,
+    ) {
+        let is_short = |name: &&str| name.len() <= limits::NAME;
+        let room = limits::BEANS - self.totals.inactive_beans;
+        let mut names: Vec<_> = names
+            .filter(is_short)
+            .take(room)
+            .map(String::from)
+            .collect();
+        let class = class.filter(is_short).map(String::from);
+        if names.is_empty() && room > 0 {
+            names.extend(class.clone());
+        }
+        self.totals.inactive_beans += names.len();
+        if !names.is_empty() {
+            self.items.push(Item::Inactive(Box::new(InactiveBean {
+                names,
+                class,
+                profile: profile.text.clone(),
+                location,
+            })));
+        }
     }
 
     /// Runs `read` one level deeper, unless that is too deep.

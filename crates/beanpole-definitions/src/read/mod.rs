@@ -20,7 +20,7 @@ use self::document::{Context, Item, Totals};
 use crate::fault::{Problem, Report};
 use crate::location::Locator;
 use crate::registry::names::Registrar;
-use crate::registry::placeholders;
+use crate::registry::{InactiveBean, placeholders};
 use crate::{Error, ErrorKind, Fault, Location, Name, Registry, limits};
 
 /// A list of definition files, to be read in order into one [`Registry`].
@@ -112,6 +112,7 @@ impl Reader {
             rereads: allow_overriding,
             open: Vec::new(),
             seen: Vec::new(),
+            inactive: Vec::new(),
             bytes: 0,
             totals: Totals::default(),
         };
@@ -126,13 +127,16 @@ impl Reader {
             };
             load.report.check(outcome);
         }
-        load.registrar.finish(report)
+        let mut registry = load.registrar.finish(load.report);
+        registry.inactive = load.inactive;
+        registry
     }
 }
 
 struct Load<'a> {
     environment: &'a Environment,
     report: &'a mut Report,
+    inactive: Vec<InactiveBean>,
     registrar: Registrar,
     /// Whether a file that is reached twice is read twice. Without overriding, that could only fail.
     rereads: bool,
@@ -236,6 +240,10 @@ impl Load<'_> {
                 Item::Bean(definition, aliases) => {
                     self.report.about(definition.name.as_deref());
                     self.registrar.define(*definition, aliases)
+                }
+                Item::Inactive(bean) => {
+                    self.inactive.push(*bean);
+                    Ok(())
                 }
                 Item::Alias(alias, target) => self.registrar.alias(alias, target),
                 Item::Import(resource) => self.import(path, format, &resource),

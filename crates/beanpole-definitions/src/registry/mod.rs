@@ -25,6 +25,17 @@ pub struct Registry {
     /// The aliases of each name that has some.
     other_names: HashMap<String, Vec<String>>,
     allow_overriding: bool,
+    pub(crate) inactive: Vec<InactiveBean>,
+}
+
+/// A bean in a section whose profile is not active. Only its names and class are read.
+#[derive(Clone, Debug)]
+pub(crate) struct InactiveBean {
+    /// Those of an unnamed bean are its class.
+    pub(crate) names: Vec<String>,
+    pub(crate) class: Option<String>,
+    pub(crate) profile: String,
+    pub(crate) location: crate::Location,
 }
 
 impl Registry {

@@ -136,6 +136,7 @@ impl Registrar {
             aliases,
             other_names,
             allow_overriding: self.allow_overriding,
+            inactive: Vec::new(),
         }
     }
 }

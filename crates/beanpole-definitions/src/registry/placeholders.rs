@@ -39,7 +39,9 @@ pub(crate) fn fill(registry: &mut Registry, environment: &Environment, report: &
         }
         filler.report.check(registrar.alias(alias, target));
     }
+    let inactive = take(&mut registry.inactive);
     *registry = registrar.finish(report);
+    registry.inactive = inactive;
 }
 
 /// `text` with its placeholders filled.

@@ -6,6 +6,24 @@ use crate::error::{ErrorKind, Fault};
 use crate::graph;
 
 impl Plan {
+    /// A proxy's target and a factory bean are numbered after all others, and here take the place
+    /// of the proxy or product that has their registered name.
+    #[cfg(feature = "config")]
+    pub(crate) fn names_as_registered(&self, beans: &[BeanId]) -> Vec<String> {
+        let backed_by = |front| {
+            Some((
+                self.definition(front).details().backed_by.as_deref()?,
+                front,
+            ))
+        };
+        let fronts: rustc_hash::FxHashMap<_, _> = self.ids().filter_map(backed_by).collect();
+        let front_of = |bean: &BeanId| fronts.get(self.definition(*bean).name()).copied();
+        let mut beans = beans.to_vec();
+        beans.sort_by_cached_key(|&bean| std::iter::successors(Some(bean), front_of).last());
+        let name = |&bean| self.definition(bean).name().to_owned();
+        beans.iter().map(name).collect()
+    }
+
     pub(super) fn number_reloadables(&mut self, report: &mut Report) {
         for bean in self.ids() {
             let node = self.node(bean);

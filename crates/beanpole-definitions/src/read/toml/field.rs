@@ -63,6 +63,13 @@ impl<'d> Field<'d> {
         Some(Self::new(key.get_ref(), key.span().start, value))
     }
 
+    /// The entries of the table at `key`. If it is no table, there are none, and no fault.
+    pub(super) fn entries_if_any(self, key: &str) -> impl Iterator<Item = Self> {
+        let table = self.get(key).and_then(|it| it.value().as_table());
+        (table.into_iter().flatten())
+            .map(|(key, value)| Self::new(key.get_ref(), key.span().start, value))
+    }
+
     /// The entries of a table, in the order written.
     pub(super) fn entries(self, cx: &mut Context<'_>) -> Vec<Self> {
         let table = self

@@ -14,7 +14,7 @@ use toml_parser::lexer::TokenKind;
 use self::field::Field;
 use super::document::{CHECKS, Context, Defaults, Item, patterns};
 use crate::fault::Problem;
-use crate::{Fault, limits};
+use crate::{Fault, Name, limits};
 
 /// The newest version of the format that this reader knows.
 const VERSION: u64 = 1;
@@ -143,16 +143,35 @@ fn section(table: Field<'_>, keys: &[&str], outer: &Defaults, cx: &mut Context<'
             .extend(both.map(|(alias, target)| Item::Alias(alias.text, target)));
     }
     for profile in table.entries_at("profile", cx) {
-        if profile
-            .key_name(cx)
-            .is_some_and(|expression| cx.profile_is_active(&expression))
-        {
-            cx.nested(&profile.location(cx), |cx| {
-                section(profile, &KEYS[1..], defaults, cx)
-            });
+        match profile.key_name(cx) {
+            Some(expression) if cx.profile_is_active(&expression) => {
+                cx.nested(&profile.location(cx), |cx| {
+                    section(profile, &KEYS[1..], defaults, cx)
+                });
+            }
+            Some(expression) => note_inactive(profile, &expression, cx),
+            None => {}
         }
     }
     Some(())
+}
+
+/// Notes the beans of a section and of those within it, and checks nothing.
+fn note_inactive(section: Field<'_>, profile: &Name, cx: &mut Context<'_>) {
+    let mut sections = vec![section];
+    while let Some(section) = sections.pop() {
+        for bean in section.entries_if_any("beans") {
+            let aliases = bean.get("aliases").map(Field::value);
+            let listed = aliases.and_then(|it| it.as_array()).into_iter().flatten();
+            let aliases = listed.map(|it| it.get_ref()).chain(aliases);
+            let names = [bean.key]
+                .into_iter()
+                .chain(aliases.filter_map(|it| it.as_str()));
+            let class = bean.get("class").and_then(|it| it.value().as_str());
+            cx.note_inactive(profile, names, class, bean.key_location(cx));
+        }
+        sections.extend(section.entries_if_any("profile"));
+    }
 }
 
 fn defaults(table: Field<'_>, outer: &Defaults, cx: &mut Context<'_>) -> Option<Defaults> {

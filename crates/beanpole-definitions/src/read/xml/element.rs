@@ -262,6 +262,19 @@ impl<'d> Element<'d> {
         (distinct.next(), distinct.collect())
     }
 
+    /// Notes the beans of this section and of those within it, and checks nothing.
+    pub(super) fn note_inactive(&self, profiles: &Name, cx: &mut Context<'_>) {
+        let is = |node: Node<'_, '_>, tag| node.tag_name().name() == tag;
+        for node in self.node.descendants() {
+            if is(node, "bean") && node.parent().is_some_and(|parent| is(parent, "beans")) {
+                let others = split_names(node.attribute("name").unwrap_or_default());
+                let names = node.attribute("id").into_iter().chain(others);
+                let location = cx.at(node.range().start);
+                cx.note_inactive(profiles, names, node.attribute("class"), location);
+            }
+        }
+    }
+
     /// The names in an attribute.
     pub(super) fn list(&self, name: &str, cx: &mut Context<'_>) -> Vec<Name> {
         let Some(list) = self.raw(name, cx) else {

@@ -27,11 +27,9 @@ pub(super) fn read(text: &str, cx: &mut Context<'_>) {
 }
 
 fn section(beans: &Element<'_>, outer: &Defaults, cx: &mut Context<'_>) {
-    if beans
-        .name("profile", cx)
-        .is_some_and(|profiles| !cx.profile_is_active(&profiles))
-    {
-        return;
+    let profiles = beans.name("profile", cx);
+    if let Some(profiles) = profiles.filter(|profiles| !cx.profile_is_active(profiles)) {
+        return beans.note_inactive(&profiles, cx);
     }
     let defaults = defaults(beans, outer, cx);
     // Even where overriding is allowed, one section cannot use a name twice.

@@ -1,4 +1,4 @@
-use beanpole::{Bean, Condition, ErrorKind};
+use beanpole::{Bean, Condition, Decorator, ErrorKind};
 
 use super::*;
 
@@ -135,4 +135,36 @@ async fn a_fault_of_a_file_gives_its_line_to_the_context() {
     let error = refusal("\nbeans.o = { class = 'Odrers' }").await;
     let site = error.faults()[0].site().unwrap();
     assert_eq!((site.file(), site.line()), ("beans.toml", 2));
+}
+
+#[tokio::test]
+async fn a_decorator_is_left_out_with_the_bean_of_an_inactive_profile() {
+    let toml = "[profile.prod.beans.live]\nclass = 'Pool'\naliases = ['db']\nnonsense = 1";
+    let xml = r#"<beans><beans profile="prod"><beans>
+        <bean id="live" name="db" class="Pool" nonsense="1"/>
+    </beans></beans></beans>"#;
+    let readers = [
+        Reader::new().toml("beans.toml", toml),
+        Reader::new().xml("beans.xml", xml),
+    ];
+    for reader in readers {
+        let base = || builder(DefinitionFiles::new(reader.clone()).register::<Pool>());
+        let decorator = || Decorator::<dyn Store>::new(|store, (): ()| store);
+        for decorator in [
+            decorator(),
+            decorator().only("live"),
+            decorator().only("db"),
+        ] {
+            base().decorator(decorator).validate().await.unwrap();
+        }
+        let misspelt = base().decorator(decorator().only("life"));
+        misspelt.validate().await.unwrap_err();
+
+        let needy = base().bean(Bean::from_fn(|_: Arc<Pool>| ()));
+        let error = needy.validate().await.unwrap_err().to_string();
+        assert!(
+            error.contains("the profile `prod` is not active"),
+            "{error}"
+        );
+    }
 }

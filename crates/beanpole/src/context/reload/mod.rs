@@ -146,11 +146,8 @@ impl ApplicationContext {
         let (environment, changed, needs_restart) = read?;
         let rebuilt = engine.with_holders(changed);
         let mut rebound = plan.rebind(&rebuilt, &environment)?;
-        let names = rebuilt
-            .iter()
-            .map(|&bean| plan.definition(bean).name().to_owned());
         let reloaded = Reloaded {
-            rebuilt: names.collect(),
+            rebuilt: plan.names_as_registered(&rebuilt),
             needs_restart,
         };
         if rebuilt.is_empty() {

@@ -195,11 +195,13 @@ async fn a_singleton_follows_the_swap_through_a_proxy() {
         .bare()
         .bean(pool)
         .bean(Bean::from_fn(Orders))
+        .bean(quota())
         .start()
         .await
         .unwrap();
     let orders = ctx.get_bean::<Orders>().await.unwrap();
-    f.rotate(&ctx, "b").await;
+    f.settings.set("quota", 6);
+    assert_eq!(f.rotate(&ctx, "b").await, ["pool.target", "quota"]);
     assert_eq!(orders.0.url().await.unwrap(), "b");
 }
 
