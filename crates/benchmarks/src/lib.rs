@@ -2,7 +2,7 @@
 //!
 //! `benches/table.rs` times them. `src/bin/allocations.rs` counts what they allocate, in a process
 //! of its own, so that counting costs the timings nothing. `src/bin/profile.rs` repeats one of them
-//! under a profiler.
+//! under a profiler. `src/bin/reloads.rs` checks that reloads under load keep memory flat.
 
 #![recursion_limit = "1024"]
 

@@ -42,9 +42,9 @@ impl Plain {
     }
 }
 
-fn singletons() -> ContextBuilder {
+fn shared_beans(pool: Bean<Pool>) -> ContextBuilder {
     ApplicationContext::builder()
-        .bean(Bean::from_fn(Pool::default))
+        .bean(pool)
         .bean(Bean::from_fn(Config::default))
         .bean(Bean::from_fn(Cache::default))
 }
@@ -53,8 +53,17 @@ pub fn sync_graph() -> ContextBuilder {
     graph_on(Bean::from_fn(Tx))
 }
 
+/// The sync graph, with a `Pool` that a reload can replace.
+pub fn reloadable_graph() -> ContextBuilder {
+    graph_of(Bean::from_fn(Pool::default).reloadable(), Bean::from_fn(Tx))
+}
+
 pub(crate) fn graph_on(tx: Bean<Tx>) -> ContextBuilder {
-    singletons()
+    graph_of(Bean::from_fn(Pool::default), tx)
+}
+
+fn graph_of(pool: Bean<Pool>, tx: Bean<Tx>) -> ContextBuilder {
+    shared_beans(pool)
         .bean(tx.request())
         .bean(Bean::from_fn(Repo).request())
         .bean(Bean::from_fn(Audit).request())
@@ -63,7 +72,7 @@ pub(crate) fn graph_on(tx: Bean<Tx>) -> ContextBuilder {
 }
 
 pub fn async_graph() -> ContextBuilder {
-    singletons()
+    shared_beans(Bean::from_fn(Pool::default))
         .bean(Bean::new(|pool| async { Tx(pool) }).request())
         .bean(Bean::new(|tx| async { Repo(tx) }).request())
         .bean(Bean::new(|tx, config| async { Audit(tx, config) }).request())
@@ -178,6 +187,16 @@ pub(crate) fn workloads() -> Vec<Workload> {
             contenders: contenders.collect(),
         }
     };
+    let reloadable = |name, about, threads| Workload {
+        name,
+        about,
+        items: 1,
+        one_thread: threads == 1,
+        contenders: vec![
+            beanpole("reloadable", threads, reloadable_graph),
+            beanpole("singleton", threads, sync_graph),
+        ],
+    };
     vec![
         workload(
             "request-sync",
@@ -199,6 +218,16 @@ pub(crate) fn workloads() -> Vec<Workload> {
             1,
             async_graph,
             true,
+        ),
+        reloadable(
+            "request-reloadable",
+            "the sync request, when its Pool is reloadable",
+            1,
+        ),
+        reloadable(
+            "request-reloadable-two-threads",
+            "the same, on each of two threads at once",
+            2,
         ),
     ]
 }

@@ -4,7 +4,7 @@ use allocation_counter::measure;
 use beanpole::ContextBuilder;
 use benchmarks::growth::{CHAIN, crowded_graph, graph};
 use benchmarks::one_thread;
-use benchmarks::request::{Pool, async_graph, serve, sync_graph};
+use benchmarks::request::{Pool, async_graph, reloadable_graph, serve, sync_graph};
 
 fn one_request(graph: ContextBuilder) -> (u64, u64) {
     let runtime = one_thread();
@@ -25,6 +25,11 @@ fn a_cached_lookup_allocates_nothing() {
 #[test]
 fn a_request_allocates_its_five_beans_and_its_scope() {
     assert_eq!(one_request(sync_graph()).0, 5 + 1);
+}
+
+#[test]
+fn a_reloadable_bean_adds_nothing_to_a_request() {
+    assert_eq!(one_request(reloadable_graph()), one_request(sync_graph()));
 }
 
 #[test]
