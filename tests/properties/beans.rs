@@ -2,11 +2,13 @@
 
 use std::sync::Arc;
 
+use beanpole::config::Sources;
 use beanpole::{ApplicationContext, Bean, ContextBuilder, Decorator, Error, Injector, KeyedScope};
-use beanpole::{Late, Param, Params, Provider, ScopeKey, ScopeRules, WeakContext};
+use beanpole::{Late, Param, Params, Provider, ScopeKey, ScopeRules, Value, WeakContext};
 
 use crate::case::{Exposure, Life, Link, Spec};
 use crate::node::{Decorated, Node, Part};
+use crate::reload::{Settings, key_of};
 use crate::world::World;
 
 /// Tells the two requests apart.
@@ -29,6 +31,9 @@ pub(crate) fn builder(
             .scope(ScopeRules::new("step").inside("request"))
             .bean(Bean::<RequestTag>::seed()),
     };
+    if parent.is_none() && !world.case.reloads.is_empty() {
+        builder = builder.config(Sources::empty().source(Settings(Arc::clone(world))));
+    }
     for &index in order {
         let spec = &world.case.beans[index];
         if spec.in_child == parent.is_some() {
@@ -56,6 +61,8 @@ fn params(index: usize, spec: &Spec) -> Params {
     match spec.life {
         _ if spec.prototype => {}
         Life::Singleton | Life::Job => {}
+        Life::Reloadable => params
+            .add_with::<Value<u32>>(|param| _ = param.value(format!("${{{}}}", key_of(index)))),
         Life::Tenant => params.add::<Arc<ScopeKey<TenantKey>>>(),
         Life::Request | Life::Step => params.add::<Arc<RequestTag>>(),
     }
@@ -76,10 +83,20 @@ fn params(index: usize, spec: &Spec) -> Params {
 fn assemble(world: &Arc<World>, bean: usize, from: &mut Injector<'_>) -> Result<Node, Error> {
     let spec = &world.case.beans[bean];
     *world.contexts[usize::from(spec.in_child)].lock().unwrap() = Some(from.take()?);
+    let (mut version, mut value) = (0, 0);
     let owner = match spec.life {
         _ if spec.prototype => None,
         Life::Singleton | Life::Job => Some(0),
-        Life::Tenant => Some(from.take::<Arc<ScopeKey<TenantKey>>>()?.0),
+        Life::Reloadable => {
+            Value(value) = from.take()?;
+            version = world.ledger().generations.reloads;
+            Some(0)
+        }
+        Life::Tenant => {
+            let key: Arc<ScopeKey<TenantKey>> = from.take()?;
+            version = world.version_of_tenant(&key);
+            Some(key.0)
+        }
         Life::Request | Life::Step => Some(from.take::<Arc<RequestTag>>()?.0),
     };
     let (mut given, mut late, mut providers) = (Vec::new(), Vec::new(), Vec::new());
@@ -103,7 +120,7 @@ fn assemble(world: &Arc<World>, bean: usize, from: &mut Injector<'_>) -> Result<
     Ok(Node {
         world: Arc::clone(world),
         bean,
-        id: world.ledger().enrol(bean, scope),
+        id: world.ledger().enrol(bean, scope, version, value),
         given,
         late,
         providers,
@@ -130,6 +147,7 @@ fn bean(world: &Arc<World>, index: usize) -> Bean<Node> {
         _ if spec.prototype => bean.prototype(),
         Life::Singleton if spec.lazy => bean.lazy(),
         Life::Singleton => bean,
+        Life::Reloadable => bean.reloadable(),
         Life::Tenant => bean.scope("tenant"),
         Life::Job => bean.scope("job"),
         Life::Request => bean.request(),

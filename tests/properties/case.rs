@@ -6,6 +6,8 @@ use beanpole::{Outcome, Product};
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Life {
     Singleton,
+    /// Like a singleton, until a reload replaces it. It reads one value of the configuration.
+    Reloadable,
     /// A keyed scope that outlives requests.
     Tenant,
     /// A custom scope that outlives requests. Both requests run in one instance of it.
@@ -20,6 +22,7 @@ impl Life {
     pub(crate) fn can_hold(self, other: Self) -> bool {
         match other {
             Self::Singleton => true,
+            Self::Reloadable => self != Self::Singleton,
             Self::Tenant | Self::Job | Self::Request => {
                 self == other || matches!(self, Self::Request | Self::Step)
             }
@@ -93,6 +96,10 @@ pub(crate) struct Spec {
 }
 
 impl Spec {
+    pub(crate) fn is_reloadable(&self) -> bool {
+        self.life == Life::Reloadable && !self.prototype
+    }
+
     pub(crate) fn linked_by(&self, kind: Link) -> impl Iterator<Item = usize> {
         let of_kind = self.links.iter().filter(move |link| link.0 == kind);
         of_kind.map(|link| link.1)
@@ -141,6 +148,27 @@ pub(crate) struct Request {
     pub(crate) outcome: Option<Outcome>,
 }
 
+/// Why a reload has to fail.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Refusal {
+    Source,
+    /// The value of this bean is no number.
+    Binding(usize),
+    /// The value of this bean changes, and its factory fails.
+    Factory(usize),
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Reload {
+    /// The beans whose values change before it.
+    pub(crate) changes: Vec<usize>,
+    pub(crate) refusal: Option<Refusal>,
+    /// Whether its future is polled once, and dropped.
+    pub(crate) dropped: bool,
+    /// How long after the one before it begins; or how long before the close.
+    pub(crate) pace: Pace,
+}
+
 #[derive(Clone, Debug)]
 pub(crate) struct Case {
     pub(crate) beans: Vec<Spec>,
@@ -149,6 +177,10 @@ pub(crate) struct Case {
     /// The second is on the child, if there is one, and so sees every bean.
     pub(crate) requests: [Request; 2],
     pub(crate) calls: Vec<Call>,
+    /// Of the parent, one after the other, while the calls are made.
+    pub(crate) reloads: Vec<Reload>,
+    /// It races the close of the contexts.
+    pub(crate) last_reload: Option<Reload>,
     pub(crate) mishap: Mishap,
     /// How many pieces of user code run before it.
     pub(crate) mishap_at: usize,
@@ -186,12 +218,25 @@ impl Case {
     pub(crate) fn ends_before(&self, dependent: usize, dependency: usize) -> bool {
         let life = self.beans[dependent].life;
         let passes = |_, to: usize| self.beans[to].prototype || life.can_hold(self.beans[to].life);
-        if self.leads(dependency, dependent) {
+        // A reloadable bean outlives one that it only has a `Provider` of, if that is replaced.
+        if life == Life::Reloadable || self.leads(dependency, dependent) {
             let is_hard = |link: Link, to| link.is_hard() && !self.is_proxied(to);
             self.reaches(dependent, dependency, is_hard)
         } else {
             self.reaches(dependent, dependency, passes)
         }
+    }
+
+    /// Whether one bean can hold the other, so that a reload may have to rebuild both.
+    pub(crate) fn may_hold(&self, holder: usize, held: usize) -> bool {
+        self.reaches(holder, held, |link, to| match link {
+            Link::Provider | Link::CompletionLookup => false,
+            _ => link.is_lookup() || !self.is_proxied(to),
+        })
+    }
+
+    pub(crate) fn reloadables(&self) -> impl Iterator<Item = usize> {
+        (0..self.beans.len()).filter(|&bean| self.beans[bean].is_reloadable())
     }
 
     /// The one fault that a case can have.

@@ -16,7 +16,7 @@ impl Ledger {
     fn neighbour(&self, id: usize, wanted: impl Fn(&Record) -> bool) -> Option<usize> {
         let own = Some(&self.instances[id]).filter(|own| self.is_published(own))?;
         self.instances.iter().position(|other| {
-            let is_near = other.scope == own.scope && other.bean != own.bean;
+            let is_near = other.shares_scope_with(own) && other.bean != own.bean;
             is_near && self.is_published(other) && wanted(other)
         })
     }
@@ -80,6 +80,7 @@ impl Ledger {
         let describe = |how| format!("instance {id} is destroyed {how}");
         self.violations.extend(wrong.into_iter().map(describe));
         self.instances[id].state = State::Destroying;
+        self.generations.note_destruction(id);
     }
 
     /// Who still holds an instance, in any scope and even through prototypes, from outside its cycle.

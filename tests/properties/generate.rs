@@ -5,8 +5,9 @@ use proptest::collection::vec;
 use proptest::prelude::*;
 use proptest::sample::select;
 
-use crate::case::Life::{self, Job, Singleton, Step, Tenant};
-use crate::case::{Call, Case, Exposure, Link, Mishap, Nesting, Pace, Request, Spec};
+use crate::case::Life::{self, Job, Reloadable, Singleton, Step, Tenant};
+use crate::case::{Call, Case, Exposure, Link, Mishap, Nesting, Pace};
+use crate::case::{Refusal, Reload, Request, Spec};
 
 const MOST_BEANS: usize = 8;
 
@@ -24,6 +25,7 @@ struct Features {
     completion: bool,
     /// Without cycles, every path between two beans orders their ends.
     acyclic: bool,
+    reloads: bool,
 }
 
 // Cycles stay within one scope, so graphs of one scope have the most of them.
@@ -46,6 +48,24 @@ const ALL_LIVES: &[&[Life]] = &[
     &[Singleton, Tenant, Job, Life::Request, Step],
 ];
 
+const RELOADABLE_LIVES: &[&[Life]] = &[
+    &[Reloadable],
+    &[Singleton, Reloadable, Reloadable],
+    &[Reloadable, Life::Request],
+    &[Reloadable, Life::Request, Step],
+    &[Reloadable, Reloadable, Tenant, Life::Request],
+    &[Reloadable, Reloadable, Job, Life::Request],
+    &[
+        Singleton,
+        Reloadable,
+        Reloadable,
+        Tenant,
+        Job,
+        Life::Request,
+        Step,
+    ],
+];
+
 /// Graphs of plain beans in one context, called from two requests that do not meet.
 pub(crate) fn plain_cases() -> impl Strategy<Value = Case> {
     cases(Features::default(), PLAIN_LIVES)
@@ -53,19 +73,26 @@ pub(crate) fn plain_cases() -> impl Strategy<Value = Case> {
 
 /// Graphs of every scope, with a random half of the features.
 pub(crate) fn cases_with_features() -> impl Strategy<Value = Case> {
-    any::<[bool; 9]>().prop_flat_map(|on| {
-        let features = Features {
-            proxies: on[0],
-            products: on[1],
-            decorators: on[2],
-            collections: on[3],
-            child: on[4],
-            nesting: on[5],
-            parking: on[6],
-            completion: on[7],
-            acyclic: on[8],
-        };
-        cases(features, ALL_LIVES)
+    features(false).prop_flat_map(|features| cases(features, ALL_LIVES))
+}
+
+/// The same with reloadable beans, and reloads among the calls and against the close.
+pub(crate) fn cases_with_reloads() -> impl Strategy<Value = Case> {
+    features(true).prop_flat_map(|features| cases(features, RELOADABLE_LIVES))
+}
+
+fn features(reloads: bool) -> impl Strategy<Value = Features> {
+    any::<[bool; 9]>().prop_map(move |on| Features {
+        proxies: on[0],
+        products: on[1],
+        decorators: on[2],
+        collections: on[3],
+        child: on[4],
+        nesting: on[5],
+        parking: on[6],
+        completion: on[7],
+        acyclic: on[8],
+        reloads,
     })
 }
 
@@ -125,7 +152,7 @@ fn make_valid(mut beans: Vec<Spec>, acyclic: bool) -> Vec<Spec> {
         }
         // Custom scopes are opened on the parent.
         bean.in_child &= bean.prototype || matches!(bean.life, Singleton | Life::Request);
-        bean.has_completion &= !bean.prototype && bean.life != Singleton;
+        bean.has_completion &= !bean.prototype && !matches!(bean.life, Singleton | Reloadable);
     }
     let all = beans.clone();
     for (from, bean) in beans.iter_mut().enumerate() {
@@ -161,8 +188,25 @@ prop_compose! {
         ]),
         parked in sometimes(on.parking),
         pace in pace(),
+        // Spreads the calls over the time that the reloads take.
+        delay in pick(&[0], &[2, 4, 8, 16, 32].map(|delay| (on.reloads, delay))),
     ) -> Call {
-        Call { bean, request, nesting, parked, pace }
+        Call { bean, request, nesting, parked, pace: pace + delay }
+    }
+}
+
+prop_compose! {
+    fn reload(beans: usize)(
+        changes in vec(0..beans, 0..4),
+        refusal in prop::option::weighted(0.3, prop_oneof![
+            1 => Just(Refusal::Source),
+            1 => (0..beans).prop_map(Refusal::Binding),
+            4 => (0..beans).prop_map(Refusal::Factory),
+        ]),
+        dropped in sometimes(true),
+        pace in 0..8 as Pace,
+    ) -> Reload {
+        Reload { changes, refusal, dropped, pace }
     }
 }
 
@@ -186,7 +230,9 @@ prop_compose! {
             .prop_map(move |beans| make_valid(beans, on.acyclic)),
         order in Just((0..count).collect::<Vec<_>>()).prop_shuffle(),
         mut requests in [request(on), request(on)],
-        mut calls in vec(call(count, on), 1..7),
+        mut calls in vec(call(count, on), if on.reloads { 3..10 } else { 1..7 }),
+        reloads in vec(reload(count), if on.reloads { 1..5 } else { 0..1 }),
+        last_reload in prop::option::of(reload(count)),
         mishap in select(&[
             Mishap::Error,
             Mishap::Panic,
@@ -194,7 +240,7 @@ prop_compose! {
             Mishap::CloseRequest,
             Mishap::CloseContext,
         ][..]),
-        mishap_at in 0..(3 + usize::from(on.completion)) * count,
+        mishap_at in 0..(3 + usize::from(on.completion) + 4 * usize::from(on.reloads)) * count,
         tidy in any::<bool>(),
     ) -> Case {
         requests[1].on_child = on.child;
@@ -203,7 +249,8 @@ prop_compose! {
                 call.request = 1;
             }
         }
-        Case { beans, order, requests, calls, mishap, mishap_at, tidy }
+        let last_reload = last_reload.filter(|_| on.reloads);
+        Case { beans, order, requests, calls, reloads, last_reload, mishap, mishap_at, tidy }
     }
 }
 

@@ -1,6 +1,7 @@
 //! The record of every instance, and the checks that are made as instances are made and handed out.
 
 use crate::case::{Case, Life};
+use crate::generations::Generations;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum State {
@@ -26,6 +27,11 @@ pub(crate) struct Record {
     pub(crate) bean: usize,
     /// `None` for a prototype.
     pub(crate) scope: Option<ScopeInstance>,
+    /// Tells apart what a reload leaves alive side by side: the number of the reload that made a
+    /// reloadable bean, or of the instance of a tenant's scope. Otherwise 0.
+    pub(crate) version: usize,
+    /// What a reloadable bean has read of the configuration.
+    pub(crate) value: u32,
     pub(crate) state: State,
     pub(crate) completion: Completion,
     /// Whether a caller outside every creation has had it.
@@ -36,6 +42,10 @@ pub(crate) struct Record {
 }
 
 impl Record {
+    pub(crate) fn shares_scope_with(&self, other: &Self) -> bool {
+        (self.scope, self.version) == (other.scope, other.version)
+    }
+
     pub(crate) fn is_live(&self) -> bool {
         matches!(self.state, State::Initialised | State::Destroying)
     }
@@ -47,11 +57,13 @@ pub(crate) struct Ledger {
     pub(crate) violations: Vec<String>,
     /// The scopes that are being completed with `Success`, and where no hook has failed.
     pub(crate) succeeding: Vec<ScopeInstance>,
+    pub(crate) generations: Generations,
 }
 
 impl Ledger {
     pub(crate) fn new(case: Case) -> Self {
         Self {
+            generations: Generations::new(&case),
             case,
             instances: Vec::new(),
             violations: Vec::new(),
@@ -59,10 +71,18 @@ impl Ledger {
         }
     }
 
-    pub(crate) fn enrol(&mut self, bean: usize, scope: Option<ScopeInstance>) -> usize {
+    pub(crate) fn enrol(
+        &mut self,
+        bean: usize,
+        scope: Option<ScopeInstance>,
+        version: usize,
+        value: u32,
+    ) -> usize {
         self.instances.push(Record {
             bean,
             scope,
+            version,
+            value,
             state: State::Constructed,
             completion: match self.case.beans[bean].has_completion {
                 true => Completion::Due,
@@ -87,9 +107,10 @@ impl Ledger {
     }
 
     pub(crate) fn go_live(&mut self, id: usize) {
-        let Record { bean, scope, .. } = self.instances[id];
+        let own @ &Record { bean, scope, .. } = &self.instances[id];
         let mut others = self.instances.iter();
-        let twin = others.position(|it| (it.bean, it.scope) == (bean, scope) && it.is_live());
+        let twin =
+            others.position(|it| it.bean == bean && it.shares_scope_with(own) && it.is_live());
         if let Some(twin) = twin.filter(|_| scope.is_some()) {
             self.violations.push(format!(
                 "instances {twin} and {id} of bean {bean} are live at once"
@@ -101,6 +122,7 @@ impl Ledger {
     /// What a caller in `request`, outside every cycle, may expect of a bean and all that it holds.
     pub(crate) fn inspect(&mut self, root: usize, request: usize) {
         self.instances[root].handed_out = true;
+        self.note_use(root, request);
         let (mut seen, mut stack) = (vec![false; self.instances.len()], vec![root]);
         while let Some(id) = stack.pop() {
             let record = &self.instances[id];
@@ -114,7 +136,7 @@ impl Ledger {
             let is_own = match record.scope {
                 Some((Life::Request | Life::Step, owner)) => owner == request,
                 Some((Life::Tenant, owner)) => owner == self.case.requests[request].tenant,
-                Some((Life::Singleton | Life::Job, _)) | None => true,
+                Some((Life::Singleton | Life::Reloadable | Life::Job, _)) | None => true,
             };
             if !is_own {
                 self.violations.push(format!(
@@ -125,20 +147,24 @@ impl Ledger {
         }
     }
 
+    /// For when every context is closed.
+    pub(crate) fn assert_all_destroyed(&self) {
+        for record in self.instances.iter().filter(|it| it.scope.is_some()) {
+            assert!(!record.is_live(), "never destroyed: {record:?}");
+        }
+    }
+
     /// For when every context is closed and dropped.
-    pub(crate) fn assert_all_ended(&self) {
+    pub(crate) fn assert_all_ended(&mut self) {
+        self.check_requests();
         assert!(
             self.violations.is_empty(),
             "{:#?}\n{:#?}",
             self.violations,
             self.instances
         );
+        self.assert_all_destroyed();
         for record in &self.instances {
-            let ended = matches!(record.state, State::Constructed | State::Destroyed);
-            assert!(
-                ended || record.scope.is_none(),
-                "never destroyed: {record:?}"
-            );
             assert!(record.dropped, "never dropped: {record:?}");
         }
     }

@@ -1,7 +1,8 @@
 //! Random graphs, with one mishap at a random step, keep the guarantees.
 //!
 //! `generate` makes a `case`, `beans` registers it, and `serve` calls it. Each bean is a `node`,
-//! which reports to the `ledger`; `ending` has the checks of order.
+//! which reports to the `ledger`; `ending` has the checks of order. `reload` asks for the reloads,
+//! and `generations` has their checks.
 //!
 //! The seed is fixed. `PROPTEST_CASES` sets how many cases run, and `PROPTEST_RNG_SEED` another seed.
 
@@ -9,8 +10,10 @@ mod beans;
 mod case;
 mod ending;
 mod generate;
+mod generations;
 mod ledger;
 mod node;
+mod reload;
 mod serve;
 mod world;
 
@@ -70,8 +73,12 @@ async fn play(case: Case) {
     if world.case.has_child() && !contexts.is_empty() {
         contexts.extend(start(&world, contexts.first()).await);
     }
+    let mut last_reload = None;
     if contexts.len() == 1 + usize::from(world.case.has_child()) {
+        world.ledger().add_generation();
         serve::serve(&world, &contexts).await;
+        reload::expect_only_the_current_generation(&world, &contexts[0]).await;
+        last_reload = reload::begin_the_last(&world, &contexts[0]).await;
     } else {
         // A start that was dropped rolls back in the background.
         settle().await;
@@ -80,6 +87,10 @@ async fn play(case: Case) {
         if let Err(error) = context.close().await {
             assert_eq!(error.kind(), ErrorKind::UserCode, "{error}");
         }
+    }
+    world.ledger().assert_all_destroyed();
+    if let Some(last_reload) = last_reload {
+        last_reload.await.unwrap();
     }
     world.ledger().assert_all_ended();
     tokio::time::sleep(Duration::from_millis(1)).await;
@@ -123,6 +134,11 @@ proptest! {
 
     #[test]
     fn every_guarantee_holds_where_features_meet(case in generate::cases_with_features()) {
+        play_on_the_paused_clock(case);
+    }
+
+    #[test]
+    fn every_guarantee_holds_across_reloads(case in generate::cases_with_reloads()) {
         play_on_the_paused_clock(case);
     }
 }

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use beanpole::{BoxError, Error, FactoryBean, Late, Outcome, Provider, async_trait, proxy};
 use futures::FutureExt;
 
-use crate::case::{Link, Spec};
+use crate::case::{Link, Refusal, Spec};
 use crate::ledger::State;
 use crate::world::World;
 
@@ -153,6 +153,10 @@ impl Node {
         }
         self.look_up(Link::FactoryLookup).await?;
         self.world.step(self.spec().pace[0]).await?;
+        let refusal = self.world.ledger().generations.refusal;
+        if refusal == Some(Refusal::Factory(self.bean)) {
+            return Err("planned refusal".into());
+        }
         if !self.world.case.has_init(self.bean) {
             self.world.ledger().go_live(self.id);
         }

@@ -11,6 +11,7 @@ use tokio::task::{AbortHandle, JoinError, JoinHandle};
 use crate::beans::{RequestTag, TenantKey};
 use crate::case::{Call, Life, Mishap, Nesting};
 use crate::node::Part;
+use crate::reload;
 use crate::world::{World, settle, spend};
 
 #[derive(Clone)]
@@ -22,6 +23,7 @@ struct Request {
 
 struct Server {
     world: Arc<World>,
+    parent: ApplicationContext,
     job: Scope,
     requests: [Request; 2],
     /// Each call that is not parked holds a read lock until it ends.
@@ -46,6 +48,7 @@ impl Server {
         };
         Self {
             world: Arc::clone(world),
+            parent: contexts[0].clone(),
             job: contexts[0].open_scope("job").unwrap(),
             requests: [0, 1].map(request),
             unparked: Arc::default(),
@@ -79,7 +82,7 @@ impl Server {
         };
         let unparked = Arc::clone(&self.unparked);
         let running = (!call.parked).then(|| Arc::clone(&unparked).try_read_owned().unwrap());
-        tokio::spawn(self.job.run(async move {
+        let caller = async move {
             spend(call.pace).await;
             if running.is_none() {
                 if let std::task::Poll::Ready(result) = futures::poll!(&mut lookup) {
@@ -90,16 +93,26 @@ impl Server {
             let result = lookup.await;
             drop(running);
             result.map_err(|error| error.kind())
-        }))
+        };
+        // A request with no scope around it gets its beans in a way of its own.
+        match self.world.case.beans.iter().any(|it| it.life == Life::Job) {
+            true => tokio::spawn(self.job.run(caller)),
+            false => tokio::spawn(caller),
+        }
     }
 
-    /// Makes every call, and brings about the mishap if its time comes meanwhile.
+    /// Makes every call and reload, and brings about the mishap if its time comes meanwhile.
     async fn call_all(&self) -> Vec<Result<Result<(), ErrorKind>, JoinError>> {
         let calls = self.world.case.calls.iter();
         let callers: Vec<_> = calls.map(|&call| self.spawn(call)).collect();
         let every_other = callers.iter().step_by(2);
         let aborts: Vec<_> = every_other.map(JoinHandle::abort_handle).collect();
-        let mut calling = pin!(futures::future::join_all(callers));
+        let reloads = reload::one_by_one(Arc::clone(&self.world), self.parent.clone());
+        let reloads = tokio::spawn(reloads);
+        let mut calling = pin!(async {
+            reloads.await.unwrap();
+            futures::future::join_all(callers).await
+        });
         tokio::select! {
             biased;
             results = &mut calling => return results,
@@ -108,11 +121,13 @@ impl Server {
         match self.world.case.mishap {
             Mishap::Cancel => aborts.iter().for_each(AbortHandle::abort),
             Mishap::CloseRequest => {
+                self.world.ledger().generations.end_request(0);
                 self.requests[0].step.close().await.unwrap();
                 self.requests[0].scope.close().await.unwrap();
             }
             // It waits for the requests, so it cannot be awaited while we hold them.
             Mishap::CloseContext => {
+                self.world.ledger().generations.is_closing |= !self.world.case.has_child();
                 assert!(futures::poll!(pin!(self.requests[1].context.close())).is_pending());
             }
             Mishap::Error | Mishap::Panic => {}
@@ -168,6 +183,7 @@ pub(crate) async fn serve(world: &Arc<World>, contexts: &[ApplicationContext]) {
             server.complete(request, outcome).await;
         }
     }
+    (0..2).for_each(|request| world.ledger().generations.end_request(request));
     if case.tidy {
         let requests = server.requests.iter().flat_map(|it| [&it.step, &it.scope]);
         for scope in requests.chain([&server.job]) {

@@ -4,9 +4,10 @@ use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
 use std::sync::{Arc, Mutex, MutexGuard};
 use std::time::Duration;
 
-use beanpole::{BoxError, WeakContext};
+use beanpole::{BoxError, ScopeKey, WeakContext};
 use tokio::sync::Notify;
 
+use crate::beans::TenantKey;
 use crate::case::{Case, Mishap, Pace};
 use crate::ledger::Ledger;
 
@@ -16,6 +17,8 @@ pub(crate) struct World {
     steps: AtomicUsize,
     /// The parent and the child, once a bean of theirs has seen them.
     pub(crate) contexts: [Mutex<Option<WeakContext>>; 2],
+    /// The seed of each instance of the tenant scope.
+    tenants: Mutex<Vec<Arc<ScopeKey<TenantKey>>>>,
     /// Told when it is time for a mishap that comes from outside.
     pub(crate) alarm: Notify,
 }
@@ -40,6 +43,7 @@ impl World {
             case,
             steps: AtomicUsize::new(0),
             contexts: Default::default(),
+            tenants: Mutex::default(),
             alarm: Notify::new(),
         })
     }
@@ -50,6 +54,20 @@ impl World {
 
     pub(crate) fn violation(&self, what: String) {
         self.ledger().violations.push(what);
+    }
+
+    /// Which instance of its tenant's scope a seed belongs to. Only a reload brings about another.
+    pub(crate) fn version_of_tenant(&self, key: &Arc<ScopeKey<TenantKey>>) -> usize {
+        let mut tenants = self.tenants.lock().unwrap();
+        if !tenants.iter().any(|it| Arc::ptr_eq(it, key)) {
+            tenants.push(Arc::clone(key));
+        }
+        let earlier = tenants.iter().take_while(|it| !Arc::ptr_eq(it, key));
+        let version = earlier.filter(|it| it.0 == key.0).count();
+        if version > self.ledger().generations.reloads {
+            self.violation(format!("tenant {} has a scope too many", key.0));
+        }
+        version
     }
 
     pub(crate) fn mishap_has_struck(&self) -> bool {
