@@ -7,7 +7,7 @@ use axum::http::{Request, StatusCode};
 use beanpole::config::Sources;
 use beanpole::{ApplicationContext, Bean};
 use beanpole_axum::{HttpService, Inject, RequestHead, RequestId, Routes, Serve};
-use futures::stream;
+use futures::{FutureExt, stream};
 use tokio::time::{sleep, timeout};
 
 use crate::serving::*;
@@ -21,8 +21,8 @@ async fn say(what: &str) {
 async fn logged_service() -> HttpService {
     let id = |head: Arc<RequestHead>| head.extensions.get::<RequestId>().unwrap().clone();
     let chatty = Bean::new(|| say("factory"))
-        .on_complete(|_, _| async { Ok(say("completion").await) })
-        .destroy(|_| async { Ok(say("destroy").await) });
+        .on_complete(|_, _| say("completion").map(Ok))
+        .destroy(|_| say("destroy").map(Ok));
     let broken = || async { Body::from_stream(stream::iter([Ok("a"), Err("no more")])) };
     let routes = Routes::new()
         .get("/id", |Inject(id): Inject<RequestId>| async move {

@@ -8,6 +8,7 @@ use axum::middleware::{Next, from_fn};
 use beanpole::config::Sources;
 use beanpole::{ApplicationContext, Bean, ContextBuilder, MetricsExporter, Schedule};
 use beanpole_axum::{Admin, AdminServer, InProcess, OuterLayer};
+use futures::FutureExt;
 use serde_json::Value;
 use tokio::net::{TcpListener, TcpStream};
 use tokio::sync::Notify;
@@ -79,10 +80,7 @@ async fn it_answers_from_before_the_first_factory_to_the_end_of_the_close() {
         }
     };
     let in_hook = wait.clone();
-    let slow = Bean::new(move || wait("factory")).destroy(move |_| {
-        let waiting = in_hook("hook");
-        async { Ok(waiting.await) }
-    });
+    let slow = Bean::new(move || wait("factory")).destroy(move |_| in_hook("hook").map(Ok));
     let builder = with_admin().config(config()).bean(slow);
     let lifecycle = builder.lifecycle();
     let running = tokio::spawn(builder.run_until_stopped());
