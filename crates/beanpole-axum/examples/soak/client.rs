@@ -139,7 +139,7 @@ impl Call {
         };
         let mut bytes = Vec::with_capacity(512);
         while !bytes.windows(end.len()).any(|it| it == end.as_bytes()) {
-            if (&mut *stream).read_buf(&mut bytes).await? == 0 {
+            if stream.read_buf(&mut bytes).await? == 0 {
                 return Err("the server closed a connection".into());
             }
         }

@@ -13,12 +13,14 @@ use tower::ServiceExt;
 
 use crate::support::*;
 
+type MakeError = fn() -> BoxError;
+
 fn taken() -> Refusal {
     Refusal::new((StatusCode::CONFLICT, "taken"))
 }
 
 /// A hook fails with `error` under `/hook` and `/grpc`, and a factory under `/factory`.
-async fn failing_with(error: fn() -> BoxError, change: fn(ScopeLayer) -> ScopeLayer) -> Router {
+async fn failing_with(error: MakeError, change: fn(ScopeLayer) -> ScopeLayer) -> Router {
     let hook = Bean::from_fn(|| 0_u8).on_complete(move |_, _| async move { Err(error()) });
     let builder = ApplicationContext::builder()
         .bean(hook.request())
@@ -38,7 +40,7 @@ async fn failing_with(error: fn() -> BoxError, change: fn(ScopeLayer) -> ScopeLa
 
 #[tokio::test]
 async fn a_refusal_is_found_through_anyhow_and_eyre_as_through_a_box() {
-    let errors: [fn() -> BoxError; 5] = [
+    let errors: [MakeError; 5] = [
         || taken().into(),
         || anyhow::Error::new(taken()).into(),
         || Err::<(), _>(taken()).context("saving").unwrap_err().into(),
@@ -63,7 +65,7 @@ async fn the_application_can_map_a_hooks_own_error_to_a_refusal() {
             _ => None,
         })
     };
-    let cases: [(fn() -> BoxError, u16); 4] = [
+    let cases: [(MakeError, u16); 4] = [
         (|| io::Error::from(io::ErrorKind::AlreadyExists).into(), 409),
         (|| io::Error::from(io::ErrorKind::Unsupported).into(), 500),
         (|| io::Error::other("the disk is full").into(), 500),
@@ -77,7 +79,7 @@ async fn the_application_can_map_a_hooks_own_error_to_a_refusal() {
 
 #[tokio::test]
 async fn a_grpc_call_gets_the_refusals_own_status_or_the_nearest() {
-    let cases: [(fn() -> BoxError, &str); 2] = [
+    let cases: [(MakeError, &str); 2] = [
         (|| Refusal::new([("grpc-status", "6")]).into(), "6"),
         (|| taken().into(), "10"),
     ];
