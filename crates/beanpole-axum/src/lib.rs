@@ -78,7 +78,7 @@ pub use extract::Inject;
 pub use head::{Http, RequestHead};
 #[cfg(feature = "server")]
 pub use in_process::InProcess;
-pub use layer::{ResponseFuture, ScopeLayer, ScopeService, ScopedBody};
+pub use layer::{ResponseFuture, ScopeLayer, ScopeService, ScopedBody, watch_request_body};
 pub use rejection::{Refusal, Rejection};
 pub use routes::{Extractor, Routes};
 #[cfg(feature = "server")]

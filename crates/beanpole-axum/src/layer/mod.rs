@@ -8,7 +8,7 @@ mod deadline;
 mod ending;
 mod future;
 mod policy;
-mod request_body;
+pub(crate) mod request_body;
 
 use std::error::Error as StdError;
 use std::fmt;
@@ -26,6 +26,7 @@ use self::deadline::Deadline;
 use self::ending::Ending;
 pub use self::future::ResponseFuture;
 pub(crate) use self::policy::Policy;
+pub use self::request_body::watch_request_body;
 use crate::{Refusal, RequestHead, grpc};
 
 /// Opens a request scope for each call of an axum or tonic service.
@@ -127,12 +128,12 @@ impl ScopeLayer {
     }
 
     /// Calls `inner` in a new scope.
-    pub(crate) fn call<In: 'static, F, Out, E>(
+    pub(crate) fn call<In, F, Out, E>(
         &self,
         request: Request<In>,
         inner: impl FnOnce(Request<In>) -> F,
     ) -> ResponseFuture<F, Out, E> {
-        let (mut head, mut body) = request.into_parts();
+        let (mut head, body) = request.into_parts();
         let is_grpc = grpc::is_grpc(&head.headers);
         let scope = self.context.request_scope();
         // The head is copied before the scope goes into it, or the scope would hold itself.
@@ -144,7 +145,7 @@ impl ScopeLayer {
         head.extensions.insert(scope.clone());
         let grpc_timeout = is_grpc.then(|| grpc::timeout(&head.headers)).flatten();
         let deadline = Deadline::earliest(grpc_timeout, self.policy.request_timeout);
-        let broken = request_body::watch(&mut body);
+        let broken = head.extensions.remove().unwrap_or_default();
         let ending = Ending::new(scope, Arc::clone(&self.policy), is_grpc, broken);
         match ending.enter(|| inner(Request::from_parts(head, body))) {
             Some(handler) => ResponseFuture::handling(handler, ending, deadline),
@@ -180,7 +181,6 @@ pub struct ScopeService<S> {
 impl<S, In, Out> Service<Request<In>> for ScopeService<S>
 where
     S: Service<Request<In>, Response = Response<Out>>,
-    In: 'static,
     Out: http_body::Body,
 {
     type Response = Response<ScopedBody<Out>>;

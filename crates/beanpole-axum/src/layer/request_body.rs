@@ -1,16 +1,16 @@
 //! Notices a request body that breaks off, which the handler may take for its end.
 
-use std::any::Any;
 use std::pin::Pin;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::task::{Context, Poll, ready};
 
 use axum::body::{Body, Bytes, HttpBody};
+use axum::extract::Request;
 use http_body::{Frame, SizeHint};
 
 /// Whether a request's body has given an error.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(super) struct Broken(Option<Arc<AtomicBool>>);
 
 impl Broken {
@@ -19,18 +19,22 @@ impl Broken {
     }
 }
 
-/// The inner service takes the body's own type, and only axum's can be wrapped and keep it.
-pub(super) fn watch(body: &mut dyn Any) -> Broken {
-    let body = body.downcast_mut::<Body>();
-    let Some(body) = body.filter(|body| !body.is_end_stream()) else {
-        return Broken::default();
-    };
+/// Lets a [`ScopeLayer`](crate::ScopeLayer) inside it see that the request's body has broken off,
+/// so that the outcome is no `Success` even if the handler takes the error for the end.
+///
+/// `Serve` does this itself. On your own server, add `axum::middleware::map_request` with this
+/// function after the layer. The layer cannot do it alone, since it takes a body of any type.
+pub async fn watch_request_body(request: Request) -> Request {
+    watch(request)
+}
+
+pub(crate) fn watch(mut request: Request) -> Request {
+    if request.body().is_end_stream() {
+        return request;
+    }
     let broken = Arc::default();
-    *body = Body::new(Watched {
-        inner: std::mem::take(body),
-        broken: Arc::clone(&broken),
-    });
-    Broken(Some(broken))
+    (request.extensions_mut()).insert(Broken(Some(Arc::clone(&broken))));
+    request.map(|inner| Body::new(Watched { inner, broken }))
 }
 
 struct Watched {

@@ -75,6 +75,7 @@ impl Stack {
         let scope = ScopeLayer::with_policy(context, self.policy.clone());
         let router = self.router.clone();
         let mut service = HttpService::from_fn(move |request| {
+            let request = crate::layer::request_body::watch(request);
             // A router is always ready.
             let response = scope.call(request, |request| router.clone().call(request));
             response.map(|Ok(response)| response.map(Body::new))

@@ -10,7 +10,7 @@ use beanpole::{WeakContext, async_trait};
 use crate::{Routes, panic};
 
 /// The name of the bean that takes them.
-pub(crate) const STACK: &str = "http_service";
+pub(crate) const STACK: &str = "http_server_stack";
 
 /// Merges them in their order, which decides whose layers lie around the default 404.
 pub(super) fn merge(routers: Vec<Arc<Router>>, context: &WeakContext) -> Result<Router, BoxError> {

@@ -7,10 +7,11 @@ use std::sync::{Arc, Barrier};
 use axum::Router;
 use axum::body::{Body, Bytes};
 use axum::http::{Request, StatusCode};
+use axum::middleware::map_request;
 use axum::response::Response;
 use axum::routing::{get, post};
 use beanpole::{ApplicationContext, Bean, Outcome, Scope};
-use beanpole_axum::{Inject, ScopeLayer};
+use beanpole_axum::{Inject, ScopeLayer, watch_request_body};
 use futures::{FutureExt, stream};
 use http_body_util::{BodyExt, Limited};
 use hyper::body::Incoming;
@@ -39,9 +40,37 @@ async fn a_request_body_that_breaks_off_is_no_success_even_if_the_handler_insist
         axum::Extension(Outcome::Success)
     };
     let app = app(with_tx(&journal), Router::new().route("/", post(handler))).await;
+    let app = app.layer(map_request(watch_request_body));
     let response = app.oneshot(Request::post("/").body(broken_body()).unwrap());
     assert_eq!(response.await.unwrap().status(), StatusCode::BAD_REQUEST);
     journal.expect(&["Cancelled", "destroyed"]).await;
+}
+
+#[cfg(feature = "server")]
+#[tokio::test(start_paused = true)]
+async fn serve_notices_a_broken_body_by_itself() {
+    let journal = Journal::default();
+    let handler = |_: Inject<Tx>, body: Body| read_carelessly(body);
+    let router = Bean::instance(Router::<()>::new().route("/", post(handler)));
+    let serve = beanpole_axum::Serve::new();
+    let service = crate::serving::in_process(with_tx(&journal).bean(router), serve).await;
+    let response = service.send(Request::post("/").body(broken_body()).unwrap());
+    assert_eq!(response.await.status(), StatusCode::BAD_REQUEST);
+    journal.expect(&["Cancelled", "destroyed"]).await;
+}
+
+#[tokio::test(start_paused = true)]
+async fn the_layer_takes_a_body_that_borrows() {
+    let ctx = with_tx(&Journal::default()).start().await.unwrap();
+    let echo = service_fn(async |request: Request<&str>| {
+        Ok::<_, Infallible>(Response::new(Body::from(request.body().to_string())))
+    });
+    let text = String::from("borrowed");
+    let response = ScopeLayer::new(&ctx)
+        .layer(echo)
+        .oneshot(Request::new(&*text));
+    let body = response.await.unwrap().into_body().collect().await;
+    assert_eq!(body.unwrap().to_bytes(), text);
 }
 
 #[tokio::test(start_paused = true)]
@@ -49,6 +78,7 @@ async fn a_grpc_stream_that_breaks_off_ends_as_cancelled() {
     let journal = Journal::default();
     let method = |_: Inject<Tx>, body: Body| async { grpc_ok_after(read_carelessly(body)) };
     let app = app(with_tx(&journal), Router::new().route("/", post(method))).await;
+    let app = app.layer(map_request(watch_request_body));
     let response = app.oneshot(grpc_request("/").body(broken_body()).unwrap());
     assert_eq!(grpc_status(response.await.unwrap()).await, "1");
     journal.expect(&["Cancelled", "destroyed"]).await;
@@ -60,6 +90,7 @@ async fn a_handler_that_sees_the_error_keeps_its_own_response() {
     let router = Router::new().route("/", post(|_: Inject<Tx>, _: Bytes| async {}));
     let body = Body::new(Limited::new(Body::from("too long"), 3));
     let app = app(with_tx(&journal), router).await;
+    let app = app.layer(map_request(watch_request_body));
     let response = app.oneshot(Request::post("/").body(body).unwrap()).await;
     assert_eq!(response.unwrap().status(), StatusCode::PAYLOAD_TOO_LARGE);
     journal.expect(&["Failure", "destroyed"]).await;
