@@ -33,7 +33,8 @@ pub(crate) async fn counted(scope: ScopeName) -> (ApplicationContext, Counter, C
     });
     let repo = Bean::new(|pool: Arc<Pool>| async {
         pool.0.bump();
-        yield_now().await;
+        // Long enough for a close that did not wait for it to reach the pool.
+        head_start().await;
         Repo(pool)
     });
     let repo = repo.destroy(|repo| async move {

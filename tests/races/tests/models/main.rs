@@ -1,11 +1,14 @@
-//! The engine under shuttle: each model runs in thousands of schedules, from fixed seeds.
+//! The engine under shuttle: each model runs in hundreds of schedules, from fixed seeds.
 //!
 //! Time is not modelled and no timeout ever fires, so a hang shows as a deadlock.
 
+mod cancelled_caller;
 mod close_against_creation;
+mod competing_completions;
 mod cycle_from_both_ends;
 mod failure_and_retry;
 mod many_first_callers;
+mod reload_against_lookups;
 mod scope_close_against_lookup;
 mod wait_graph;
 
@@ -22,7 +25,12 @@ const SEED: u64 = 0x6265_616e;
 
 /// `SHUTTLE_SCHEDULES` sets how many schedules each of the two schedulers tries.
 fn check<Model: Future<Output = ()> + 'static>(model: fn() -> Model) {
-    let schedules = std::env::var("SHUTTLE_SCHEDULES").map_or(500, |count| count.parse().unwrap());
+    check_in(500, model);
+}
+
+/// For a model with a number of schedules of its own.
+fn check_in<Model: Future<Output = ()> + 'static>(schedules: usize, model: fn() -> Model) {
+    let schedules = std::env::var("SHUTTLE_SCHEDULES").map_or(schedules, |it| it.parse().unwrap());
     let mut config = Config::new();
     config.stack_size = 1 << 20;
     config.silence_warnings = true;
@@ -46,7 +54,12 @@ fn spawn<T: Send + 'static>(
 
 /// Lets other tasks get some way ahead, so that what follows can find them at any of their steps.
 async fn head_start() {
-    for _ in 0..shuttle::rand::thread_rng().gen_range(0..200) {
+    head_start_of(200).await;
+}
+
+/// A head start for work that takes about so many steps.
+async fn head_start_of(steps: usize) {
+    for _ in 0..shuttle::rand::thread_rng().gen_range(0..steps) {
         shuttle::future::yield_now().await;
     }
 }
