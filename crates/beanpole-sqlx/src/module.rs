@@ -128,7 +128,8 @@ impl<D: Driver, N: DatabaseName> Database<D, N> {
     /// On PostgreSQL, an `after_connect` replaces the one that sets
     /// `client_connection_check_interval`. Set that too, or the server goes on with the statements
     /// of cancelled requests. An `after_release` replaces the one that closes a connection whose
-    /// cancelled statement does not end.
+    /// cancelled statement does not end, and a `before_acquire` the one that tests an idle
+    /// connection.
     pub fn pool_options(
         mut self,
         adjust: impl Fn(PoolOptions<D>) -> PoolOptions<D> + Send + Sync + 'static,

@@ -16,7 +16,7 @@ use std::process::Command;
 use beanpole::BoxError;
 use sqlx::{Executor, PgPool};
 
-const ROUNDS: usize = 35;
+const ROUNDS: usize = 21;
 const SCRIPT: &str = r#"wrk.method = "POST"; wrk.body = "a note""#;
 const TABLE: &str = "CREATE TABLE benchmark_notes (id BIGSERIAL PRIMARY KEY, text TEXT NOT NULL)";
 

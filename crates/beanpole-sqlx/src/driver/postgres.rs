@@ -17,6 +17,10 @@ use crate::options::{Isolation, TransactionOptions};
 /// it, and a new connection is dear.
 const CANCELLED_WAIT: Duration = Duration::from_millis(500);
 
+/// sqlx tests a connection when it comes back to the pool, and again when it leaves. In a busy pool
+/// the second test follows the first at once, and is a round trip for nothing.
+const TEST_AFTER: Duration = Duration::from_millis(5);
+
 /// Without it the server does not notice a closed connection while a statement runs or waits for a
 /// lock, and the transaction keeps its own locks for that long.
 const NOTICE_CLOSED_CONNECTIONS: &str = "SET client_connection_check_interval = 500";
@@ -70,6 +74,11 @@ impl Sealed for Postgres {
         // table could take the whole pool. If nothing is running, this sends nothing.
         let pool = PgPoolOptions::new().after_release(|connection, _| {
             Box::pin(async move { Ok(timeout(CANCELLED_WAIT, connection.flush()).await.is_ok()) })
+        });
+        let pool = pool.test_before_acquire(false);
+        let pool = pool.before_acquire(|connection, about| {
+            let just_tested = about.idle_for < TEST_AFTER;
+            Box::pin(async move { Ok(just_tested || connection.ping().await.is_ok()) })
         });
         pool.after_connect(|connection, _| {
             Box::pin(async move {

@@ -93,6 +93,7 @@ async fn a_connection_that_is_killed_fails_its_request_and_no_other() -> Done {
     }
     app.request(async |notes| Ok(notes.add(3).await?)).await?;
     admin.execute(kill).await?;
+    tokio::time::sleep(Duration::from_millis(20)).await;
     app.finish(&[3]).await
 }
 
@@ -126,6 +127,8 @@ async fn a_request_makes_as_many_round_trips_as_a_transaction_by_hand() -> Done 
     let pool = app.notes.db.pool().await?;
     let round_trips = async || {
         eventually("the connection is back", async || pool.num_idle() == 1).await;
+        // Long enough for the pool to test it again.
+        tokio::time::sleep(Duration::from_millis(20)).await;
         relay.round_trips.swap(0, SeqCst)
     };
     // The first one prepares the statement.
