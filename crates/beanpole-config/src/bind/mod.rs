@@ -25,7 +25,7 @@ use std::marker::PhantomData;
 use serde::de::DeserializeOwned;
 
 pub(crate) use converters::Converters;
-use failure::Cause;
+use failure::{Cause, Failure};
 use form::Form;
 use node::Node;
 use run::Patch;
@@ -79,26 +79,41 @@ impl<'a> Run<'a> {
     }
 
     fn attempts<T: DeserializeOwned>(&self, node: &Node<'_>) -> Result<Option<T>, Error> {
+        let mut value = None;
+        let is_bound = self.repeat(
+            &mut || node.feed(PhantomData::<T>).map(|it| value = Some(it)),
+            &|| node.feed(PhantomData::<T>).err(),
+        )?;
+        Ok(if is_bound { value } else { None })
+    }
+
+    /// Repeats `bind` until an attempt teaches nothing, and says whether the last gave the value.
+    /// `trial` is the same, and keeps no value. Being `dyn`, they spare each type a copy of this.
+    fn repeat(
+        &self,
+        bind: &mut dyn FnMut() -> Result<(), Failure>,
+        trial: &dyn Fn() -> Option<Failure>,
+    ) -> Result<bool, Error> {
         let mut faults = Vec::new();
-        let value = loop {
+        let is_bound = loop {
             self.begin();
-            let outcome = node.feed(PhantomData::<T>);
+            let outcome = bind();
             // Asked first, since a type's own `Deserialize` may swallow or reword our errors.
             if !self.has_learned() {
                 let attempt = || {
                     self.begin_trial();
                     match self.is_exhausted() {
                         true => Some(Cause::Learned.into()),
-                        false => node.feed(PhantomData::<T>).err(),
+                        false => trial(),
                     }
                 };
                 let binds = || attempt().is_none();
                 match outcome {
-                    Ok(_) if self.undo_needless_nulls(binds) || self.spellings.revise(binds) => {
+                    Ok(()) if self.undo_needless_nulls(&binds) || self.spellings.revise(&binds) => {
                         continue;
                     }
-                    Ok(value) if !self.is_exhausted() => break Some(value),
-                    Ok(_) => {}
+                    Ok(()) if !self.is_exhausted() => break true,
+                    Ok(()) => {}
                     Err(failure) => faults.extend(self.diagnose(failure, &attempt)),
                 }
             }
@@ -112,16 +127,16 @@ impl<'a> Run<'a> {
                 Some(Patch::Absent | Patch::StandIn(_) | Patch::Omitted)
             );
             if given_up || exhausted || !self.has_learned() || faults.len() >= limits::FAULTS {
-                break None;
+                break false;
             }
         };
         self.finish();
-        Error::check(faults).map(|()| value)
+        Error::check(faults).map(|()| is_bound)
     }
 
     /// An empty `Option<String>` does not complain if it is made null for another key's sake, so
     /// each such key gets its text back on trial. Says whether any keeps it.
-    fn undo_needless_nulls(&self, binds: impl Fn() -> bool) -> bool {
+    fn undo_needless_nulls(&self, binds: &dyn Fn() -> bool) -> bool {
         let doubtful = self.guesses.borrow_mut().take_doubtful();
         let mut changed = false;
         for key in doubtful {

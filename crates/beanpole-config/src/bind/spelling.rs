@@ -59,7 +59,7 @@ impl Spellings {
     }
 
     /// Respells one key that the last attempt lost, if there is any. `binds` makes a new attempt.
-    pub(super) fn revise(&self, binds: impl Fn() -> bool) -> bool {
+    pub(super) fn revise(&self, binds: &dyn Fn() -> bool) -> bool {
         let buffered = self.buffered.take();
         let revised = buffered.iter().any(|key| {
             let name = key::parts(key).last().unwrap_or_default();
