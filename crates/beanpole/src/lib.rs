@@ -16,6 +16,7 @@ mod graph;
 mod plan;
 #[cfg(feature = "macros")]
 pub mod proxy;
+mod sort;
 mod sync;
 
 /// Lets a trait have async methods and still be used as `dyn Trait`. Implementations of

@@ -158,7 +158,7 @@ impl Options {
 
 /// A key without a dot can look like an option. It is taken for a typo of one that takes a value.
 fn is_key(name: &str) -> bool {
-    let is_typo = || nearest(name, ["--graph", "--message-format"].into_iter()).is_some();
+    let is_typo = || nearest(name, &["--graph", "--message-format"]).is_some();
     name.len() > 2 && name.starts_with("--") && (name.contains('.') || !is_typo())
 }
 
@@ -166,7 +166,7 @@ fn unknown(name: &str, position: usize) -> String {
     let name = name.split_whitespace().next().unwrap_or_default();
     let with_dashes = format!("--{}", name.trim_start_matches('-'));
     let exact = OPTIONS.into_iter().find(|option| *option == with_dashes);
-    match exact.or_else(|| nearest(&with_dashes, OPTIONS.into_iter())) {
+    match exact.or_else(|| nearest(&with_dashes, &OPTIONS)) {
         Some(option) => format!("unknown option `{name}`; did you mean `{option}`?"),
         None if name.starts_with("--") => {
             format!("unknown option `{name}`; to set a key, write `{name}=VALUE`")

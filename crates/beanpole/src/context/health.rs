@@ -12,16 +12,17 @@ use super::application::ApplicationContext;
 use super::role::{Role, RoleRef};
 use super::service_task::ServiceTask;
 use super::status::{Health, HealthCheck};
+use super::supervisor::BeanFilter;
 use super::task::spawn_abort_on_drop;
 use crate::definition::Bean;
 use crate::error::{BoxError, Error, ErrorKind, Fault};
 use crate::factory::Scope;
 use crate::sync::{Instant, within};
 
-pub(super) type Check = Role<CheckOptions, ()>;
+type Check = Role<CheckOptions, ()>;
 
 #[derive(Clone, Copy)]
-pub(super) struct CheckOptions {
+struct CheckOptions {
     timeout: Duration,
     critical: bool,
 }
@@ -108,22 +109,22 @@ impl ApplicationContext {
     /// Joins the run that is under way, or begins one. `None` if the runtime is shutting down.
     async fn shared_health_run(&self) -> Option<Vec<HealthCheck>> {
         let context = self.clone();
-        let run = async move {
-            let checks = context.roles::<Check>();
-            join_all(checks.map(|role| async move { role.check(role.get()).await })).await
-        };
+        let run = async move { context.run_checks(&|_| true).await };
         self.shared.health_run.join_or_spawn(run).await
+    }
+
+    /// Runs the checks of `beans` side by side.
+    pub(super) async fn run_checks(&self, beans: &BeanFilter<'_>) -> Vec<HealthCheck> {
+        let roles = self.roles::<Check>().filter(|role| beans(role.bean()));
+        join_all(roles.map(|role| async move { role.check().await })).await
     }
 }
 
 impl RoleRef<'_, Check> {
-    /// Runs this check on the instance of its bean that `instance` gives.
-    pub(super) async fn check(
-        &self,
-        instance: impl Future<Output = Result<Arc<Check>, Error>>,
-    ) -> HealthCheck {
+    /// Looks the bean up, and runs this check on it.
+    async fn check(&self) -> HealthCheck {
         let (began, name) = (Instant::now(), self.definition().name());
-        let result = match within(CREATION_TIMEOUT, instance).await {
+        let result = match within(CREATION_TIMEOUT, self.get()).await {
             Some(Ok(check)) => self.run(check).await,
             Some(Err(error)) => Err(error),
             None => Err(timed_out(format!("`{name}` is still being made"))),

@@ -1,7 +1,7 @@
 //! Registers the items that the macros marked.
 
 use super::ContextBuilder;
-use crate::definition::marked::{self, BEANPOLE_DECLARED, Entry, Registration};
+use crate::definition::marked::{self, Entry, Registration};
 use crate::error::{ErrorKind, Fault, Hop, Site};
 
 impl ContextBuilder {
@@ -32,7 +32,7 @@ impl ContextBuilder {
             let rest = entry.module.strip_prefix(module);
             rest.is_some_and(|rest| rest.is_empty() || rest.starts_with("::"))
         };
-        let found = marked::sorted(is_below);
+        let found = marked::sorted(&is_below);
         if !found.iter().any(|(_, entry)| is_scanned(entry)) {
             let fault = nothing_under(module, Site::caller(), !found.is_empty());
             self.definitions.report(fault);
@@ -62,14 +62,12 @@ fn nothing_under(module: &str, site: Site, has_other_items: bool) -> Fault {
     }
     let root = |path: &'_ str| path.split("::").next().unwrap_or(path).replace('-', "_");
     let krate = root(module);
-    let modules = BEANPOLE_DECLARED
+    let of_crate = marked::sorted(&|entry| is_scanned(entry) && root(entry.module) == krate);
+    let scored = of_crate
         .iter()
-        .filter(|it| is_scanned(it))
-        .map(|entry| entry.module);
-    let mut near: Vec<_> = modules.filter(|module| root(module) == krate).collect();
-    near.sort_by_cached_key(|known| (strsim::osa_distance(module, known), *known));
-    match near.first() {
-        Some(near) => fault.help(format!("did you mean `{near}`?")),
+        .map(|(_, it)| (strsim::osa_distance(module, it.module), it.module));
+    match scored.min() {
+        Some((_, near)) => fault.help(format!("did you mean `{near}`?")),
         None if matches!(&*krate, "" | "crate" | "self" | "super") => {
             fault.help("a path begins with its crate's name: pass `module_path!()`")
         }

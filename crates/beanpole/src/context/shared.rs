@@ -3,14 +3,13 @@
 //! Invariant: a request to stop is never lost. Before the state `Ready` the start acts on it, and
 //! from then on whoever asks first begins the close.
 
-use std::collections::BTreeMap;
 use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
 use super::clock::Clock;
 use super::event_queue::EventQueue;
 use super::job_state::JobState;
-use super::service_task::{ServiceTask, TaskId};
+use super::service_task::ServiceTask;
 use super::state::{State, StateCell};
 use super::status::HealthCheck;
 use super::task::SingleFlight;
@@ -73,8 +72,8 @@ pub(super) struct Running {
     /// Set in one step with the state `Ready` and the first services.
     pub(super) ready_at: Option<Instant>,
     pub(super) close_began: Option<Instant>,
-    /// The latest task of each service, whether or not it has ended.
-    pub(super) tasks: BTreeMap<TaskId, Arc<ServiceTask>>,
+    /// The latest task of each service, whether or not it has ended, sorted by id.
+    pub(super) tasks: Vec<Arc<ServiceTask>>,
     /// The services that failed, first to last.
     pub(super) failures: Vec<Fault>,
 }

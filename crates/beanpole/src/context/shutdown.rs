@@ -91,7 +91,7 @@ pub(super) fn prelude(factory: &AsyncBeanFactory) -> Option<Prelude> {
             unless(hurried, sleep(delay)).await;
         }
         let began = Instant::now();
-        let late = context.stop_services(|_| true, began).await;
+        let late = context.stop_services(&|_| true, began).await;
         let mut faults = std::mem::take(&mut context.shared.running.lock().failures);
         faults.extend(listener_faults.into_iter().chain(late));
         let timeout = engine.options.shutdown_timeout;

@@ -267,8 +267,8 @@ impl ApplicationContext {
         if !goes_on(StartStep::Services) {
             return Ok(Vec::new());
         }
-        let mut services = self.prepare_services(|_| true).await?;
-        services.extend(self.prepare_jobs(|_| true).await?);
+        let mut services = self.prepare_services(&|_| true).await?;
+        services.extend(self.prepare_jobs(&|_| true).await?);
         if goes_on(StartStep::Refreshed) {
             self.notify_listeners(&Arc::new(ContextRefreshed)).await;
         }

@@ -15,8 +15,9 @@ use super::shared::{GRACE, Running};
 use super::status::{ServiceState, ServiceStatus};
 use crate::definition::BeanId;
 use crate::error::{Error, ErrorKind, Fault, user};
-use crate::graph;
+use crate::graph::Graph;
 use crate::plan::Plan;
+use crate::sort;
 use crate::sync::{Instant, sleep, unless, within};
 
 /// A service whose bean exists, and that is yet to be spawned.
@@ -25,6 +26,9 @@ pub(super) struct PreparedService {
     pub(super) options: ServiceOptions,
     pub(super) service: Arc<Service>,
 }
+
+/// Chooses the beans whose services, jobs or checks are meant.
+pub(super) type BeanFilter<'a> = dyn Fn(BeanId) -> bool + Sync + 'a;
 
 impl ApplicationContext {
     /// How each [service](crate::Bean::service) of this context is doing, by their beans'
@@ -35,7 +39,7 @@ impl ApplicationContext {
 
     pub(super) fn service_statuses(&self, wanted: fn(&ServiceTask) -> bool) -> Vec<ServiceStatus> {
         let running = self.shared.running.lock();
-        (running.tasks.values())
+        (running.tasks.iter())
             .filter(|task| matches!(task.info.id, TaskId::Service(_)) && wanted(task))
             .map(|task| task.status())
             .collect()
@@ -44,7 +48,7 @@ impl ApplicationContext {
     /// Looks up the services of `beans`.
     pub(super) async fn prepare_services(
         &self,
-        beans: impl Fn(BeanId) -> bool,
+        beans: &BeanFilter<'_>,
     ) -> Result<Vec<PreparedService>, Error> {
         let mut prepared = Vec::new();
         if self.shared.running.lock().without_services {
@@ -78,8 +82,8 @@ impl ApplicationContext {
             service,
         } in prepared
         {
-            let earlier = running.tasks.get(&info.id);
-            let restarts = earlier.map_or(0, |task| task.status().restarts);
+            let place = (running.tasks).binary_search_by_key(&info.id, |task| task.info.id);
+            let restarts = place.map_or(0, |earlier| running.tasks[earlier].status().restarts);
             let span = match info.id {
                 TaskId::Service(_) => {
                     tracing::info_span!(parent: None, "service", bean = info.hop.bean())
@@ -89,7 +93,10 @@ impl ApplicationContext {
             };
             let (task, alive) = ServiceTask::new(info, options.stop_order, restarts);
             let task = Arc::new(task);
-            running.tasks.insert(task.info.id, Arc::clone(&task));
+            match place {
+                Ok(earlier) => running.tasks[earlier] = Arc::clone(&task),
+                Err(free) => running.tasks.insert(free, Arc::clone(&task)),
+            }
             let handle = ServiceContext {
                 context: self.downgrade(),
                 task,
@@ -113,14 +120,10 @@ impl ApplicationContext {
 
     /// Stops the services of `beans`, with one deadline for all that is `shutdown_timeout` after
     /// `began`. Gives a fault for each that had to be dropped.
-    pub(super) async fn stop_services(
-        &self,
-        beans: impl Fn(BeanId) -> bool,
-        began: Instant,
-    ) -> Vec<Fault> {
-        let mut tasks: Vec<_> = self.shared.running.lock().tasks.values().cloned().collect();
+    pub(super) async fn stop_services(&self, beans: &BeanFilter<'_>, began: Instant) -> Vec<Fault> {
+        let mut tasks = self.shared.running.lock().tasks.clone();
         tasks.retain(|task| beans(task.info.bean));
-        tasks.sort_by_key(|task| Reverse(task.order));
+        sort::by_key(&mut tasks, |task| Reverse(task.order));
         let phased = tasks.partition_point(|task| task.order != StopOrder::WhenUnused);
         let (phased, last) = tasks.split_at_mut(phased);
         let (engine, mut faults) = (self.factory.engine(), Vec::new());
@@ -129,7 +132,7 @@ impl ApplicationContext {
         }
         if last.len() > 1 {
             let ranks = dependency_ranks(&engine.plan);
-            last.sort_by_key(|task| Reverse(ranks[task.info.bean.index()]));
+            sort::by_key(last, |task| Reverse(ranks[task.info.bean.index()]));
         }
         for of_bean in last.chunk_by(|one, other| one.info.bean == other.info.bean) {
             self.until_drain_deadline(began, engine.open_requests_closed())
@@ -192,13 +195,15 @@ fn dependency_ranks(plan: &Plan) -> Vec<usize> {
     for (position, bean) in plan.order.iter().enumerate() {
         ranks[bean.index()] = position;
     }
-    let edges = plan.ids().flat_map(|bean| {
-        let local = plan.node(bean).edges.iter().filter(|it| it.target.up == 0);
-        local.map(move |edge| (bean.index(), edge.target.bean.index()))
-    });
-    let edges = edges.map(|(from, to)| (ranks[from], ranks[to]));
-    let components = graph::components(plan.len(), edges);
-    for (rank, position) in components.into_iter().flatten().enumerate() {
+    let mut graph = Graph::new(plan.len());
+    for bean in plan.ids() {
+        for edge in &plan.node(bean).edges {
+            if edge.target.up == 0 {
+                graph.add_edge(ranks[bean.index()], ranks[edge.target.bean.index()]);
+            }
+        }
+    }
+    for (rank, &position) in graph.components().concat().iter().enumerate() {
         ranks[plan.order[position].index()] = rank;
     }
     ranks

@@ -123,17 +123,15 @@ impl Definition {
         }
         self.details_mut().component = true;
         // A condition on beans never counts its own bean, so it would mean something else there.
-        let followed = self
-            .conditions()
-            .iter()
-            .map(|condition| match condition.test {
-                Test::Beans(_) => {
-                    Condition::new(Test::Beans(Selector::Component(self.bean_type())))
-                }
-                _ => condition.clone(),
-            });
+        let mut followed = self.conditions().to_vec();
+        for condition in &mut followed {
+            if let Test::Beans(_) = condition.test {
+                *condition = Condition::new(Test::Beans(Selector::Component(self.bean_type())));
+            }
+        }
         for bean in further {
-            bean.details_mut().conditions.splice(..0, followed.clone());
+            let conditions = &mut bean.details_mut().conditions;
+            *conditions = [&followed[..], conditions].concat();
         }
     }
 }

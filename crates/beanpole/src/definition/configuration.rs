@@ -68,7 +68,10 @@ impl Configuration {
 
     /// Logs the active profiles and the files that were read, if anything was loaded.
     pub(crate) fn log_loaded(&self) {
-        for line in self.if_loaded().iter().flat_map(describe_loaded) {
+        let Some(environment) = self.if_loaded() else {
+            return;
+        };
+        for line in describe_loaded(&environment) {
             tracing::info!("{line}");
         }
     }
@@ -91,7 +94,9 @@ pub(crate) fn describe_loaded(environment: &Environment) -> Vec<String> {
     let files = Vec::from_iter(files.map(|file| file.display().to_string())).join(", ");
     let files = (!files.is_empty()).then(|| format!("configuration files: {files}"));
     let files = files.or_else(|| environment.missing_files_note());
-    [profiles].into_iter().chain(files).collect()
+    let mut lines = vec![profiles];
+    lines.extend(files);
+    lines
 }
 
 /// The place of a value that comes from a file.

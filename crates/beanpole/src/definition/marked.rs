@@ -7,6 +7,7 @@ use std::sync::LazyLock;
 
 use super::{Definitions, Excluded, TypeKey};
 use crate::error::{Site, user};
+use crate::sort;
 
 /// One marked item.
 #[derive(Debug)]
@@ -41,21 +42,28 @@ pub enum Registration {
 pub static BEANPOLE_DECLARED: [Entry];
 
 /// The marked items with their places in the list, by module path and then by line.
-pub(crate) fn sorted(keep: impl Fn(&Entry) -> bool) -> Vec<(usize, &'static Entry)> {
+pub(crate) fn sorted(keep: &dyn Fn(&Entry) -> bool) -> Vec<(usize, &'static Entry)> {
     let entries = BEANPOLE_DECLARED.iter().enumerate();
     let mut kept: Vec<_> = entries.filter(|(_, entry)| keep(entry)).collect();
-    kept.sort_by_key(|(_, entry)| (entry.module, entry.line, entry.item));
+    sort::by_key(&mut kept, |(_, entry)| {
+        (entry.module, entry.line, entry.item)
+    });
     kept
 }
 
 /// The marked items that would provide `ty`, each as a bean that a context lacks.
-pub(crate) fn providers_of(ty: TypeKey) -> impl Iterator<Item = Excluded> {
+pub(crate) fn providers_of(ty: TypeKey) -> Vec<Excluded> {
     static BEANS: LazyLock<Vec<Excluded>> = LazyLock::new(|| {
-        let entries = sorted(|_| true).into_iter();
-        entries.flat_map(|(_, entry)| entry.beans()).collect()
+        let mut beans = Vec::new();
+        for (_, entry) in sorted(&|_| true) {
+            beans.extend(entry.beans());
+        }
+        beans
     });
-    let concrete = BEANS.iter().filter(move |bean| bean.types.contains(&ty));
-    concrete.cloned().chain(generic_providers_of(ty))
+    let concrete = BEANS.iter().filter(|bean| bean.types.contains(&ty));
+    let mut providers: Vec<_> = concrete.cloned().collect();
+    providers.extend(generic_providers_of(ty));
+    providers
 }
 
 /// A generic item has no `TypeId`, so it is found by the name of its type.
@@ -65,7 +73,7 @@ fn generic_providers_of(ty: TypeKey) -> Vec<Excluded> {
     };
     let (module, name) = path.rsplit_once("::").unwrap_or(("", path));
     let mut found =
-        sorted(|entry| matches!(entry.registration, Registration::Generic(made) if made == name));
+        sorted(&|entry| matches!(entry.registration, Registration::Generic(made) if made == name));
     // An item in the type's own module leaves no doubt which type of that name it means.
     if found.iter().any(|(_, entry)| entry.module == module) {
         found.retain(|(_, entry)| entry.module == module || entry.is_function);

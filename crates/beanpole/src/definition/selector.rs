@@ -53,13 +53,21 @@ impl Definition {
     }
 
     /// Each way to select it. A hidden bean is found only by name.
-    pub(crate) fn selectors(&self) -> impl Iterator<Item = Selector> + '_ {
-        let names = self.aliases().iter().cloned().chain([self.expected_name()]);
-        let types = self.offered_types().filter(|_| !self.hidden);
-        let component = self.details().component;
-        let component = component.then(|| Selector::Component(self.bean_type()));
-        let selectors = names.map(Selector::Name).chain(types.map(Selector::Type));
-        selectors.chain(component)
+    pub(crate) fn selectors(&self) -> Vec<Selector> {
+        let mut selectors = Vec::new();
+        for alias in self.aliases() {
+            selectors.push(Selector::Name(alias.clone()));
+        }
+        selectors.push(Selector::Name(self.expected_name()));
+        if !self.hidden {
+            for ty in self.offered_types() {
+                selectors.push(Selector::Type(ty));
+            }
+        }
+        if self.details().component {
+            selectors.push(Selector::Component(self.bean_type()));
+        }
+        selectors
     }
 
     /// The record of this bean having been left out.

@@ -36,7 +36,9 @@ impl Fault {
     /// Adds beans to the end of the path.
     #[must_use]
     pub fn via(mut self, hops: impl IntoIterator<Item = Hop>) -> Self {
-        self.path.extend(hops);
+        for hop in hops {
+            self.path.push(hop);
+        }
         self
     }
 
@@ -105,35 +107,26 @@ impl Fault {
     }
 
     /// Adds beans to the front of the path.
-    pub(crate) fn reached_from(mut self, hops: impl IntoIterator<Item = Hop>) -> Self {
-        self.path.splice(..0, hops);
+    pub(crate) fn reached_from(mut self, mut hops: Vec<Hop>) -> Self {
+        hops.append(&mut self.path);
+        self.path = hops;
         self
     }
 
     fn write_path(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let skipped = self.path.len().saturating_sub(PRINTED_HOPS);
         let gap = PRINTED_HOPS / 2..PRINTED_HOPS / 2 + skipped;
-        let rows: Vec<_> = (self.path.iter().enumerate())
-            .filter(|(index, _)| !gap.contains(index))
-            .map(|(index, hop)| {
-                let arrow = if index == 0 { "" } else { "-> " };
-                (
-                    format!("{arrow}{}", hop.bean),
-                    hop.site.to_string(),
-                    &hop.need,
-                )
-            })
-            .collect();
-        let names = rows
-            .iter()
-            .map(|row| row.0.chars().count())
-            .max()
-            .unwrap_or(0);
-        let sites = rows
-            .iter()
-            .map(|row| row.1.chars().count())
-            .max()
-            .unwrap_or(0);
+        let (mut rows, mut names, mut sites) = (Vec::new(), 0, 0);
+        for (index, hop) in self.path.iter().enumerate() {
+            if gap.contains(&index) {
+                continue;
+            }
+            let arrow = if index == 0 { "" } else { "-> " };
+            let (name, site) = (format!("{arrow}{}", hop.bean), hop.site.to_string());
+            names = names.max(name.chars().count());
+            sites = sites.max(site.chars().count());
+            rows.push((name, site, &hop.need));
+        }
         for (index, (name, site, need)) in rows.iter().enumerate() {
             if skipped > 0 && index == gap.start {
                 write!(f, "\n  ... {skipped} more")?;

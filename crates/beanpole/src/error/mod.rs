@@ -100,7 +100,11 @@ impl Error {
     }
 
     pub(crate) fn check(faults: Vec<Fault>) -> Result<(), Self> {
-        Self::from_faults(faults).map_or(Ok(()), Err)
+        if faults.is_empty() {
+            Ok(())
+        } else {
+            Err(Self::new(faults))
+        }
     }
 
     /// Whether `other` is this very error, or a clone of it.

@@ -12,6 +12,7 @@ use smallvec::SmallVec;
 use super::names::Named;
 use super::{Node, Plan};
 use crate::definition::{BeanId, Cast, Definition, Target, TypeKey, View};
+use crate::sort;
 
 struct Providers {
     /// In collection order.
@@ -65,10 +66,7 @@ impl Types {
         let mut labelled = FxHashMap::<_, Vec<_>>::default();
         for (index, Node { definition, .. }) in nodes.iter().enumerate() {
             let (up, bean) = (0, BeanId::new(index));
-            let visible = definition
-                .views()
-                .filter(|view| !definition.hidden && !definition.is_proxied_as(view.ty));
-            for view in visible.chain(&definition.details().roles) {
+            let mut add = |view: &View| {
                 let target = target(Named { up, bean }, definition, Some(view));
                 let of_type = providers.entry(view.ty.id).or_insert_with(|| Providers {
                     all: SmallVec::new(),
@@ -76,6 +74,14 @@ impl Types {
                     has_primary: false,
                 });
                 of_type.all.push(target);
+            };
+            for view in definition.views() {
+                if !definition.hidden && !definition.is_proxied_as(view.ty) {
+                    add(view);
+                }
+            }
+            for role in &definition.details().roles {
+                add(role);
             }
             if definition.hidden {
                 continue;
@@ -87,18 +93,16 @@ impl Types {
                 }
             }
         }
-        for of_type in providers
-            .values_mut()
-            .filter(|of_type| of_type.all.len() > 1)
-        {
-            of_type
-                .all
-                .sort_by_key(|target| rank(definition(target).order));
+        for of_type in providers.values_mut() {
+            if of_type.all.len() == 1 {
+                continue;
+            }
+            sort_by_order(&mut of_type.all, &definition);
             let mut pool: Vec<_> = of_type.all.iter().collect();
-            narrow(&mut pool, |target| definition(target).autowire_candidate);
-            narrow(&mut pool, |target| !definition(target).fallback);
+            narrow(&mut pool, &|target| definition(target).autowire_candidate);
+            narrow(&mut pool, &|target| !definition(target).fallback);
             of_type.has_primary = pool.iter().any(|target| definition(target).primary);
-            decide(&mut pool, definition, None);
+            decide(&mut pool, &definition, None);
             of_type.winner = match pool[..] {
                 [winner] => Some(winner.clone()),
                 _ => None,
@@ -126,8 +130,8 @@ pub(super) fn target(found: Named, definition: &Definition, view: Option<&View>)
 }
 
 /// Keeps those that are `preferred`, if any is. Returns whether any is.
-pub(super) fn narrow<T>(pool: &mut Vec<T>, preferred: impl Fn(&T) -> bool) -> bool {
-    let any = pool.iter().any(&preferred);
+pub(super) fn narrow<T>(pool: &mut Vec<T>, preferred: &dyn Fn(&T) -> bool) -> bool {
+    let any = pool.iter().any(preferred);
     if any {
         pool.retain(preferred);
     }
@@ -137,19 +141,25 @@ pub(super) fn narrow<T>(pool: &mut Vec<T>, preferred: impl Fn(&T) -> bool) -> bo
 /// Leaves one candidate, or those that tie.
 fn decide<'a>(
     pool: &mut Vec<&Target>,
-    definition: impl Fn(&Target) -> &'a Definition,
+    definition: &dyn Fn(&Target) -> &'a Definition,
     named: Option<BeanId>,
 ) {
-    narrow(pool, |target| !definition(target).fallback);
-    if !narrow(pool, |target| definition(target).primary)
-        && !narrow(pool, |target| Some(target.bean) == named)
+    narrow(pool, &|target| !definition(target).fallback);
+    if !narrow(pool, &|target| definition(target).primary)
+        && !narrow(pool, &|target| Some(target.bean) == named)
     {
         let best = pool
             .iter()
             .map(|target| rank(definition(target).priority))
             .min();
-        pool.retain(|target| Some(rank(definition(target).priority)) == best);
+        narrow(pool, &|target| {
+            Some(rank(definition(target).priority)) == best
+        });
     }
+}
+
+fn sort_by_order<'a>(targets: &mut [Target], definition: &dyn Fn(&Target) -> &'a Definition) {
+    sort::by_key(targets, |target| rank(definition(target).order));
 }
 
 impl Plan {
@@ -190,11 +200,16 @@ impl Plan {
         let mut pool = match query.qualifier {
             None => self.providers(query.ty).to_vec(),
             Some(label) => {
-                let labelled = self.types.labelled.get(label).into_iter().flatten();
-                let mut pool: Vec<_> = labelled
-                    .filter_map(|&bean| self.view_of(Named { up: 0, bean }, query.ty))
-                    .collect();
-                pool.sort_by_key(|target| rank(self.definition(target.bean).order));
+                let mut pool = Vec::new();
+                for &bean in self
+                    .types
+                    .labelled
+                    .get(label)
+                    .map_or(&[][..], Vec::as_slice)
+                {
+                    pool.extend(self.view_of(Named { up: 0, bean }, query.ty));
+                }
+                sort_by_order(&mut pool, &|target| self.definition(target.bean));
                 pool
             }
         };
@@ -202,7 +217,7 @@ impl Plan {
         if query.asker.is_some() {
             pool.retain(autowired);
         } else {
-            narrow(&mut pool, autowired);
+            narrow(&mut pool, &autowired);
         }
         pool
     }
@@ -276,7 +291,7 @@ impl Plan {
                 .iter()
                 .filter(|target| asker.is_none_or(|asker| !self.is_own(asker, target.bean)))
                 .collect();
-            decide(&mut pool, |target| plan.definition(target.bean), same_name);
+            decide(&mut pool, &|target| plan.definition(target.bean), same_name);
             let lifted = |target: &Target| Target {
                 up,
                 ..target.clone()
@@ -292,32 +307,36 @@ impl Plan {
 
     /// Every bean for a query but the asker, with those of ancestors that are not shadowed.
     pub(super) fn choose_all(&self, query: &Query<'_>) -> Vec<Target> {
-        let mut all: Vec<_> = self
+        let named = self
             .named_by(query)
-            .and_then(|found| self.view_of(found, query.ty))
-            .into_iter()
-            .collect();
-        let by_name = all.first().map(|target| (target.up, target.bean));
+            .and_then(|found| self.view_of(found, query.ty));
+        let by_name = named.as_ref().map(|target| (target.up, target.bean));
+        let mut all = Vec::new();
+        let mut add = |target: Target| {
+            let is_own = |asker| target.up == 0 && self.is_own(asker, target.bean);
+            if !query.asker.is_some_and(is_own) {
+                all.push(target);
+            }
+        };
+        if let Some(target) = named {
+            add(target);
+        }
         let skipped = u16::from(query.in_parent);
         let nearest = self.ancestor(skipped);
         for (up, plan) in self.lineage().skip(skipped.into()) {
-            let visible = |target: &Target| {
+            for target in plan.pool(query) {
                 let here = Named {
                     up: up - skipped,
                     bean: target.bean,
                 };
-                up == skipped || nearest.named(plan.definition(target.bean).name()) == Some(here)
-            };
-            let pool = plan.pool(query).into_iter().filter(visible);
-            all.extend(
-                pool.filter(|t| Some((up, t.bean)) != by_name)
-                    .map(|target| Target { up, ..target }),
-            );
+                let is_visible = up == skipped
+                    || nearest.named(plan.definition(target.bean).name()) == Some(here);
+                if is_visible && Some((up, target.bean)) != by_name {
+                    add(Target { up, ..target });
+                }
+            }
         }
-        if let Some(asker) = query.asker {
-            all.retain(|target| target.up > 0 || !self.is_own(asker, target.bean));
-        }
-        all.sort_by_key(|target| rank(self.node_of(target).definition.order));
+        sort_by_order(&mut all, &|target| &self.node_of(target).definition);
         all
     }
 }

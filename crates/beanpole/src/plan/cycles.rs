@@ -5,16 +5,19 @@ use rustc_hash::FxHashMap;
 use super::{Plan, Report, ScopeId};
 use crate::definition::{BeanId, DependencyKind, Edge, Need};
 use crate::error::{ErrorKind, Fault};
-use crate::graph;
+use crate::graph::{self, Graph};
+use crate::sort;
 
 impl Plan {
     pub(super) fn find_cycles(&mut self, refuse_all: bool, report: &mut Report) {
-        let edges = self
-            .ids()
-            .flat_map(|from| self.needs(from).map(move |to| (from.index(), to.index())));
-        let groups = graph::components(self.len(), edges);
+        let mut graph = Graph::new(self.len());
+        for from in self.ids() {
+            for to in self.needs(from) {
+                graph.add_edge(from.index(), to.index());
+            }
+        }
         self.order.reserve_exact(self.len());
-        for group in groups {
+        for group in graph.components() {
             let first = self.order.len();
             self.order.extend(group.into_iter().map(BeanId::new));
             let members = &self.order[first..];
@@ -23,7 +26,9 @@ impl Plan {
                     self.nodes[member.index()].cycle = Some(self.cycles.len() as u32);
                 }
                 let mut members = members.to_vec();
-                members.sort_by_key(|&member| self.node(member).scope == ScopeId::PROTOTYPE);
+                sort::by_key(&mut members, |&member| {
+                    self.node(member).scope == ScopeId::PROTOTYPE
+                });
                 self.cycles.push(members);
             }
         }
@@ -34,7 +39,7 @@ impl Plan {
 
     fn check_cycle(&self, members: &[BeanId], refuse_all: bool, report: &mut Report) {
         let circular = |message: &str, hops| Fault::new(ErrorKind::Circular, message).via(hops);
-        let constructing = self.loops(members, |_, edge| edge.kind != DependencyKind::Setter);
+        let constructing = self.loops(members, &|_, edge| edge.kind != DependencyKind::Setter);
         if !constructing.is_empty() {
             for hops in constructing {
                 let (message, help) = if hops.iter().all(|hop| hop.is_depends_on()) {
@@ -58,7 +63,7 @@ impl Plan {
             return;
         }
         if refuse_all {
-            for hops in self.loops(members, |_, _| true) {
+            for hops in self.loops(members, &|_, _| true) {
                 report.fault(|| {
                     circular("beans form a cycle, and circular references are off", hops).help(
                         "take one as `Provider<T>`, or remove `allow_circular_references(false)`",
@@ -67,7 +72,7 @@ impl Plan {
             }
             return;
         }
-        for hops in self.loops(members, |bean, _| {
+        for hops in self.loops(members, &|bean, _| {
             self.node(bean).scope == ScopeId::PROTOTYPE
         }) {
             report.fault(|| {
@@ -78,7 +83,7 @@ impl Plan {
                 .help("give one a scope that shares it, or take one as `Provider<T>`")
             });
         }
-        for hops in self.loops(members, |bean, edge| self.is_strong(bean, edge)) {
+        for hops in self.loops(members, &|bean, edge| self.is_strong(bean, edge)) {
             report.warnings.push(
                 circular(
                     "beans that keep an `Arc` of each other are never freed",
@@ -98,28 +103,37 @@ impl Plan {
     fn loops(
         &self,
         members: &[BeanId],
-        counts: impl Fn(BeanId, &Edge) -> bool,
+        counts: &dyn Fn(BeanId, &Edge) -> bool,
     ) -> Vec<Vec<crate::error::Hop>> {
-        let position: FxHashMap<_, _> = members.iter().copied().zip(0..).collect();
+        let mut position = FxHashMap::default();
+        for (index, &member) in members.iter().enumerate() {
+            position.insert(member, index);
+        }
         let edges = |from: usize| {
-            let (bean, counts) = (members[from], &counts);
+            let bean = members[from];
             let all = self.node(bean).edges.iter();
             all.filter(move |edge| self.stays_in_cycle(bean, edge) && counts(bean, edge))
         };
         let successors = |from| edges(from).map(|edge| position[&edge.target.bean]);
-        let pairs = (0..members.len()).flat_map(|from| successors(from).map(move |to| (from, to)));
-        let closed = |knot: Vec<usize>| {
-            let inside = |from| successors(from).filter(|to| knot.binary_search(to).is_ok());
-            let path = graph::shortest_path(knot[0], inside, |to| to == knot[0])?;
-            let hop = |step: &[usize]| {
-                let edge = edges(step[0]).find(|edge| edge.target.bean == members[step[1]])?;
-                Some(self.hop_for_edge(members[step[0]], edge))
+        let mut graph = Graph::new(members.len());
+        for from in 0..members.len() {
+            for to in successors(from) {
+                graph.add_edge(from, to);
+            }
+        }
+        let mut loops = Vec::new();
+        for group in graph.components() {
+            let inside = |from| successors(from).filter(|to| group.binary_search(to).is_ok());
+            let Some(path) = graph::shortest_path(group[0], inside, |to| to == group[0]) else {
+                continue;
             };
-            path.windows(2).map(hop).collect()
-        };
-        graph::components(members.len(), pairs)
-            .into_iter()
-            .filter_map(closed)
-            .collect()
+            let mut hops = Vec::new();
+            for step in path.windows(2) {
+                let edge = edges(step[0]).find(|edge| edge.target.bean == members[step[1]]);
+                hops.extend(edge.map(|edge| self.hop_for_edge(members[step[0]], edge)));
+            }
+            loops.push(hops);
+        }
+        loops
     }
 }

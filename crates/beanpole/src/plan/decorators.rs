@@ -4,6 +4,7 @@ use super::candidates::rank;
 use super::{Plan, Report};
 use crate::definition::{BeanId, Decoration, Origin};
 use crate::error::{ErrorKind, Fault, Hop};
+use crate::sort;
 
 fn hop(decorator: &Decoration) -> Hop {
     Hop::new("decorator", decorator.site.clone()).because(format!("wraps `{}`", decorator.ty))
@@ -19,7 +20,7 @@ impl Plan {
         mut decorators: Vec<Decoration>,
         report: &mut Report,
     ) {
-        decorators.sort_by_key(|decorator| rank(decorator.order));
+        sort::by_key(&mut decorators, |decorator| rank(decorator.order));
         for decorator in decorators {
             if let Some(mistake) = &decorator.mistake {
                 report.fault(|| {
@@ -39,8 +40,12 @@ impl Plan {
 
     fn wrapped_by_type(&self, decorator: &Decoration, report: &mut Report) -> Vec<BeanId> {
         let ty = decorator.ty;
-        let mut beans: Vec<_> = self.providers(ty).iter().map(|it| it.bean).collect();
-        beans.retain(|&bean| self.definition(bean).origin != Origin::Seed);
+        let mut beans = Vec::new();
+        for target in self.providers(ty) {
+            if self.definition(target.bean).origin != Origin::Seed {
+                beans.push(target.bean);
+            }
+        }
         if beans.is_empty() && !decorator.aims_at_conditional(&self.excluded) {
             let message = format!("no bean provides `{ty}`, so its decorator does nothing");
             report.warnings.push(invalid(decorator, message));

@@ -44,12 +44,16 @@ impl Names {
             bean.details_mut().qualifiers.push(name);
         }
         names.take_given(definitions, report);
-        let mut aliases = Vec::new();
+        let mut aliases = FxHashSet::default();
         for bean in &definitions.beans {
-            aliases.extend(bean.aliases().iter().cloned());
+            for alias in bean.aliases() {
+                aliases.insert(alias.clone());
+            }
         }
-        aliases.extend(definitions.aliases.iter().map(|alias| alias.alias.clone()));
-        names.give_defaults(&mut definitions.beans, &aliases.into_iter().collect());
+        for declared in &definitions.aliases {
+            aliases.insert(declared.alias.clone());
+        }
+        names.give_defaults(&mut definitions.beans, &aliases);
         names.take_aliases(definitions, parent, report);
         names.split_factory_beans(&mut definitions.beans);
         names.split_proxied_beans(&mut definitions.beans);
@@ -91,11 +95,10 @@ impl Names {
     fn give_defaults(&mut self, beans: &mut [Definition], aliases: &FxHashSet<String>) {
         let mut unnamed = Vec::new();
         let mut clashes = FxHashMap::<String, usize>::default();
-        for (index, bean) in beans
-            .iter_mut()
-            .enumerate()
-            .filter(|(_, bean)| bean.name.is_empty())
-        {
+        for (index, bean) in beans.iter_mut().enumerate() {
+            if !bean.name.is_empty() {
+                continue;
+            }
             bean.name = bean.expected_name();
             unnamed.push(index);
             match self.0.entry(bean.name.clone()) {
@@ -143,11 +146,14 @@ impl Names {
             }
         }
         aliases.append(&mut definitions.aliases);
-        let declared: FxHashMap<_, _> =
-            aliases.iter().map(|alias| (&*alias.alias, alias)).collect();
-        let mut waiting = FxHashMap::<&str, Vec<&Alias>>::default();
+        // These all hold indices into `aliases`.
+        let mut declared = FxHashMap::<&str, usize>::default();
+        let mut waiting = FxHashMap::<&str, Vec<usize>>::default();
         let mut ready = std::collections::VecDeque::new();
-        for alias in &aliases {
+        for (index, alias) in aliases.iter().enumerate() {
+            declared.insert(&alias.alias, index);
+        }
+        for (index, alias) in aliases.iter().enumerate() {
             let inherited = || {
                 let found = parent
                     .filter(|_| !declared.contains_key(&*alias.name))?
@@ -158,11 +164,12 @@ impl Names {
                 })
             };
             match self.0.get(&alias.name).copied().or_else(inherited) {
-                Some(target) => ready.push_back((alias, target)),
-                None => waiting.entry(&alias.name).or_default().push(alias),
+                Some(target) => ready.push_back((index, target)),
+                None => waiting.entry(&alias.name).or_default().push(index),
             }
         }
-        while let Some((alias, target)) = ready.pop_front() {
+        while let Some((index, target)) = ready.pop_front() {
+            let alias = &aliases[index];
             match self.0.entry(alias.alias.clone()) {
                 Entry::Occupied(taken) if *taken.get() == target => {}
                 Entry::Occupied(taken) => {
@@ -178,19 +185,20 @@ impl Names {
                     }
                 }
             }
-            let next = waiting.remove(&*alias.alias).unwrap_or_default();
-            ready.extend(next.into_iter().map(|alias| (alias, target)));
+            for next in waiting.remove(&*alias.alias).unwrap_or_default() {
+                ready.push_back((next, target));
+            }
         }
         let mut reported = FxHashSet::default();
-        for alias in aliases
-            .iter()
-            .filter(|alias| waiting.contains_key(&*alias.name))
-        {
+        for alias in &aliases {
+            if !waiting.contains_key(&*alias.name) {
+                continue;
+            }
             let mut chain = Vec::new();
             let mut next = Some(alias);
-            while let Some(link) = next.filter(|link| reported.insert(&link.alias)) {
+            while let Some(link) = next.filter(|link| reported.insert(&*link.alias)) {
                 chain.push(link);
-                next = declared.get(&*link.name).copied();
+                next = declared.get(&*link.name).map(|&index| &aliases[index]);
             }
             match (next, chain.last()) {
                 (Some(again), _) if chain.iter().any(|link| link.alias == again.alias) => {
@@ -208,9 +216,11 @@ impl Names {
         for index in 0..beans.len() {
             if let Some(product) = beans[index].split_off_product() {
                 let factory = std::mem::replace(&mut beans[index], product);
-                for name in factory.aliases().iter().chain([&factory.name]) {
-                    self.0.insert(name.clone(), Named::here(beans.len()));
+                for alias in factory.aliases() {
+                    self.0.insert(alias.clone(), Named::here(beans.len()));
                 }
+                self.0
+                    .insert(factory.name.clone(), Named::here(beans.len()));
                 beans.push(factory);
             }
         }
@@ -239,7 +249,8 @@ impl Names {
     fn dangling(&self, alias: &Alias) -> Fault {
         let message = format!("no bean is named `{}`", alias.name);
         let fault = Fault::new(ErrorKind::NoSuchBean, message).via([alias_hop(alias)]);
-        hints::suggest_name(fault, &alias.name, self.0.keys().map(String::as_str))
+        let known: Vec<_> = self.0.keys().map(String::as_str).collect();
+        hints::suggest_name(fault, &alias.name, &known)
     }
 }
 
@@ -261,15 +272,23 @@ pub(super) fn clashing_functions(definitions: &Definitions) -> Vec<usize> {
             group.push(index);
         }
     }
-    let clashes = |group: &Vec<usize>| {
-        let functions = group.iter().filter_map(|&it| beans[it].details().function);
-        let functions: FxHashSet<_> = functions.collect();
-        let items: FxHashSet<_> = functions.iter().map(|it| it.item).collect();
-        group.len() > 1
-            && functions.len() == group.len()
-            && (items.len() == 1 || !definitions.allow_overriding)
-    };
-    groups.into_values().filter(clashes).flatten().collect()
+    let mut clashing = Vec::new();
+    for group in groups.values() {
+        if group.len() == 1 {
+            continue;
+        }
+        let (mut functions, mut items) = (FxHashSet::default(), FxHashSet::default());
+        for &index in group {
+            if let Some(function) = beans[index].details().function {
+                functions.insert(function);
+                items.insert(function.item);
+            }
+        }
+        if functions.len() == group.len() && (items.len() == 1 || !definitions.allow_overriding) {
+            clashing.extend_from_slice(group);
+        }
+    }
+    clashing
 }
 
 /// Gives `aliases` to the beans called `name` that were left out, if there are any.
@@ -358,10 +377,15 @@ impl Plan {
         self.ancestor(found.up).definition(found.bean)
     }
 
-    pub(super) fn all_names(&self) -> impl Iterator<Item = &str> {
-        let names = self.lineage().flat_map(|(_, plan)| plan.names.0.keys());
+    pub(super) fn all_names(&self) -> Vec<&str> {
+        let mut names = Vec::new();
+        for (_, plan) in self.lineage() {
+            for name in plan.names.0.keys() {
+                if self.visibly_named(name).is_some() {
+                    names.push(&**name);
+                }
+            }
+        }
         names
-            .map(String::as_str)
-            .filter(|name| self.visibly_named(name).is_some())
     }
 }

@@ -8,6 +8,7 @@ use rustc_hash::FxHashMap;
 use super::{Plan, values};
 use crate::definition::{BeanId, Object};
 use crate::error::Error;
+use crate::sort;
 
 /// How often the configuration's files are compared with what was read of them.
 pub(crate) const WATCH_INTERVAL: &str = "reload.watch_interval";
@@ -44,14 +45,16 @@ impl InForce {
         for (&bean, reads) in &self.of_reloadables {
             changed.extend((!reads.changed(newer).is_empty()).then_some(bean));
         }
-        let mut keys = std::collections::BTreeSet::new();
+        let mut keys = Vec::new();
         for reads in &self.fixed {
             keys.extend(reads.changed(newer));
         }
         if newer.profiles() != newer.profiles_after_restart() {
-            keys.insert("profiles.active".to_owned());
+            keys.push("profiles.active".to_owned());
         }
-        (changed, keys.into_iter().collect())
+        sort::by(&mut keys, String::cmp);
+        keys.dedup();
+        (changed, keys)
     }
 
     pub(crate) fn update(&mut self, environment: Environment, rebound: Rebound) {
@@ -78,8 +81,9 @@ impl Plan {
                         .or_default()
                         .push((index as u32, value)),
                     Some(Err(error)) => {
-                        let hop = || [values::hop(definition, index)];
-                        faults.extend(error.faults().iter().map(|it| it.clone().via(hop())));
+                        for fault in error.faults() {
+                            faults.push(fault.clone().via([values::hop(definition, index)]));
+                        }
                     }
                     None => {}
                 }

@@ -10,18 +10,23 @@ impl Plan {
     /// of the proxy or product that has their registered name.
     #[cfg(feature = "config")]
     pub(crate) fn names_as_registered(&self, beans: &[BeanId]) -> Vec<String> {
-        let backed_by = |front| {
-            Some((
-                self.definition(front).details().backed_by.as_deref()?,
-                front,
-            ))
-        };
-        let fronts: rustc_hash::FxHashMap<_, _> = self.ids().filter_map(backed_by).collect();
-        let front_of = |bean: &BeanId| fronts.get(self.definition(*bean).name()).copied();
-        let mut beans = beans.to_vec();
-        beans.sort_by_cached_key(|&bean| std::iter::successors(Some(bean), front_of).last());
-        let name = |&bean| self.definition(bean).name().to_owned();
-        beans.iter().map(name).collect()
+        let mut fronts = rustc_hash::FxHashMap::<&str, usize>::default();
+        for (front, node) in self.nodes.iter().enumerate() {
+            if let Some(behind) = &node.definition.details().backed_by {
+                fronts.insert(behind, front);
+            }
+        }
+        let mut places = Vec::new();
+        for &bean in beans {
+            let mut place = bean.index();
+            while let Some(&front) = fronts.get(self.nodes[place].definition.name()) {
+                place = front;
+            }
+            places.push((place, bean));
+        }
+        crate::sort::by_key(&mut places, |&(place, _)| place);
+        let name = |&(_, bean): &_| self.definition(bean).name().to_owned();
+        places.iter().map(name).collect()
     }
 
     pub(super) fn number_reloadables(&mut self, report: &mut Report) {

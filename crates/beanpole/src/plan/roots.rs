@@ -53,7 +53,10 @@ impl Plan {
         }
         self.names.renumber(&places);
         self.types = Types::new(&self.nodes);
-        let staying: FxHashSet<_> = self.ids().map(|it| self.definition(it).name()).collect();
+        let mut staying = FxHashSet::default();
+        for node in &self.nodes {
+            staying.insert(node.definition.name());
+        }
         // Of two beans with one name, one may have stayed, and the clash then still matters.
         // The site tells a bean from a scan, a root or a scope that is called the same.
         report.forget(|hop| {
@@ -78,8 +81,12 @@ impl Plan {
     /// What a bean needs, and where that is not clear, every bean that makes it so.
     fn involved_with(&self, bean: BeanId) -> Vec<BeanId> {
         let edges = self.edges_of(bean, &mut Report::muted());
-        let local = edges.iter().filter(|edge| edge.target.up == 0);
-        let mut involved: Vec<_> = local.map(|edge| edge.target.bean).collect();
+        let mut involved = Vec::new();
+        for edge in &edges {
+            if edge.target.up == 0 {
+                involved.push(edge.target.bean);
+            }
+        }
         for (index, param) in (0..).zip(&self.definition(bean).params.0) {
             if let Some(wanted) = param.wanted()
                 && edges

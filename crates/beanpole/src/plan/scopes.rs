@@ -68,12 +68,13 @@ impl Scopes {
         if let Some(parent) = parent {
             scopes.0[usize::from(ScopeId::REQUEST.0)] =
                 parent.scopes.entry(ScopeId::REQUEST).clone();
+            for entry in &parent.scopes.0[3..] {
+                scopes.0.push(Entry {
+                    usable: false,
+                    ..entry.clone()
+                });
+            }
         }
-        let inherited = parent.into_iter().flat_map(|parent| &parent.scopes.0[3..]);
-        scopes.0.extend(inherited.map(|entry| Entry {
-            usable: false,
-            ..entry.clone()
-        }));
         for own in rules {
             scopes.add(own, report);
         }

@@ -56,8 +56,12 @@ impl Plan {
             }
         }
         *self.in_force.lock() = in_force;
-        let known = self.lineage().flat_map(|(_, plan)| &plan.warnings);
-        let known: Vec<_> = known.map(Fault::message).collect();
+        let mut known = Vec::new();
+        for (_, plan) in self.lineage() {
+            for warning in &plan.warnings {
+                known.push(warning.message());
+            }
+        }
         let mut warnings = environment.warnings();
         warnings.extend(environment.profile_warnings());
         let found = warnings.iter().map(|warning| {

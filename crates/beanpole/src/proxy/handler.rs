@@ -73,14 +73,25 @@ impl<T: ?Sized + Send + Sync + 'static> Handler<T> {
                 let reply = interceptor.around(Call::new(Invocation { input, run, output }));
                 Box::pin(async move { reply.await.into_value() })
             }
-            Kind::Forward(provider) => Box::pin(async move {
-                match provider.get().await {
-                    Ok(bean) => run(bean, input.1).await,
-                    Err(error) => unavailable(output, error),
-                }
-            }),
+            Kind::Forward(provider) => {
+                let bean = get(provider);
+                Box::pin(async move {
+                    match bean.await {
+                        Ok(bean) => run(bean, input.1).await,
+                        Err(error) => unavailable(output, error),
+                    }
+                })
+            }
         }
     }
+}
+
+/// Proves the lookup `Send` for [`Handler::call`]. In a function with a lifetime among its bounds
+/// the compiler caches no step of that proof, and takes seconds over it.
+fn get<T: ?Sized + Send + Sync + 'static>(
+    provider: &Provider<T>,
+) -> impl Future<Output = Result<Arc<T>, Error>> + Send {
+    provider.get()
 }
 
 #[cold]

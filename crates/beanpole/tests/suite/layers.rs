@@ -5,8 +5,9 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 /// Each may import only those before it.
-const LAYERS: [&str; 9] = [
+const LAYERS: [&str; 10] = [
     "sync",
+    "sort",
     "graph",
     "error",
     "definition",

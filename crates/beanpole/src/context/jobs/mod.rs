@@ -14,7 +14,6 @@ mod schedule;
 mod scheduler;
 mod timing;
 
-use std::future::pending;
 use std::sync::Arc;
 
 pub use lock::{JobLock, JobLockState};
@@ -118,6 +117,6 @@ impl ApplicationContext {
             return Err(Fault::new(ErrorKind::Circular, message).into());
         }
         let _only_run = job.state.run_lock.lock().await;
-        job.run(pending::<()>()).await
+        job.run(None).await
     }
 }

@@ -6,6 +6,7 @@ use std::sync::Arc;
 
 use tracing::Instrument;
 
+use super::exclusive::Lease;
 use super::schedule::Schedule;
 use crate::context::application::ApplicationContext;
 use crate::context::job_state::JobState;
@@ -34,14 +35,20 @@ impl Job<'_> {
         matches!(found, Ok(true))
     }
 
-    /// Runs the job, which fails if `lock_lost` ends first. The caller holds its `run_lock`.
-    pub(super) async fn run(&self, lock_lost: impl Future) -> Result<(), Error> {
+    /// Runs the job, which fails if its `lease` is lost first. The caller holds its `run_lock`.
+    pub(super) async fn run(&self, lease: Option<&mut Lease>) -> Result<(), Error> {
         let name = &self.state.name;
         let span = tracing::info_span!("job", job = name.as_str());
         let mut outer = RUNNING.try_with(Vec::clone).unwrap_or_default();
         outer.push(Arc::clone(self.state));
         let (began, stopwatch) = (self.context.shared.clock().now(), Instant::now());
         let _running = RunningFlag::set(self.state);
+        let lock_lost = async {
+            match lease {
+                Some(lease) => lease.lost().await,
+                None => std::future::pending().await,
+            }
+        };
         let request = self.context.in_request(|_| async {
             let finished = unless(lock_lost, self.call_in_time()).await;
             finished.unwrap_or_else(|| {

@@ -2,7 +2,6 @@
 //!
 //! Invariant: it holds the context only during a tick, and a stop interrupts only its waits.
 
-use std::future::pending;
 use std::sync::Arc;
 use std::time::SystemTime;
 
@@ -16,8 +15,8 @@ use crate::context::clock::Clock;
 use crate::context::job_state::JobState;
 use crate::context::service::{Service, ServiceContext, ServiceOptions};
 use crate::context::service_task::{TaskId, TaskInfo};
-use crate::context::supervisor::PreparedService;
-use crate::definition::BeanId;
+use crate::context::supervisor::{BeanFilter, PreparedService};
+
 use crate::error::{BoxError, Error, user};
 use crate::sync::unless;
 
@@ -25,7 +24,7 @@ impl ApplicationContext {
     /// Reads the schedules of the jobs of `beans`, and gives a service for each.
     pub(in crate::context) async fn prepare_jobs(
         &self,
-        beans: impl Fn(BeanId) -> bool,
+        beans: &BeanFilter<'_>,
     ) -> Result<Vec<PreparedService>, Error> {
         let mut prepared = Vec::new();
         for (index, job) in self.all_jobs().enumerate() {
@@ -124,7 +123,7 @@ impl Scheduler {
             return self.skip(tick);
         };
         if !self.schedule.exclusive {
-            _ = job.run(pending::<()>()).await;
+            _ = job.run(None).await;
             return self.timing.next(tick, self.clock.now());
         }
         match self.exclusive_tick(job, tick).await {
@@ -159,7 +158,7 @@ impl Scheduler {
         let Some(mut lease) = lock.claim(job.context, state, tick).await? else {
             return Ok(self.skip(tick));
         };
-        _ = job.run(lease.lost()).await;
+        _ = job.run(Some(&mut lease)).await;
         lease.release().await;
         Ok(self.timing.next(tick, self.clock.now()))
     }

@@ -7,6 +7,7 @@ mod table;
 
 use std::fmt;
 use std::hash::Hash;
+use std::marker::PhantomData;
 use std::ops::Deref;
 use std::sync::Arc;
 use std::time::Duration;
@@ -179,10 +180,15 @@ impl ContextBuilder {
         let (site, table) = (Site::caller(), Arc::downgrade(&scope.table));
         let live_keys = Arc::new(move || table.upgrade().map_or(0, |table| table.len()));
         (self.shared.running.lock().keyed_scopes).push((name.to_string(), live_keys));
+        let seed = DeclareSeed::<K> {
+            scope: name.clone(),
+            site,
+            key: PhantomData,
+        };
         self.bean(itself.name(format!("{name}_scope")))
             .bean(key.scope(name))
-            .definition_processor(Registered(Arc::clone(&scope), site.clone()))
-            .scope(Registered(scope, site))
+            .definition_processor(seed)
+            .scope(Registered(scope))
     }
 }
 
@@ -194,23 +200,25 @@ impl ApplicationContext {
     }
 }
 
-/// Keeps the traits off the public type, so that a scope cannot be added without its beans.
-struct Registered<K>(Arc<KeyedScope<K>>, Site);
+/// Adds the request seed of type `K`, unless the application has declared it.
+struct DeclareSeed<K> {
+    scope: ScopeName,
+    site: Site,
+    key: PhantomData<fn() -> K>,
+}
 
 #[async_trait]
-impl<K: Send + Sync + 'static> DefinitionProcessor for Registered<K> {
+impl<K: Send + Sync + 'static> DefinitionProcessor for DeclareSeed<K> {
     async fn process(&self, definitions: &mut Definitions) -> Result<(), BoxError> {
         let key = TypeKey::of::<K>();
         let declared =
             (definitions.iter()).any(|bean| bean.origin == Origin::Seed && bean.bean_type() == key);
         let is_made =
             |bean: &Definition| bean.scope == ScopeName::Request && bean.view(key).is_some();
-        let mut seed = Bean::<K>::seed().declared_at(self.1.clone());
+        let mut seed = Bean::<K>::seed().declared_at(self.site.clone());
         if definitions.iter().any(is_made) {
             // That bean is the key, and a request that is seeded all the same takes its seed.
-            seed = seed
-                .name(format!("{}_seed", self.0.rules.name()))
-                .fallback();
+            seed = seed.name(format!("{}_seed", self.scope)).fallback();
         }
         if !declared {
             definitions.add(seed);
@@ -218,6 +226,9 @@ impl<K: Send + Sync + 'static> DefinitionProcessor for Registered<K> {
         Ok(())
     }
 }
+
+/// Keeps the trait off the public type, so that a scope cannot be added without its beans.
+struct Registered<K>(Arc<KeyedScope<K>>);
 
 impl<K: Eq + Hash + Send + Sync + 'static> CustomScope for Registered<K> {
     fn rules(&self) -> ScopeRules {

@@ -8,11 +8,11 @@ mod watch;
 use std::time::{Duration, SystemTime};
 
 use beanpole_config::Environment;
-use futures::future::join_all;
+
 use tracing::Instrument;
 
 use super::application::ApplicationContext;
-use super::health::Check;
+
 use super::reload_state::{ReloadFailed, ReloadStatus, Reloaded};
 use crate::definition::{Bean, BeanId};
 use crate::error::{Error, ErrorKind, Fault, user};
@@ -197,12 +197,9 @@ impl ApplicationContext {
 
     /// Runs the checks of the new beans. One that is not critical is only logged.
     async fn check_health(&self, next: &NextGeneration, rebuilt: &[BeanId]) -> Result<(), Error> {
-        let checks = self
-            .roles::<Check>()
-            .filter(|role| rebuilt.contains(&role.bean()));
-        let checks = checks.map(|role| async move { role.check(role.get()).await });
+        let is_rebuilt = |bean| rebuilt.contains(&bean);
         let mut faults = Vec::new();
-        for check in next.scope().run(join_all(checks)).await {
+        for check in next.scope().run(self.run_checks(&is_rebuilt)).await {
             match check.result {
                 Err(error) if check.critical => faults.extend_from_slice(error.faults()),
                 Err(error) => tracing::warn!("{error}"),
@@ -215,11 +212,11 @@ impl ApplicationContext {
     /// A service that cannot be stopped or prepared is logged. It cannot undo the swap.
     async fn restart_services(&self, rebuilt: &[BeanId]) {
         let is_rebuilt = |bean| rebuilt.contains(&bean);
-        self.stop_services(is_rebuilt, Instant::now()).await;
+        self.stop_services(&is_rebuilt, Instant::now()).await;
         let mut prepared = Vec::new();
         for more in [
-            self.prepare_services(is_rebuilt).await,
-            self.prepare_jobs(is_rebuilt).await,
+            self.prepare_services(&is_rebuilt).await,
+            self.prepare_jobs(&is_rebuilt).await,
         ] {
             match more {
                 Ok(more) => prepared.extend(more),

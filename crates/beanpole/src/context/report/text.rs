@@ -6,6 +6,7 @@ use std::time::Duration;
 
 use super::StartupReport;
 use super::escape::visible;
+use crate::sort;
 
 /// The most beans of the critical path that the line names.
 const NAMED: usize = 10;
@@ -28,9 +29,9 @@ impl StartupReport {
         let path: Vec<_> = self.critical_path().collect();
         let mut named: Vec<_> = (0..path.len()).collect();
         if named.len() > NAMED {
-            named.select_nth_unstable_by_key(NAMED, |&at| (Reverse(path[at].own_time()), at));
+            sort::by_key(&mut named, |&at| Reverse(path[at].own_time()));
             named.truncate(NAMED);
-            named.sort_unstable();
+            sort::by_key(&mut named, |&at| at);
         }
         let (mut hops, mut next) = (Vec::new(), 0);
         for at in named.into_iter().chain([path.len()]) {

@@ -9,8 +9,9 @@ use std::time::Duration;
 
 use super::{BeanTiming, StartupReport};
 use crate::definition::{BeanId, DependencyKind, Edge};
-use crate::graph;
+use crate::graph::{self, Graph};
 use crate::plan::{Plan, ScopeId, Wiring};
+use crate::sort;
 
 #[derive(Clone, Copy)]
 struct Laps {
@@ -36,7 +37,18 @@ struct Gate {
 
 /// Among equals, the one that comes last.
 fn latest(gates: impl IntoIterator<Item = Option<Gate>>) -> Option<Gate> {
-    gates.into_iter().flatten().max_by_key(|gate| gate.opened)
+    let mut latest = None;
+    for gate in gates {
+        latest = later(latest, gate);
+    }
+    latest
+}
+
+fn later(one: Option<Gate>, other: Option<Gate>) -> Option<Gate> {
+    match (one, other) {
+        (Some(one), Some(other)) if one.opened > other.opened => Some(one),
+        _ => other.or(one),
+    }
 }
 
 /// Everything is indexed by bean. Prototypes have no times, and pass on the gates of what they need.
@@ -82,7 +94,7 @@ impl<'a> Timeline<'a> {
                 .filter(|edge| !self.plan.stays_in_cycle(bean, edge));
             latest(edges.map(|edge| self.published[edge.target.bean.index()]))
         }));
-        let wired = latest([outside, ends(Half::Construction)]);
+        let wired = later(outside, ends(Half::Construction));
         let mut published = ends(Half::Init);
         if self.is_prototype(group[0]) {
             published = published.or(outside);
@@ -93,14 +105,13 @@ impl<'a> Timeline<'a> {
     }
 
     fn add_early_references(&mut self) {
-        let edges = self.plan.ids().flat_map(|bean| {
-            self.constructor_needs(bean)
-                .map(move |edge| (bean.index(), edge.target.bean.index()))
-        });
-        for index in graph::components(self.plan.len(), edges)
-            .into_iter()
-            .flatten()
-        {
+        let mut graph = Graph::new(self.plan.len());
+        for bean in self.plan.ids() {
+            for edge in self.constructor_needs(bean) {
+                graph.add_edge(bean.index(), edge.target.bean.index());
+            }
+        }
+        for index in graph.components().concat() {
             let bean = BeanId::new(index);
             self.early[index] = if self.is_prototype(bean) {
                 self.before_construction(bean, Duration::MAX)
@@ -237,7 +248,7 @@ pub(super) fn report(
         })
     };
     let mut beans: Vec<_> = plan.order.iter().filter_map(timing).collect();
-    beans.sort_by_key(|timing| timing.began);
+    sort::by_key(&mut beans, |timing| timing.began);
 
     let ends = plan.order.iter().filter(|bean| planned.contains(bean));
     let last = latest(ends.map(|&bean| timeline.end(bean, Half::Init)));

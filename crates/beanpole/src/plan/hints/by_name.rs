@@ -1,7 +1,7 @@
 //! The faults for a name or qualifier that means no bean, or one of another type.
 
 use super::lookalike::{self, Difference, is_future, unawaited};
-use super::{CITED, did_you_mean, left_out, provides};
+use super::{CITED, did_you_mean, first_few, left_out, provides};
 use crate::definition::{Definition, Syntax, TypeKey};
 use crate::error::{ErrorKind, Fault};
 use crate::plan::Plan;
@@ -11,7 +11,7 @@ impl Plan {
     /// No bean of type `ty` has `qualifier` as its name or as a label.
     pub(super) fn no_such_qualifier(&self, qualifier: &str, ty: TypeKey, asker: Syntax) -> Fault {
         let labelled = |bean: &&Definition| bean.qualifiers().iter().any(|it| it == qualifier);
-        let Some(labelled) = self.definitions().find(labelled) else {
+        let Some(labelled) = self.definitions().into_iter().find(labelled) else {
             return self.unnamed(qualifier, Some(ty), asker);
         };
         let message = format!("no bean with the qualifier `{qualifier}` provides `{ty}`");
@@ -29,15 +29,16 @@ impl Plan {
 
     /// Lists the names that would have given a `ty`.
     fn offer_instead(&self, fault: Fault, ty: TypeKey) -> Fault {
-        let fit = self
-            .definitions()
-            .filter(|bean| !bean.hidden && bean.view(ty).is_some());
-        let mut names: Vec<_> = fit
-            .take(CITED + 1)
-            .map(|bean| format!("`{}`", bean.name))
-            .collect();
-        if let Some(beyond) = names.get_mut(CITED) {
-            "and others".clone_into(beyond);
+        let mut names = Vec::new();
+        for bean in self.definitions() {
+            if bean.hidden || bean.view(ty).is_none() {
+                continue;
+            }
+            if names.len() == CITED {
+                names.push("and others".to_owned());
+                break;
+            }
+            names.push(format!("`{}`", bean.name));
         }
         if names.is_empty() {
             return fault;
@@ -69,7 +70,7 @@ impl Plan {
             .note(format!("it is {}", self.definition_named(found).cite()))
             .help(format!("ask for `{bare}`, without the `&`"));
         }
-        let fault = Fault::new(ErrorKind::NoSuchBean, format!("no bean is named `{name}`"));
+        let mut fault = Fault::new(ErrorKind::NoSuchBean, format!("no bean is named `{name}`"));
         let numbered = format!("{name}#1");
         if let Some(first) = self.named(&numbered) {
             let option = self.definition_named(first).syntax.option("name", "..");
@@ -82,22 +83,27 @@ impl Plan {
                 ));
         }
         let never_added = wanted.map(|ty| self.never_added(ty)).unwrap_or_default();
-        let absent = self.exclusions().chain(&never_added);
-        let absent = Vec::from_iter(absent.filter(|bean| bean.is_called(bare)).take(CITED));
+        let mut absent = self.exclusions();
+        absent.extend(&never_added);
+        let absent = first_few(&absent, &|bean| bean.is_called(bare));
         if !absent.is_empty() {
-            let cite = |fault, bean| left_out(fault, bean, "is declared");
-            return absent.into_iter().fold(fault, cite);
+            for bean in absent {
+                fault = left_out(fault, bean, "is declared");
+            }
+            return fault;
         }
-        let labels = self
-            .definitions()
-            .flat_map(Definition::qualifiers)
-            .map(String::as_str);
-        let fault = wanted
-            .into_iter()
-            .fold(fault, |fault, ty| self.offer_instead(fault, ty));
+        if let Some(ty) = wanted {
+            fault = self.offer_instead(fault, ty);
+        }
+        let mut known = self.all_names();
+        for bean in self.definitions() {
+            for label in bean.qualifiers() {
+                known.push(label);
+            }
+        }
         let option = asker.option("name", &format!("{bare:?}"));
         let otherwise = format!("give a bean that name with {option}");
-        fault.help(did_you_mean(name, self.all_names().chain(labels)).unwrap_or(otherwise))
+        fault.help(did_you_mean(name, &known).unwrap_or(otherwise))
     }
 
     pub(crate) fn wrong_type(&self, found: Named, wanted: TypeKey) -> Fault {
@@ -115,7 +121,7 @@ impl Plan {
         let factory = self.named(&format!("&{name}"));
         let factory = factory.filter(|&factory| self.view_of(factory, wanted).is_some());
         let fault = self.offer_instead(fault, wanted);
-        if is_future(&bean) {
+        if is_future(bean) {
             return unawaited(fault, bean);
         }
         fault.help(match lookalike::difference(bean, wanted, bean.syntax) {

@@ -3,8 +3,8 @@
 use rustc_hash::FxHashSet;
 
 use super::lookalike::{self, is_future, unawaited};
-use super::{CITED, left_out, nearest, provides};
-use crate::definition::{Definition, Syntax, TypeKey};
+use super::{CITED, first_few, left_out, nearest, provides};
+use crate::definition::{Syntax, TypeKey};
 use crate::error::{ErrorKind, Fault};
 use crate::plan::Plan;
 
@@ -18,18 +18,22 @@ impl Plan {
         if let Some(help) = instead_of_a_bean(ty) {
             return fault.help(help);
         }
-        let excluded = self.exclusions().filter(|bean| bean.types.contains(&ty));
-        let (excluded, never_added) = (Vec::from_iter(excluded.take(CITED)), self.never_added(ty));
+        let excluded = first_few(&self.exclusions(), &|bean| bean.types.contains(&ty));
+        let never_added = self.never_added(ty);
         for bean in excluded.iter().copied().chain(&never_added) {
             fault = left_out(fault, bean, "provides it");
         }
-        let differs = |bean| Some((bean, lookalike::difference(bean, ty, asker)?));
-        let lookalikes: Vec<_> = self.definitions().filter_map(differs).take(CITED).collect();
-        for (bean, difference) in &lookalikes {
-            let note = format!("{} {}", bean.cite(), difference.what);
-            fault = fault.note(note).help(&difference.fix);
+        let mut lookalikes = 0;
+        for bean in self.definitions() {
+            if lookalikes < CITED
+                && let Some(difference) = lookalike::difference(bean, ty, asker)
+            {
+                let note = format!("{} {}", bean.cite(), difference.what);
+                fault = fault.note(note).help(difference.fix);
+                lookalikes += 1;
+            }
         }
-        if !lookalikes.is_empty() || !never_added.is_empty() {
+        if lookalikes > 0 || !never_added.is_empty() {
             fault
         } else if excluded.iter().any(|bean| bean.conditional) {
             fault.help(format!(
@@ -41,13 +45,24 @@ impl Plan {
     }
 
     /// Advice for a type that nothing is known to have been meant for.
-    fn guess(&self, fault: Fault, ty: TypeKey, asker: Syntax) -> Fault {
-        let futures = self.definitions().filter(is_future);
-        let mut fault = futures.take(CITED).fold(fault, unawaited);
-        let short = ty.to_string();
-        let types: FxHashSet<_> = self.definitions().flat_map(Definition::types).collect();
-        let types: Vec<_> = types.iter().map(TypeKey::to_string).collect();
-        if let Some(near) = nearest(&short, types.iter().map(String::as_str)) {
+    fn guess(&self, mut fault: Fault, ty: TypeKey, asker: Syntax) -> Fault {
+        let beans = self.definitions();
+        for bean in first_few(&beans, &is_future) {
+            fault = unawaited(fault, bean);
+        }
+        let (mut seen, mut types) = (FxHashSet::default(), Vec::new());
+        for bean in &beans {
+            for ty in bean.types() {
+                if seen.insert(ty.id) {
+                    types.push(ty.to_string());
+                }
+            }
+        }
+        let (short, types) = (
+            ty.to_string(),
+            Vec::from_iter(types.iter().map(String::as_str)),
+        );
+        if let Some(near) = nearest(&short, &types) {
             fault = fault.note(format!("there is a bean of the similar type `{near}`"));
         }
         let Some(bounds) = short.strip_prefix("dyn ") else {
@@ -58,8 +73,7 @@ impl Plan {
         };
         // Who implements a trait is not known at run time, but the name often tells.
         let name = bounds.split([' ', '<']).next().unwrap_or(bounds);
-        let is_likely = |bean: &&Definition| bean.bean_type().to_string().contains(name);
-        let likely: Vec<_> = self.definitions().filter(is_likely).take(CITED).collect();
+        let likely = first_few(&beans, &|bean| bean.bean_type().to_string().contains(name));
         for bean in &likely {
             let (cited, own) = (bean.cite(), bean.bean_type());
             fault = fault.note(format!("{cited} is a `{own}`, but does not list the trait"));

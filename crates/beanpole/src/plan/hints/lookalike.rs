@@ -96,7 +96,7 @@ fn same_trait(one: TypeKey, other: TypeKey) -> bool {
 
 /// Whether the bean may be what `from_fn` makes of an async function. What that future would have
 /// given is not known, so this is only ever a guess.
-pub(super) fn is_future(bean: &&Definition) -> bool {
+pub(super) fn is_future(bean: &Definition) -> bool {
     bean.bean_type().full_name().ends_with("{{closure}}")
 }
 

@@ -18,29 +18,30 @@ pub(super) use lookalike::make_fallible;
 const CITED: usize = 8;
 
 /// Adds the nearest of `known`, if one is near enough to be what was meant.
-pub(super) fn suggest_name<'a>(
-    fault: Fault,
-    name: &str,
-    known: impl Iterator<Item = &'a str>,
-) -> Fault {
-    did_you_mean(name, known)
-        .into_iter()
-        .fold(fault, Fault::help)
+pub(super) fn suggest_name(fault: Fault, name: &str, known: &[&str]) -> Fault {
+    match did_you_mean(name, known) {
+        Some(help) => fault.help(help),
+        None => fault,
+    }
 }
 
-fn did_you_mean<'a>(name: &str, known: impl Iterator<Item = &'a str>) -> Option<String> {
+fn did_you_mean(name: &str, known: &[&str]) -> Option<String> {
     nearest(name, known).map(|near| format!("did you mean `{near}`?"))
 }
 
 /// The one of `known` that `name` is probably a typo of.
-pub(crate) fn nearest<'a>(name: &str, known: impl Iterator<Item = &'a str>) -> Option<&'a str> {
+pub(crate) fn nearest<'a>(name: &str, known: &[&'a str]) -> Option<&'a str> {
     let (lower, limit) = (name.to_lowercase(), (name.len() / 3).clamp(1, 4));
-    let similar = known.filter(|known| known.len().abs_diff(name.len()) <= limit && *known != name);
-    let scored = similar.map(|known| (strsim::osa_distance(&lower, &known.to_lowercase()), known));
-    scored
-        .filter(|(distance, _)| *distance <= limit)
-        .min()
-        .map(|(_, known)| known)
+    let mut best = None;
+    for &known in known {
+        if known.len().abs_diff(name.len()) <= limit && known != name {
+            let distance = strsim::osa_distance(&lower, &known.to_lowercase());
+            if distance <= limit && best.is_none_or(|best| (distance, known) < best) {
+                best = Some((distance, known));
+            }
+        }
+    }
+    best.map(|(_, known)| known)
 }
 
 pub(super) fn left_out(fault: Fault, bean: &Excluded, verb: &str) -> Fault {
@@ -67,7 +68,7 @@ pub(super) fn no_such_scope(name: &str, known: &[&str], of_parent: &[&str]) -> F
             );
     }
     let fault = fault.note(format!("the scopes are `{}`", known.join("`, `")));
-    suggest_name(fault, name, known.iter().chain(of_parent).copied())
+    suggest_name(fault, name, &[known, of_parent].concat())
         .help("for a scope of your own, call `.scope(..)` or `.keyed_scope(..)` on the builder")
 }
 
@@ -75,6 +76,15 @@ pub(super) fn no_such_scope(name: &str, known: &[&str], of_parent: &[&str]) -> F
 pub(super) fn provides(syntax: Syntax, ty: TypeKey) -> String {
     let call = format!("provides::<{ty}>(|bean| bean)");
     syntax.spell(&call, &format!("provides = {ty}"))
+}
+
+/// The first few that `fit`, as many as a fault cites.
+fn first_few<'a, T>(all: &[&'a T], fits: &dyn Fn(&T) -> bool) -> Vec<&'a T> {
+    all.iter()
+        .copied()
+        .filter(|it| fits(it))
+        .take(CITED)
+        .collect()
 }
 
 impl Plan {
@@ -112,19 +122,25 @@ impl Plan {
     fn syntax_of(&self, asker: Option<BeanId>) -> Syntax {
         match asker {
             Some(asker) => self.definition(asker).syntax,
-            None if self.definitions().any(|bean| bean.syntax.is_macro()) => Syntax::Bean,
+            None if self.definitions().iter().any(|bean| bean.syntax.is_macro()) => Syntax::Bean,
             None => Syntax::Builder,
         }
     }
 
-    fn definitions(&self) -> impl Iterator<Item = &Definition> {
-        self.lineage()
-            .flat_map(|(_, plan)| &plan.nodes)
-            .map(|node| &node.definition)
+    fn definitions(&self) -> Vec<&Definition> {
+        let mut all = Vec::new();
+        for (_, plan) in self.lineage() {
+            all.extend(plan.nodes.iter().map(|node| &node.definition));
+        }
+        all
     }
 
-    fn exclusions(&self) -> impl Iterator<Item = &Excluded> {
-        self.lineage().flat_map(|(_, plan)| &plan.excluded)
+    fn exclusions(&self) -> Vec<&Excluded> {
+        let mut all = Vec::new();
+        for (_, plan) in self.lineage() {
+            all.extend(&plan.excluded);
+        }
+        all
     }
 
     /// The beans of this type that a macro declares, and that were never added to the context.
@@ -132,12 +148,17 @@ impl Plan {
         #[cfg(feature = "macros")]
         let marked = crate::definition::marked::providers_of(ty);
         #[cfg(not(feature = "macros"))]
-        let (marked, _) = (std::iter::empty::<Excluded>(), ty);
-        let was_added = |bean: &Excluded| {
-            let sites = self.definitions().map(Definition::site);
-            let mut sites = sites.chain(self.exclusions().map(|bean| &bean.site));
-            sites.any(|site| *site == bean.site)
-        };
-        marked.filter(|it| !was_added(it)).take(CITED).collect()
+        let (marked, _) = (Vec::<Excluded>::new(), ty);
+        let (definitions, exclusions) = (self.definitions(), self.exclusions());
+        let mut missed = Vec::new();
+        for bean in marked {
+            if missed.len() < CITED
+                && !definitions.iter().any(|added| added.site == bean.site)
+                && !exclusions.iter().any(|added| added.site == bean.site)
+            {
+                missed.push(bean);
+            }
+        }
+        missed
     }
 }

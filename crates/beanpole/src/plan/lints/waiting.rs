@@ -45,7 +45,7 @@ impl Plan {
 
     /// The eager singletons of this context and its ancestors, and all that they need.
     pub(super) fn made_at_start(&self) -> FxHashSet<Place> {
-        let eager = self.places().filter(|&place| {
+        let eager = self.places().into_iter().filter(|&place| {
             let node = self.node_at(place);
             node.scope == ScopeId::SINGLETON && !node.definition.lazy
         });
@@ -59,8 +59,11 @@ impl Plan {
         for place in self.places() {
             let node = self.node_at(place);
             match node.scope {
-                ScopeId::PROTOTYPE | ScopeId::REQUEST => (self.needs_at(place))
-                    .for_each(|needed| holders.entry(needed).or_default().push(place)),
+                ScopeId::PROTOTYPE | ScopeId::REQUEST => {
+                    for needed in self.needs_at(place) {
+                        holders.entry(needed).or_default().push(place);
+                    }
+                }
                 ScopeId::SINGLETON if made_at_start.contains(&place) => {}
                 _ if node.definition.origin == Origin::Seed => {}
                 _ => pending.push((place, place)),
@@ -69,8 +72,9 @@ impl Plan {
         let mut awaited = FxHashMap::default();
         while let Some((place, late)) = pending.pop() {
             awaited.entry(place).or_insert(late);
-            let holders = holders.remove(&place).into_iter().flatten();
-            pending.extend(holders.map(|holder| (holder, late)));
+            for holder in holders.remove(&place).unwrap_or_default() {
+                pending.push((holder, late));
+            }
         }
         awaited
     }
@@ -90,8 +94,14 @@ impl Plan {
             .help(format!("make each such method async, or {fix}"))
     }
 
-    fn places(&self) -> impl Iterator<Item = Place> {
-        (self.lineage()).flat_map(|(up, plan)| plan.ids().map(move |bean| (up, bean)))
+    fn places(&self) -> Vec<Place> {
+        let mut places = Vec::new();
+        for (up, plan) in self.lineage() {
+            for bean in plan.ids() {
+                places.push((up, bean));
+            }
+        }
+        places
     }
 
     fn node_at(&self, (up, bean): Place) -> &Node {

@@ -166,34 +166,38 @@ impl Surroundings {
 /// What `Names` will make of the aliases and duplicates, as far as selectors need to know.
 struct Naming<'a> {
     aliases: FxHashMap<&'a str, &'a str>,
-    overridden: FxHashSet<usize>,
+    overridden: Vec<bool>,
 }
 
 impl<'a> Naming<'a> {
     fn of(definitions: &'a Definitions) -> Self {
-        let aliases = definitions
-            .aliases
-            .iter()
-            .map(|alias| (&*alias.alias, &*alias.name));
-        let (mut settled, mut overridden) = (FxHashSet::default(), FxHashSet::default());
+        let mut aliases = FxHashMap::default();
+        for alias in &definitions.aliases {
+            aliases.insert(&*alias.alias, &*alias.name);
+        }
+        let beans = &definitions.beans;
+        let mut overridden = vec![false; beans.len()];
         if definitions.allow_overriding {
-            let numbered = FxHashSet::from_iter(super::names::clashing_functions(definitions));
-            let beans = definitions.beans.iter().enumerate().rev();
-            for (index, bean) in beans.filter(|(index, _)| !numbered.contains(index)) {
+            let mut numbered = vec![false; beans.len()];
+            for index in super::names::clashing_functions(definitions) {
+                numbered[index] = true;
+            }
+            let mut settled = FxHashSet::default();
+            for (index, bean) in beans.iter().enumerate().rev() {
+                if numbered[index] {
+                    continue;
+                }
                 if settled.contains(bean.name()) {
-                    overridden.insert(index);
+                    overridden[index] = true;
                 } else if !bean.name().is_empty()
-                    && bean
-                        .conditions()
-                        .iter()
-                        .all(|condition| condition.selector().is_none())
+                    && (bean.conditions().iter()).all(|condition| condition.selector().is_none())
                 {
                     settled.insert(bean.name());
                 }
             }
         }
         Self {
-            aliases: aliases.collect(),
+            aliases,
             overridden,
         }
     }

@@ -12,16 +12,24 @@ pub(super) fn bind(definitions: &mut Definitions) {
         return;
     }
     let mut claims = FxHashMap::<String, usize>::default();
-    let own = definitions.iter().flat_map(Definition::aliases);
-    let aliases = own.chain(definitions.aliases.iter().map(|it| &it.alias));
-    let names = definitions.iter().map(Definition::expected_name);
-    for name in names.chain(aliases.cloned()) {
-        *claims.entry(name).or_default() += 1;
+    let mut claim = |name| *claims.entry(name).or_default() += 1;
+    for bean in &definitions.beans {
+        claim(bean.expected_name());
+        for alias in bean.aliases() {
+            claim(alias.clone());
+        }
     }
-    let owners = definitions.iter_mut().filter(|bean| is_owner(bean));
-    let owners: FxHashMap<_, _> = owners
-        .filter_map(|owner| Some((owner.bean_type(), address(owner, &claims)?)))
-        .collect();
+    for declared in &definitions.aliases {
+        claim(declared.alias.clone());
+    }
+    let mut owners = FxHashMap::default();
+    for bean in &mut definitions.beans {
+        if is_owner(bean)
+            && let Some(address) = address(bean, &claims)
+        {
+            owners.insert(bean.bean_type(), address);
+        }
+    }
     for param in definitions.iter_mut().filter_map(|bean| bean.param_mut(0)) {
         if param.name.as_deref() == Some("self")
             && param.qualifier.is_none()

@@ -92,18 +92,15 @@ impl<'a> Solver<'a> {
                 solver.asks[index].push((condition, tally));
             }
         }
-        let counts =
-            |(index, _): &(usize, _)| !known.is_empty() && !naming.overridden.contains(index);
-        for (index, bean) in beans.iter().enumerate().filter(counts) {
-            let reaches = |selector: &Selector| {
-                bean.autowire_candidate || !matches!(selector, Selector::Type(_))
-            };
-            for &tally in bean
-                .selectors()
-                .filter(reaches)
-                .filter_map(|selector| known.get(&selector))
-            {
-                if !solver.counted_in[index].contains(&tally) {
+        for (index, bean) in beans.iter().enumerate() {
+            if known.is_empty() || naming.overridden[index] {
+                continue;
+            }
+            for selector in bean.selectors() {
+                if (bean.autowire_candidate || !matches!(selector, Selector::Type(_)))
+                    && let Some(&tally) = known.get(&selector)
+                    && !solver.counted_in[index].contains(&tally)
+                {
                     solver.counted_in[index].push(tally);
                     solver.tallies[tally].members.push(index);
                     solver.tallies[tally].open += 1;
@@ -144,7 +141,7 @@ impl<'a> Solver<'a> {
     }
 
     fn verdicts(&self, earlier: &[Excluded]) -> Verdicts {
-        let mut witnesses = FxHashMap::default();
+        let mut witnesses = vec![None; self.tallies.len()];
         let verdict = |(index, bean): (usize, &Definition)| {
             let mut asks = self.asks[index].iter().copied();
             let (condition, tally) = match self.states[index] {
@@ -153,7 +150,7 @@ impl<'a> Solver<'a> {
                 State::Out => asks.find(|&ask| self.holds(index, ask) == Some(false))?,
             };
             let witness =
-                (witnesses.entry(tally)).or_insert_with(|| self.witness(condition, tally, earlier));
+                witnesses[tally].get_or_insert_with(|| self.witness(condition, tally, earlier));
             Some(bean.excluded(format!("{condition}{witness}")))
         };
         self.beans.iter().enumerate().map(verdict).collect()

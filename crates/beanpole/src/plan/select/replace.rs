@@ -61,10 +61,12 @@ pub(super) fn drop_needless_proxy(bean: &mut Definition) {
 fn find(definitions: &Definitions, replacement: &Replacement) -> Result<usize, Fault> {
     let (naming, stand_in) = (Naming::of(definitions), &replacement.stand_in);
     let selector = naming.resolve(&replacement.of);
-    let matches = |(index, bean): &(usize, &Definition)| {
-        !naming.overridden.contains(index) && bean.selectors().any(|own| own == selector)
-    };
-    let mut pool: Vec<_> = definitions.iter().enumerate().filter(matches).collect();
+    let mut pool = Vec::new();
+    for (index, bean) in definitions.beans.iter().enumerate() {
+        if !naming.overridden[index] && bean.selectors().contains(&selector) {
+            pool.push((index, bean));
+        }
+    }
     match selector {
         Selector::Type(ty) if !stand_in.offered_types().any(|own| own == ty) => {
             let message = format!(
@@ -76,16 +78,16 @@ fn find(definitions: &Definitions, replacement: &Replacement) -> Result<usize, F
             return Err(Fault::new(ErrorKind::WrongType, message).help(help));
         }
         Selector::Type(_) | Selector::Component(_) => {
-            narrow(&mut pool, |(_, bean)| bean.autowire_candidate);
-            narrow(&mut pool, |(_, bean)| !bean.fallback);
-            if !narrow(&mut pool, |(_, bean)| bean.primary) {
+            narrow(&mut pool, &|(_, bean)| bean.autowire_candidate);
+            narrow(&mut pool, &|(_, bean)| !bean.fallback);
+            if !narrow(&mut pool, &|(_, bean)| bean.primary) {
                 let best = pool.iter().map(|(_, bean)| rank(bean.priority)).min();
-                pool.retain(|(_, bean)| Some(rank(bean.priority)) == best);
+                narrow(&mut pool, &|(_, bean)| Some(rank(bean.priority)) == best);
             }
         }
         // A name that was given comes before the same one by default.
         Selector::Name(ref name) => {
-            narrow(&mut pool, |(_, bean)| {
+            narrow(&mut pool, &|(_, bean)| {
                 bean.name == *name || bean.aliases().contains(name)
             });
         }
@@ -128,7 +130,8 @@ fn nothing_to_replace(definitions: &Definitions, selector: &Selector) -> Fault {
     }
     if let Selector::Name(name) = selector {
         let names: Vec<_> = definitions.iter().map(Definition::expected_name).collect();
-        fault = hints::suggest_name(fault, name, names.iter().map(String::as_str));
+        let names: Vec<_> = names.iter().map(String::as_str).collect();
+        fault = hints::suggest_name(fault, name, &names);
     }
     if matches!(selector, Selector::Type(ty) if !ty.full_name().starts_with("dyn ")) {
         fault = fault

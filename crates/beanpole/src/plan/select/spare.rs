@@ -8,15 +8,22 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::{Naming, Verdicts};
 use crate::definition::{Definition, Definitions, Param, Selector, Subject};
 
-fn wants(params: &[Param]) -> impl Iterator<Item = Selector> + '_ {
-    params
-        .iter()
-        .filter_map(|param| Some(Selector::Type(param.wanted()?.ty)))
+fn wants(params: &[Param]) -> Vec<Selector> {
+    let mut types = Vec::new();
+    for param in params {
+        if let Some(wanted) = param.wanted() {
+            types.push(Selector::Type(wanted.ty));
+        }
+    }
+    types
 }
 
-fn needs(bean: &Definition) -> impl Iterator<Item = Selector> + '_ {
-    let names = bean.details().depends_on.iter().cloned();
-    wants(&bean.params.0).chain(names.map(Selector::Name))
+fn needs(bean: &Definition) -> Vec<Selector> {
+    let mut needs = wants(&bean.params.0);
+    for name in &bean.details().depends_on {
+        needs.push(Selector::Name(name.clone()));
+    }
+    needs
 }
 
 /// Whether it is a config bean that does nothing of its own accord.
@@ -29,16 +36,20 @@ fn is_passive_config(bean: &Definition) -> bool {
 
 pub(super) async fn unbindable(definitions: &mut Definitions, dropped: &[Definition]) -> Verdicts {
     let naming = Naming::of(definitions);
-    let present: FxHashSet<_> = definitions.iter().flat_map(Definition::selectors).collect();
-    let left_out: FxHashMap<_, _> = dropped
-        .iter()
-        .flat_map(|bean| bean.selectors().map(move |own| (own, bean)))
-        .collect();
-    let mut needed: FxHashSet<_> = definitions.iter().flat_map(needs).collect();
-    let mut missed: FxHashMap<_, _> = dropped
-        .iter()
-        .flat_map(|bean| needs(bean).map(move |need| (need, bean)))
-        .collect();
+    let (mut present, mut needed) = (FxHashSet::default(), FxHashSet::default());
+    for bean in &definitions.beans {
+        present.extend(bean.selectors());
+        needed.extend(needs(bean));
+    }
+    let (mut left_out, mut missed) = (FxHashMap::default(), FxHashMap::default());
+    for bean in dropped {
+        for own in bean.selectors() {
+            left_out.insert(own, bean);
+        }
+        for need in needs(bean) {
+            missed.insert(need, bean);
+        }
+    }
     for decorator in &definitions.decorators {
         // What a decorator needs is needed by the beans that it wraps.
         let (aim, wants) = (
@@ -46,16 +57,20 @@ pub(super) async fn unbindable(definitions: &mut Definitions, dropped: &[Definit
             wants(&decorator.params.0),
         );
         match left_out.get(&aim).filter(|_| !present.contains(&aim)) {
-            Some(&bean) => missed.extend(wants.map(|need| (need, bean))),
+            Some(&bean) => {
+                for need in wants {
+                    missed.insert(need, bean);
+                }
+            }
             None => needed.extend(wants),
         }
     }
     let mut verdicts = Verdicts::new();
     for bean in &mut definitions.beans {
         let is_spare =
-            is_passive_config(bean) && !bean.selectors().any(|own| needed.contains(&own));
+            is_passive_config(bean) && !bean.selectors().iter().any(|own| needed.contains(own));
         let user = is_spare
-            .then(|| bean.selectors().find_map(|own| missed.get(&own)))
+            .then(|| bean.selectors().iter().find_map(|own| missed.get(own)))
             .flatten();
         let mut verdict = None;
         if let Some(user) = user
