@@ -2,6 +2,7 @@
 
 use std::ops::Deref;
 
+use axum::http::Request;
 use axum::http::request::Parts;
 use beanpole::{Bean, ContextBuilder, Module, Wiring};
 
@@ -14,6 +15,16 @@ use beanpole::{Bean, ContextBuilder, Module, Wiring};
 pub struct RequestHead(Parts);
 
 impl RequestHead {
+    pub(crate) fn of<B>(request: &Request<B>) -> Self {
+        let (mut head, ()) = Request::new(()).into_parts();
+        head.method = request.method().clone();
+        head.uri = request.uri().clone();
+        head.version = request.version();
+        head.headers = request.headers().clone();
+        head.extensions = request.extensions().clone();
+        Self(head)
+    }
+
     /// Whether any bean of this context or a parent asks for the head.
     pub(crate) fn is_wanted(wiring: Wiring) -> bool {
         std::iter::successors(Some(wiring), Wiring::parent).any(|wiring| {

@@ -154,19 +154,18 @@ impl Ending {
                 .unwrap_or_else(|| StatusCode::INTERNAL_SERVER_ERROR.into_response()),
         }
     }
-}
 
-fn report(policy: &Policy, told: Outcome, completed: &Result<(), Error>) {
-    if let Some(on_outcome) = &policy.on_outcome {
-        on_outcome(match (told, completed) {
-            (Outcome::Success, Err(_)) => Outcome::Failure,
-            _ => told,
-        });
+    /// Closes a scope that has been completed, and says whether that is done. A close that has to
+    /// wait goes on without its future.
+    fn try_close(&self) -> bool {
+        let _entered = self.span.enter();
+        self.reported
+            && matches!(self.completion, Completion::Idle)
+            && self.scope.close().now_or_never().is_some()
     }
-}
 
-impl Drop for Ending {
-    fn drop(&mut self) {
+    /// Takes what is left to do: to end the completion, report the outcome, and await the close.
+    fn finish(&mut self) -> impl Future<Output = ()> + use<> {
         let completion = mem::replace(&mut self.completion, Completion::Idle);
         let policy = (!self.reported).then(|| Arc::clone(&self.policy));
         let (scope, open) = (self.scope.clone(), self.open.take());
@@ -185,16 +184,33 @@ impl Drop for Ending {
             _ = scope.close().await;
             drop(open);
         };
-        // Hooks need a runtime. Off one, the scope's last handle closes it on the context's.
-        let runtime = Handle::try_current();
-        if runtime.is_err() && self.scope.needs_completion() {
+        rest.instrument(mem::replace(&mut self.span, Span::none()))
+    }
+}
+
+fn report(policy: &Policy, told: Outcome, completed: &Result<(), Error>) {
+    if let Some(on_outcome) = &policy.on_outcome {
+        on_outcome(match (told, completed) {
+            (Outcome::Success, Err(_)) => Outcome::Failure,
+            _ => told,
+        });
+    }
+}
+
+impl Drop for Ending {
+    fn drop(&mut self) {
+        let Ok(runtime) = Handle::try_current() else {
+            // Hooks need a runtime. Failing the layer's, the scope's last handle closes it.
+            if let Some(runtime) = self.policy.runtime.clone() {
+                runtime.spawn(self.finish());
+            }
             return;
-        }
-        let mut rest = Box::pin(rest.instrument(mem::replace(&mut self.span, Span::none())));
-        if (&mut rest).now_or_never().is_none()
-            && let Ok(runtime) = runtime
-        {
-            runtime.spawn(rest);
+        };
+        if !self.try_close() {
+            let mut rest = Box::pin(self.finish());
+            if (&mut rest).now_or_never().is_none() {
+                runtime.spawn(rest);
+            }
         }
     }
 }

@@ -18,6 +18,7 @@ use std::time::Duration;
 
 use axum::http::{HeaderMap, Request, Response, StatusCode};
 use beanpole::{ApplicationContext, Outcome};
+use tokio::runtime::Handle;
 use tower_layer::Layer;
 use tower_service::Service;
 
@@ -84,7 +85,8 @@ impl ScopeLayer {
         Self::with_policy(context, Policy::default())
     }
 
-    pub(crate) fn with_policy(context: &ApplicationContext, policy: Policy) -> Self {
+    pub(crate) fn with_policy(context: &ApplicationContext, mut policy: Policy) -> Self {
+        policy.runtime = Handle::try_current().ok();
         Self {
             context: context.clone(),
             seeds_head: RequestHead::is_wanted(context.wiring()),
@@ -130,24 +132,23 @@ impl ScopeLayer {
     /// Calls `inner` in a new scope.
     pub(crate) fn call<In, F, Out, E>(
         &self,
-        request: Request<In>,
+        mut request: Request<In>,
         inner: impl FnOnce(Request<In>) -> F,
     ) -> ResponseFuture<F, Out, E> {
-        let (mut head, body) = request.into_parts();
-        let is_grpc = grpc::is_grpc(&head.headers);
+        let is_grpc = grpc::is_grpc(request.headers());
         let scope = self.context.request_scope();
         // The head is copied before the scope goes into it, or the scope would hold itself.
-        let ready = scope.is_open()
-            && (!self.seeds_head || scope.seed(RequestHead::from(head.clone())).is_ok());
+        let ready =
+            scope.is_open() && (!self.seeds_head || scope.seed(RequestHead::of(&request)).is_ok());
         if !ready {
             return ResponseFuture::bare(StatusCode::SERVICE_UNAVAILABLE, is_grpc);
         }
-        head.extensions.insert(scope.clone());
-        let grpc_timeout = is_grpc.then(|| grpc::timeout(&head.headers)).flatten();
+        request.extensions_mut().insert(scope.clone());
+        let grpc_timeout = is_grpc.then(|| grpc::timeout(request.headers())).flatten();
         let deadline = Deadline::earliest(grpc_timeout, self.policy.request_timeout);
-        let broken = head.extensions.remove().unwrap_or_default();
+        let broken = request.extensions_mut().remove().unwrap_or_default();
         let ending = Ending::new(scope, Arc::clone(&self.policy), is_grpc, broken);
-        match ending.enter(|| inner(Request::from_parts(head, body))) {
+        match ending.enter(|| inner(request)) {
             Some(handler) => ResponseFuture::handling(handler, ending, deadline),
             None => ResponseFuture::panicked(ending),
         }

@@ -7,6 +7,7 @@ use std::time::Duration;
 use axum::http::{HeaderMap, StatusCode};
 use axum::response::{IntoResponse, Response};
 use beanpole::{Error, Outcome};
+use tokio::runtime::Handle;
 use tokio::sync::watch;
 
 use crate::Refusal;
@@ -24,6 +25,8 @@ pub(crate) struct Policy {
     pub(crate) open_requests: Option<watch::Sender<()>>,
     /// Called once for each request. A `Success` whose completion failed is a `Failure`.
     pub(crate) on_outcome: Option<Arc<dyn Fn(Outcome) + Send + Sync>>,
+    /// Where the layer was made. It runs the hooks of a request that is dropped outside a runtime.
+    pub(crate) runtime: Option<Handle>,
 }
 
 impl Policy {

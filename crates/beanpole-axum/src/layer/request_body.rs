@@ -24,17 +24,19 @@ impl Broken {
 ///
 /// `Serve` does this itself. On your own server, add `axum::middleware::map_request` with this
 /// function after the layer. The layer cannot do it alone, since it takes a body of any type.
-pub async fn watch_request_body(request: Request) -> Request {
-    watch(request)
+pub async fn watch_request_body(mut request: Request) -> Request {
+    watch(&mut request);
+    request
 }
 
-pub(crate) fn watch(mut request: Request) -> Request {
+pub(crate) fn watch(request: &mut Request) {
     if request.body().is_end_stream() {
-        return request;
+        return;
     }
     let broken = Arc::default();
     (request.extensions_mut()).insert(Broken(Some(Arc::clone(&broken))));
-    request.map(|inner| Body::new(Watched { inner, broken }))
+    let inner = std::mem::take(request.body_mut());
+    *request.body_mut() = Body::new(Watched { inner, broken });
 }
 
 struct Watched {

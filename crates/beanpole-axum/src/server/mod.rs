@@ -5,11 +5,13 @@
 
 mod activity;
 mod connections;
+mod header_timer;
 mod module;
 mod protocol;
 mod socket;
 #[cfg(feature = "tls")]
 mod tls;
+mod wake_filter;
 
 use std::fmt;
 use std::net::SocketAddr;

@@ -5,14 +5,19 @@ use std::net::SocketAddr;
 use std::pin::pin;
 use std::time::Duration;
 
+use axum::body::{Body, HttpBody};
 use axum::extract::ConnectInfo;
-use axum::http::{Method, Request, Version};
+use axum::http::{Extensions, Method, Request, Version};
+use futures::TryFutureExt;
+use futures::future::{Either, select};
 use hyper::body::Incoming;
 use hyper::service::service_fn;
-use hyper_util::rt::{TokioIo, TokioTimer};
+use hyper_util::rt::TokioIo;
 use tokio::io::{AsyncRead, AsyncWrite};
 
 use super::activity::Activity;
+use super::header_timer::HeaderTimer;
+use super::wake_filter::when_woken;
 use crate::HttpService;
 use crate::settings::Settings;
 
@@ -38,7 +43,7 @@ impl Protocol {
         #[cfg(feature = "http2")]
         let mut builder = Builder::new(hyper_util::rt::TokioExecutor::new());
         #[cfg(feature = "http2")]
-        (builder.http2().timer(TokioTimer::new()))
+        (builder.http2().timer(hyper_util::rt::TokioTimer::new()))
             .keep_alive_interval(settings.http2_keep_alive_interval)
             .keep_alive_timeout(settings.http2_keep_alive_timeout)
             .enable_connect_protocol();
@@ -48,7 +53,7 @@ impl Protocol {
         let mut builder = Builder::new();
         #[cfg(not(feature = "http2"))]
         let http1 = &mut builder;
-        (http1.timer(TokioTimer::new())).header_read_timeout(settings.header_timeout);
+        (http1.timer(HeaderTimer)).header_read_timeout(settings.header_timeout);
         Self {
             builder,
             service,
@@ -65,39 +70,58 @@ impl Protocol {
         draining: impl Future<Output = ()>,
     ) {
         let (service, requests) = (self.service.clone(), activity.clone());
-        let service = service_fn(move |request| handle(&service, request, peer, &requests));
+        let extensions = extensions_of(peer);
+        let service = service_fn(move |request| handle(&service, request, &extensions, &requests));
         #[cfg(feature = "http2")]
         let connection = (self.builder).serve_connection_with_upgrades(TokioIo::new(io), service);
         #[cfg(not(feature = "http2"))]
         let connection = (self.builder.serve_connection(TokioIo::new(io), service)).with_upgrades();
         let mut connection = pin!(connection);
-        let mut ended = tokio::select! {
-            biased;
-            ended = connection.as_mut() => Some(ended),
-            () = draining => None,
-            () = activity.idle_for(self.idle_timeout) => None,
+        let should_end = pin!(when_woken(async {
+            tokio::select! {
+                () = draining => {}
+                () = activity.idle_for(self.idle_timeout) => {}
+            }
+        }));
+        let ended = match select(connection.as_mut(), should_end).await {
+            Either::Left((ended, _)) => ended,
+            Either::Right(((), mut connection)) => {
+                connection.as_mut().graceful_shutdown();
+                tokio::select! {
+                    biased;
+                    ended = connection => ended,
+                    () = activity.idle_for(GOAWAY_GRACE) => Ok(()),
+                }
+            }
         };
-        if ended.is_none() {
-            connection.as_mut().graceful_shutdown();
-            ended = tokio::select! {
-                biased;
-                ended = connection => Some(ended),
-                () = activity.idle_for(GOAWAY_GRACE) => None,
-            };
-        }
-        if let Some(Err(error)) = ended {
+        if let Err(error) = ended {
             tracing::debug!("the connection from {peer} ended: {error}");
         }
     }
 }
 
+/// What each request from `peer` begins with.
+fn extensions_of(peer: SocketAddr) -> Extensions {
+    // The scope and the router add theirs, and a fourth entry makes the map grow. It has no
+    // `with_capacity`, but keeps its size when it is cleared or cloned.
+    let mut extensions = Extensions::new();
+    extensions.insert(0_u8);
+    extensions.insert(0_u16);
+    extensions.insert(0_u32);
+    extensions.insert(0_u64);
+    extensions.clear();
+    extensions.insert(ConnectInfo(peer));
+    extensions
+}
+
 fn handle(
     service: &HttpService,
     mut request: Request<Incoming>,
-    peer: SocketAddr,
+    extensions: &Extensions,
     activity: &Activity,
 ) -> impl Future<Output = Result<axum::response::Response, Infallible>> + use<> {
-    request.extensions_mut().insert(ConnectInfo(peer));
+    let from_hyper = std::mem::replace(request.extensions_mut(), extensions.clone());
+    request.extensions_mut().extend(from_hyper);
     // hyper ends an idle HTTP/1 connection by itself. A tunnel, such as a WebSocket over HTTP/2,
     // goes on after its response, and nothing here sees it end.
     let is_watched = request.version() == Version::HTTP_2 && request.method() != Method::CONNECT;
@@ -105,12 +129,13 @@ fn handle(
     if !is_watched {
         activity.exempt();
     }
-    let response = service.send(request);
-    async move {
-        let response = response.await;
-        Ok(match busy {
-            Some(busy) => response.map(|body| busy.until_sent(body)),
-            None => response,
-        })
-    }
+    // An empty body needs no box.
+    let response = service.handle(request.map(|body| match body.is_end_stream() {
+        true => Body::empty(),
+        false => Body::new(body),
+    }));
+    response.map_ok(|response| match busy {
+        Some(busy) => response.map(|body| busy.until_sent(body)),
+        None => response,
+    })
 }

@@ -12,6 +12,11 @@ use tokio::net::{TcpListener, TcpStream};
 use tokio::sync::OwnedSemaphorePermit;
 
 use super::activity::{Activity, Busy};
+use super::wake_filter::WakeFilter;
+
+/// Up to this many bytes, copying a response's parts together and calling `send` takes less time
+/// than `writev`, which goes through the kernel's layer for files.
+const SMALL_WRITE: usize = 1024;
 
 /// `prefix` is that of the settings `host` and `port`, for the error.
 pub(crate) async fn bind(prefix: &str, host: &str, port: u16) -> io::Result<TcpListener> {
@@ -28,6 +33,7 @@ pub(crate) async fn bind(prefix: &str, host: &str, port: u16) -> io::Result<TcpL
 
 pub(super) struct Socket {
     stream: TcpStream,
+    reads: WakeFilter,
     pub(super) activity: Activity,
     /// Held while a write waits for the client.
     writing: Option<Busy>,
@@ -46,6 +52,7 @@ impl Socket {
         open_connections.increment(1);
         Self {
             stream,
+            reads: WakeFilter::new(),
             activity: Activity::new(),
             writing: None,
             open_connections,
@@ -67,11 +74,12 @@ impl Drop for Socket {
 
 impl AsyncRead for Socket {
     fn poll_read(
-        mut self: Pin<&mut Self>,
+        self: Pin<&mut Self>,
         cx: &mut Context<'_>,
         buffer: &mut ReadBuf<'_>,
     ) -> Poll<io::Result<()>> {
-        Pin::new(&mut self.stream).poll_read(cx, buffer)
+        let Self { stream, reads, .. } = self.get_mut();
+        reads.poll(cx, |cx| Pin::new(stream).poll_read(cx, buffer))
     }
 }
 
@@ -90,6 +98,14 @@ impl AsyncWrite for Socket {
         cx: &mut Context<'_>,
         slices: &[IoSlice<'_>],
     ) -> Poll<io::Result<usize>> {
+        if slices.iter().map(|slice| slice.len()).sum::<usize>() <= SMALL_WRITE {
+            let (mut joined, mut length) = ([0; SMALL_WRITE], 0);
+            for slice in slices {
+                joined[length..][..slice.len()].copy_from_slice(slice);
+                length += slice.len();
+            }
+            return self.poll_write(cx, &joined[..length]);
+        }
         let poll = Pin::new(&mut self.stream).poll_write_vectored(cx, slices);
         self.wrote(poll)
     }

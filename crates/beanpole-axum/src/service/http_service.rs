@@ -13,7 +13,7 @@ use futures::FutureExt;
 use futures::future::{BoxFuture, poll_fn};
 use tower_service::Service;
 
-type Call = dyn Fn(Request) -> BoxFuture<'static, Result<Response, Infallible>> + Send + Sync;
+pub(crate) type BoxedResponse = BoxFuture<'static, Result<Response, Infallible>>;
 
 /// What [`Serve`](crate::Serve) serves, with its layers, timeout and outcome rule, for a test to
 /// call with no port. It is a tower service, and is also what an [`OuterLayer`](crate::OuterLayer)
@@ -35,7 +35,7 @@ type Call = dyn Fn(Request) -> BoxFuture<'static, Result<Response, Infallible>> 
 /// # Ok(()) }
 /// ```
 #[derive(Clone)]
-pub struct HttpService(Arc<Call>);
+pub struct HttpService(Arc<dyn Fn(Request) -> BoxedResponse + Send + Sync>);
 
 impl HttpService {
     /// Handles one request. Dropping the future is like a client that leaves. The request's scope
@@ -44,14 +44,20 @@ impl HttpService {
     where
         B: HttpBody<Data = Bytes, Error: Into<BoxError>> + Send + 'static,
     {
-        self.0(request.map(Body::new)).map(|Ok(response)| response)
+        self.handle(request.map(Body::new))
+            .map(|Ok(response)| response)
+    }
+
+    #[inline]
+    pub(crate) fn handle(&self, request: Request) -> BoxedResponse {
+        self.0(request)
     }
 
     pub(crate) fn from_fn<F>(call: impl Fn(Request) -> F + Send + Sync + 'static) -> Self
     where
-        F: Future<Output = Response> + Send + 'static,
+        F: Future<Output = Result<Response, Infallible>> + Send + 'static,
     {
-        Self(Arc::new(move |request| Box::pin(call(request).map(Ok))))
+        Self(Arc::new(move |request| Box::pin(call(request))))
     }
 
     /// Like axum, it clones `service` for each request, and waits there until that is ready.
@@ -65,7 +71,7 @@ impl HttpService {
             async move {
                 let Ok(()) = poll_fn(|cx| service.poll_ready(cx).map_err(Into::into)).await;
                 let Ok(response) = service.call(request).await.map_err(Into::into);
-                response.into_response()
+                Ok(response.into_response())
             }
         })
     }
@@ -84,7 +90,7 @@ where
     }
 
     fn call(&mut self, request: Request<B>) -> Self::Future {
-        self.0(request.map(Body::new))
+        self.handle(request.map(Body::new))
     }
 }
 

@@ -74,11 +74,11 @@ impl Stack {
     pub(crate) fn service(&self, context: &ApplicationContext) -> HttpService {
         let scope = ScopeLayer::with_policy(context, self.policy.clone());
         let router = self.router.clone();
-        let mut service = HttpService::from_fn(move |request| {
-            let request = crate::layer::request_body::watch(request);
+        let mut service = HttpService::from_fn(move |mut request| {
+            crate::layer::request_body::watch(&mut request);
             // A router is always ready.
             let response = scope.call(request, |request| router.clone().call(request));
-            response.map(|Ok(response)| response.map(Body::new))
+            response.map(|Ok(response)| Ok(response.map(Body::new)))
         });
         for layer in self.layers.iter().rev() {
             service = catch_panics(layer.wrap(service));
@@ -104,11 +104,12 @@ impl Stack {
 fn catch_panics(layered: HttpService) -> HttpService {
     HttpService::from_fn(move |request| {
         let is_grpc = grpc::is_grpc(request.headers());
-        let response = std::panic::AssertUnwindSafe(layered.send(request)).catch_unwind();
+        let response = std::panic::AssertUnwindSafe(layered.handle(request)).catch_unwind();
         response.map(move |response| {
             response.unwrap_or_else(|payload| {
                 panic::log(payload);
-                grpc::adapt(StatusCode::INTERNAL_SERVER_ERROR.into_response(), is_grpc)
+                let response = StatusCode::INTERNAL_SERVER_ERROR.into_response();
+                Ok(grpc::adapt(response, is_grpc))
             })
         })
     })
@@ -132,7 +133,7 @@ impl HttpService {
         let peer = axum::extract::ConnectInfo(std::net::SocketAddr::from(([127, 0, 0, 1], 0)));
         Ok(Self::from_fn(move |mut request| {
             request.extensions_mut().get_or_insert(peer);
-            service.send(request)
+            service.handle(request)
         }))
     }
 }

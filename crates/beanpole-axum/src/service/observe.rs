@@ -3,6 +3,7 @@
 //! Invariant: a request is recorded once, when its response ends or is dropped, with the status
 //! that the client was sent.
 
+use std::convert::Infallible;
 use std::net::SocketAddr;
 use std::pin::Pin;
 use std::sync::{Arc, OnceLock};
@@ -17,8 +18,9 @@ use http_body::{Frame, SizeHint};
 use tokio::time::Instant;
 use tower_layer::layer_fn;
 use tower_service::Service;
-use tracing::{Instrument, Span, field};
+use tracing::{Span, field};
 
+use super::http_service::BoxedResponse;
 use super::metrics::{ServerMetrics, method_label};
 use super::{HttpService, RequestId};
 use crate::grpc;
@@ -49,10 +51,31 @@ impl Observer {
         let observer = Arc::clone(self);
         HttpService::from_fn(move |mut request| {
             let exchange = Exchange::begin(Arc::clone(&observer), &mut request);
-            let response = exchange.span.in_scope(|| inner.send(request));
-            let response = response.instrument(exchange.span.clone());
-            async move { exchange.respond(response.await) }
+            let response = exchange.span.in_scope(|| inner.handle(request));
+            ObservedFuture(Some((response, exchange)))
         })
+    }
+}
+
+/// Polls and drops a response's future in its request's span.
+struct ObservedFuture(Option<(BoxedResponse, Exchange)>);
+
+impl Future for ObservedFuture {
+    type Output = Result<Response, Infallible>;
+
+    fn poll(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
+        let (inner, exchange) = self.0.as_mut().expect("polled after its end");
+        let Ok(response) = ready!(exchange.span.in_scope(|| inner.as_mut().poll(cx)));
+        let (_, exchange) = self.0.take().expect("it was just polled");
+        Poll::Ready(Ok(exchange.respond(response)))
+    }
+}
+
+impl Drop for ObservedFuture {
+    fn drop(&mut self) {
+        if let Some((inner, exchange)) = self.0.take() {
+            exchange.span.in_scope(|| drop(inner));
+        }
     }
 }
 

@@ -8,7 +8,7 @@ use axum::http::{HeaderMap, HeaderValue, Request};
 use axum::response::IntoResponse;
 use axum::routing::get;
 use axum::{Extension, Router};
-use beanpole::{ContextBuilder, Outcome, Scope};
+use beanpole::{ApplicationContext, Bean, ContextBuilder, Outcome, Scope};
 use beanpole_axum::{Inject, ScopeLayer};
 use futures::{StreamExt, stream};
 use http_body::Frame;
@@ -88,6 +88,23 @@ fn a_body_that_is_dropped_outside_the_runtime_closes_the_scope() {
     let app = runtime.block_on(app(with_tx(&journal), router()));
     drop(runtime.block_on(call(&app, "/text")));
     runtime.block_on(journal.expect(&["Success", "destroyed"]));
+}
+
+#[test]
+fn a_destroy_hook_has_a_runtime_also_if_its_body_is_dropped_outside_of_one() {
+    let (journal, runtime) = (Journal::default(), tokio::runtime::Runtime::new().unwrap());
+    let hooks = journal.clone();
+    let tx = Bean::from_fn(|| Tx(1)).request().destroy(move |_| {
+        let journal = hooks.clone();
+        async move {
+            sleep(SECOND / 1000).await;
+            journal.note("destroyed");
+            Ok(())
+        }
+    });
+    let app = runtime.block_on(app(ApplicationContext::builder().bean(tx), router()));
+    drop(runtime.block_on(call(&app, "/text")));
+    runtime.block_on(journal.expect(&["destroyed"]));
 }
 
 #[tokio::test(start_paused = true)]

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use axum::body::Body;
-use axum::extract::ConnectInfo;
+use axum::extract::{ConnectInfo, Path};
 use axum::http::StatusCode;
 use beanpole::config::Sources;
 use beanpole::{ApplicationContext, Bean, ContextBuilder, ErrorKind, Outcome};
@@ -231,6 +231,40 @@ async fn a_client_that_never_finishes_its_head_is_dropped() {
         let mut client = Client::connect(address).await;
         client.0.write_all(sent.as_bytes()).await.unwrap();
         expect_closed(client).await;
+    }
+}
+
+#[tokio::test]
+async fn the_header_timeout_begins_anew_after_each_response() {
+    let config = any_port().set("server.header_timeout", "1s");
+    let slow = || async {
+        sleep(3 * SECOND / 2).await;
+        "<slow>"
+    };
+    let routes = Routes::new()
+        .get("/slow", slow)
+        .get("/", async || "<quick>");
+    let (_ctx, address) = serve(ApplicationContext::builder().bean(routes), config).await;
+    let mut client = request(address, "/slow").await;
+    client.read_until("<slow>").await;
+    client.send("/").await;
+    client.read_until("<quick>").await;
+    expect_closed(client).await;
+}
+
+#[tokio::test]
+async fn responses_of_every_size_arrive_whole() {
+    let text = |length| format!("<{}>", &"0123456789".repeat(200)[..length]);
+    let handler = move |Path(length): Path<usize>| async move { text(length) };
+    let routes = Routes::new().get("/{length}", handler);
+    let (_ctx, address) = serve(ApplicationContext::builder().bean(routes), any_port()).await;
+    let mut client = Client::connect(address).await;
+    // Small ones are written in another way, up to a kibibyte with their head.
+    for length in [0, 2000].into_iter().chain(880..930) {
+        client.send(&format!("/{length}")).await;
+        let response = client.read_until(">").await;
+        assert!(response.starts_with("HTTP/1.1 200"), "{response}");
+        assert_eq!(response.split_once("\r\n\r\n").unwrap().1, text(length));
     }
 }
 
