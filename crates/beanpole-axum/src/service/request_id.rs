@@ -40,16 +40,15 @@ impl RequestId {
     }
 
     fn random() -> Self {
-        let mut bits = fastrand::u128(..);
-        let uuid = b"xxxxxxxx-xxxx-4xxx-yxxx-xxxxxxxxxxxx".map(|place| {
-            let digit = match place {
-                b'x' => bits & 0xf,
-                b'y' => bits & 0x3 | 0x8,
-                fixed => return fixed,
-            };
-            bits >>= 4;
-            b"0123456789abcdef"[digit as usize]
-        });
+        const DIGITS: &[u8; 16] = b"0123456789abcdef";
+        let mut uuid = [0; 36];
+        fastrand::fill(&mut uuid);
+        uuid = uuid.map(|random| DIGITS[usize::from(random % 16)]);
+        for dash in [8, 13, 18, 23] {
+            uuid[dash] = b'-';
+        }
+        // The version and the variant.
+        (uuid[14], uuid[19]) = (b'4', DIGITS[fastrand::usize(8..12)]);
         Self::from_ascii(&uuid)
     }
 

@@ -72,6 +72,7 @@ async fn a_sane_id_is_kept_and_any_other_is_replaced() {
             id.split('-').map(str::len).collect::<Vec<_>>(),
             [8, 4, 4, 4, 12]
         );
+        assert!(&id[14..15] == "4" && "89ab".contains(&id[19..20]), "{id}");
         assert!(made.insert(id));
     }
 }
