@@ -6,8 +6,6 @@
 use std::fmt;
 use std::sync::Arc;
 
-use rustc_hash::FxHashMap;
-
 use super::application::{ApplicationContext, WeakContext};
 use super::event_queue::Delivery;
 use super::role::{Role, RoleRef};
@@ -112,7 +110,7 @@ impl fmt::Debug for Events {
 
 task_local! {
     /// On the task that delivers deferred events: the listeners that it could not make.
-    static FAILED_LISTENERS: Mutex<FxHashMap<String, Error>>;
+    static FAILED_LISTENERS: Mutex<Vec<(String, Error)>>;
 }
 
 impl ApplicationContext {
@@ -236,17 +234,28 @@ impl ApplicationContext {
     }
 }
 
+fn earlier_failure(listener: &str) -> Option<Error> {
+    FAILED_LISTENERS.with(|failed| {
+        let failed = failed.lock();
+        let (_, error) = failed.iter().find(|(name, _)| name == listener)?;
+        Some(error.clone())
+    })
+}
+
+fn remember_failure(listener: &str, error: &Error) {
+    FAILED_LISTENERS.with(|failed| failed.lock().push((listener.to_owned(), error.clone())));
+}
+
 impl<E: Send + Sync + 'static> RoleRef<'_, Listener<E>> {
     /// Making a listener may publish again, so one that fails gets no second try for deferred events.
     async fn get_unless_failed(&self) -> Result<Arc<Listener<E>>, Error> {
         let name = self.definition().name();
-        if let Some(error) = FAILED_LISTENERS.with(|failed| failed.lock().get(name).cloned()) {
+        if let Some(error) = earlier_failure(name) {
             return Err(error);
         }
         self.get().await.inspect_err(|error| {
             if error.kind() != ErrorKind::ScopeNotActive {
-                FAILED_LISTENERS
-                    .with(|failed| failed.lock().insert(name.to_owned(), error.clone()));
+                remember_failure(name, error);
             }
         })
     }

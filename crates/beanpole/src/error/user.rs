@@ -3,8 +3,8 @@
 use std::any::Any;
 use std::fmt;
 use std::panic::{AssertUnwindSafe, catch_unwind};
-
-use futures::FutureExt;
+use std::pin::Pin;
+use std::task::{Context, Poll};
 
 use super::{BoxError, Error, ErrorKind, Fault};
 
@@ -49,8 +49,26 @@ fn log_drop(payload: Box<dyn Any + Send>) {
 pub(crate) fn run<T>(
     code: impl Future<Output = Result<T, BoxError>>,
 ) -> impl Future<Output = Result<T, BoxError>> {
-    let caught = AssertUnwindSafe(code).catch_unwind();
-    caught.map(|result| result.unwrap_or_else(|payload| Err(panicked(payload))))
+    Caught { code }
+}
+
+pin_project_lite::pin_project! {
+    struct Caught<F> {
+        #[pin]
+        code: F,
+    }
+}
+
+impl<T, F: Future<Output = Result<T, BoxError>>> Future for Caught<F> {
+    type Output = F::Output;
+
+    fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
+        let code = self.project().code;
+        match catch_unwind(AssertUnwindSafe(|| code.poll(cx))) {
+            Ok(polled) => polled,
+            Err(payload) => Poll::Ready(Err(panicked(payload))),
+        }
+    }
 }
 
 /// A fault for an error from user code. One of ours that it passed on keeps its kind, so that

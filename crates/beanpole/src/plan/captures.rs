@@ -10,16 +10,17 @@ use crate::error::{ErrorKind, Fault};
 impl Plan {
     pub(super) fn check_captures(&mut self, report: &mut Report) {
         // Within a cycle `order` says nothing, so a change is passed on to dependents.
-        let prototypes = self
-            .order
-            .iter()
-            .rev()
-            .filter(|&&bean| self.node(bean).scope == ScopeId::PROTOTYPE);
-        let mut stale: Vec<_> = prototypes.copied().collect();
+        let mut stale = Vec::new();
+        for &bean in self.order.iter().rev() {
+            if self.node(bean).scope == ScopeId::PROTOTYPE {
+                stale.push(bean);
+            }
+        }
         while let Some(bean) = stale.pop() {
-            let holds = self
-                .holding(bean)
-                .fold(0, |all, edge| all | self.held_through(edge).0);
+            let mut holds = 0;
+            for edge in self.holding(bean) {
+                holds |= self.held_through(edge).0;
+            }
             if std::mem::replace(&mut self.nodes[bean.index()].holds.0, holds) != holds
                 && let Some(cycle) = self.node(bean).cycle
             {
@@ -30,20 +31,19 @@ impl Plan {
                 stale.extend(self.dependents(bean).iter().filter(shares_cycle));
             }
         }
-        for holder in self
-            .ids()
-            .filter(|&bean| self.node(bean).scope != ScopeId::PROTOTYPE)
-        {
+        for holder in self.ids() {
             let node = self.node(holder);
+            if node.scope == ScopeId::PROTOTYPE {
+                continue;
+            }
             let mut allowed = self.scopes.holdable_in(node.scope).0;
             if node.scope != ScopeId::SINGLETON || node.definition.reloadable {
                 allowed |= ScopeSet::RELOADABLE.0;
             }
-            for edge in self
-                .holding(holder)
-                .filter(|edge| self.held_through(edge).0 & !allowed != 0)
-            {
-                report.fault(|| self.capture(holder, edge, allowed));
+            for edge in self.holding(holder) {
+                if self.held_through(edge).0 & !allowed != 0 {
+                    report.fault(|| self.capture(holder, edge, allowed));
+                }
             }
         }
     }
@@ -78,7 +78,8 @@ impl Plan {
             let bean = edge.target.bean;
             plan = plan.ancestor(edge.target.up);
             let onward = |edge: &&Edge| {
-                plan.held_through(edge).0 & !allowed != 0 && seen.insert(std::ptr::from_ref(*edge))
+                plan.held_through(edge).0 & !allowed != 0
+                    && seen.insert(std::ptr::from_ref(*edge).addr())
             };
             let Some(next) = plan.holding(bean).find(onward) else {
                 break;

@@ -277,14 +277,13 @@ pub(super) fn clashing_functions(definitions: &Definitions) -> Vec<usize> {
         if group.len() == 1 {
             continue;
         }
-        let (mut functions, mut items) = (FxHashSet::default(), FxHashSet::default());
+        let item = |index: usize| beans[index].details().function.map(|it| it.item);
+        let (mut functions, mut is_one_item) = (FxHashSet::default(), true);
         for &index in group {
-            if let Some(function) = beans[index].details().function {
-                functions.insert(function);
-                items.insert(function.item);
-            }
+            functions.extend(beans[index].details().function);
+            is_one_item &= item(index) == item(group[0]);
         }
-        if functions.len() == group.len() && (items.len() == 1 || !definitions.allow_overriding) {
+        if functions.len() == group.len() && (is_one_item || !definitions.allow_overriding) {
             clashing.extend_from_slice(group);
         }
     }

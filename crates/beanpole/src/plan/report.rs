@@ -49,6 +49,13 @@ impl Report {
         self.add(Some(bean), fault);
     }
 
+    #[cfg(feature = "config")]
+    pub(super) fn error(&mut self, error: &Error) {
+        for fault in error.faults() {
+            self.fault(|| fault.clone());
+        }
+    }
+
     fn add(&mut self, bean: Option<BeanId>, fault: impl FnOnce() -> Fault) {
         if self.faults.len() < self.room {
             self.faults.push((bean, fault()));

@@ -15,10 +15,11 @@ impl Plan {
     pub(super) fn keep_only(&mut self, roots: &[(Selector, Site)], report: &mut Report) {
         // Processors work on every bean, and whoever opens a request may give it any seed.
         let mut starts = self.beans_of(TypeKey::of::<dyn BeanProcessor>());
-        starts.extend(
-            self.ids()
-                .filter(|&bean| self.definition(bean).origin == Origin::Seed),
-        );
+        for bean in self.ids() {
+            if self.definition(bean).origin == Origin::Seed {
+                starts.push(bean);
+            }
+        }
         for (root, site) in roots {
             let hop = [Hop::new("root", site.clone())];
             match root {

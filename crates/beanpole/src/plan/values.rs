@@ -16,7 +16,7 @@ impl Plan {
         }
         match self.configuration.load().await {
             Ok(environment) => self.bind_from(&environment, report),
-            Err(error) => (error.faults().iter()).for_each(|fault| report.fault(|| fault.clone())),
+            Err(error) => report.error(&error),
         }
     }
 
@@ -27,7 +27,7 @@ impl Plan {
         if !self.reloadables.is_empty()
             && let Err(error) = in_force.read_settings(&fixed)
         {
-            (error.faults().iter()).for_each(|fault| report.fault(|| fault.clone()));
+            report.error(&error);
         }
         for bean in self.ids() {
             let definition = &mut self.nodes[bean.index()].definition;

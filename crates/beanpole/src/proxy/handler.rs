@@ -75,12 +75,14 @@ impl<T: ?Sized + Send + Sync + 'static> Handler<T> {
             }
             Kind::Forward(provider) => {
                 let bean = get(provider);
-                Box::pin(async move {
+                let forwarded = async move {
                     match bean.await {
                         Ok(bean) => run(bean, input.1).await,
                         Err(error) => unavailable(output, error),
                     }
-                })
+                };
+                // The coercion after a `Box::pin` here would repeat the proof that `get` spares.
+                forwarded.boxed()
             }
         }
     }

@@ -41,7 +41,8 @@ fn declared(plan: &Plan) -> Vec<(String, &Schedule, &Definition)> {
 /// The part of the check that needs the beans' final names and scopes.
 pub(in crate::context) fn check_jobs(plan: &Plan) -> Result<(), Error> {
     let (mut seen, mut faults) = (FxHashMap::default(), Vec::new());
-    for (name, _, bean) in declared(plan) {
+    let jobs = declared(plan);
+    for (index, (name, _, bean)) in jobs.iter().enumerate() {
         let fault = |message| Fault::new(ErrorKind::InvalidDefinition, message).via([bean.hop()]);
         if let ScopeName::Custom(scope) = bean.scope() {
             faults.push(
@@ -50,7 +51,8 @@ pub(in crate::context) fn check_jobs(plan: &Plan) -> Result<(), Error> {
                     .help("move the job to a singleton or a request bean"),
             );
         }
-        if let Some(first) = seen.insert(name.clone(), bean) {
+        if let Some(first) = seen.insert(&**name, index) {
+            let (_, _, first) = jobs[first];
             faults.push(
                 fault(format!("two jobs are named `{name}`"))
                     .note(format!("the other is a job of {}", first.cite()))

@@ -127,9 +127,9 @@ impl ApplicationContext {
         if !self.shared.is_stopping() {
             unless(self.shared.stopping(), publish).await;
         }
-        reply
-            .into_iter()
-            .for_each(|reply| _ = reply.send(result.clone()));
+        if let Some(reply) = reply {
+            _ = reply.send(result.clone());
+        }
     }
 
     /// Everything up to the swap. It also gives the beans that were rebuilt, if any, and a hold on

@@ -33,7 +33,7 @@ impl Diagram {
             for needed in declared(bean) {
                 let mut to = needed.bean.bean.index();
                 if needed.bean.is_inherited() {
-                    let identity = std::ptr::from_ref(needed.bean.definition());
+                    let identity = std::ptr::from_ref(needed.bean.definition()).addr();
                     to = *inherited.entry(identity).or_insert_with(|| {
                         labels.push(label(needed.bean));
                         labels.len() - 1

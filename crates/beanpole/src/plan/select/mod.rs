@@ -76,13 +76,9 @@ async fn test_surroundings(definitions: &mut Definitions) -> Result<Verdicts, Er
                 Ok(true) => {}
                 Ok(false) => verdict = Some(bean.excluded(surroundings.explain(condition))),
                 Err(error) => {
-                    let hop = hop(bean, condition);
-                    faults.extend(
-                        error
-                            .faults()
-                            .iter()
-                            .map(|fault| fault.clone().via([hop.clone()])),
-                    );
+                    for fault in error.faults() {
+                        faults.push(fault.clone().via([hop(bean, condition)]));
+                    }
                     verdict = Some(bean.excluded(UNDECIDED));
                 }
             }

@@ -30,8 +30,9 @@ pub(super) fn bind(definitions: &mut Definitions) {
             owners.insert(bean.bean_type(), address);
         }
     }
-    for param in definitions.iter_mut().filter_map(|bean| bean.param_mut(0)) {
-        if param.name.as_deref() == Some("self")
+    for bean in &mut definitions.beans {
+        if let Some(param) = bean.param_mut(0)
+            && param.name.as_deref() == Some("self")
             && param.qualifier.is_none()
             && let Some(owner) = param.wanted().and_then(|wanted| owners.get(&wanted.ty))
         {
