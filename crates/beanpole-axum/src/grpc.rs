@@ -25,8 +25,9 @@ pub(crate) fn is_grpc(headers: &HeaderMap) -> bool {
 
 /// The status, if there is one. What is no known code is `UNKNOWN`.
 pub(crate) fn status(headers: &HeaderMap) -> Option<u16> {
-    let code = headers.get(STATUS)?.to_str().ok();
-    let code = code.and_then(|code| code.parse().ok());
+    // Every response is asked, and has too few headers to be worth hashing the name.
+    let (_, code) = headers.iter().find(|(name, _)| **name == STATUS)?;
+    let code = code.to_str().ok().and_then(|code| code.parse().ok());
     Some(code.filter(|&code| code <= HIGHEST).unwrap_or(UNKNOWN))
 }
 

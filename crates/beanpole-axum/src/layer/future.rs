@@ -45,10 +45,22 @@ impl<B, E> Answer<B, E> {
 }
 
 impl<F, B, E> ResponseFuture<F, B, E> {
-    pub(super) fn handling(handler: F, ending: Ending, deadline: Option<Deadline>) -> Self {
+    /// Makes the handler's future in the scope.
+    #[inline]
+    pub(super) fn new(
+        call: impl FnOnce() -> F,
+        mut ending: Ending,
+        deadline: Option<Deadline>,
+    ) -> Self {
+        let (mut handler, mut answer) = (None, None);
+        // It is large, and would be copied at each step if it were returned.
+        if ending.enter(|| handler = Some(call())).is_none() {
+            ending.complete(Outcome::Panicked);
+            answer = Some(Answer::bare(StatusCode::INTERNAL_SERVER_ERROR));
+        }
         Self {
-            handler: Some(handler),
-            answer: None,
+            handler,
+            answer,
             is_grpc: ending.is_grpc,
             ending: Some(ending),
             deadline,
@@ -63,13 +75,6 @@ impl<F, B, E> ResponseFuture<F, B, E> {
             deadline: None,
             is_grpc,
         }
-    }
-
-    pub(super) fn panicked(mut ending: Ending) -> Self {
-        ending.complete(Outcome::Panicked);
-        let mut future = Self::bare(StatusCode::INTERNAL_SERVER_ERROR, ending.is_grpc);
-        future.ending = Some(ending);
-        future
     }
 }
 

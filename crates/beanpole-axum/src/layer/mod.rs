@@ -148,10 +148,7 @@ impl ScopeLayer {
         let deadline = Deadline::earliest(grpc_timeout, self.policy.request_timeout);
         let broken = request.extensions_mut().remove().unwrap_or_default();
         let ending = Ending::new(scope, Arc::clone(&self.policy), is_grpc, broken);
-        match ending.enter(|| inner(request)) {
-            Some(handler) => ResponseFuture::handling(handler, ending, deadline),
-            None => ResponseFuture::panicked(ending),
-        }
+        ResponseFuture::new(|| inner(request), ending, deadline)
     }
 }
 

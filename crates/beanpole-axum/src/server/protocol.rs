@@ -1,15 +1,16 @@
 //! Speaks HTTP on one connection, from its first byte to its close.
 
 use std::convert::Infallible;
+use std::future::poll_fn;
 use std::net::SocketAddr;
 use std::pin::pin;
+use std::task::Poll;
 use std::time::Duration;
 
 use axum::body::{Body, HttpBody};
 use axum::extract::ConnectInfo;
 use axum::http::{Extensions, Method, Request, Version};
 use futures::TryFutureExt;
-use futures::future::{Either, select};
 use hyper::body::Incoming;
 use hyper::service::service_fn;
 use hyper_util::rt::TokioIo;
@@ -17,7 +18,7 @@ use tokio::io::{AsyncRead, AsyncWrite};
 
 use super::activity::Activity;
 use super::header_timer::HeaderTimer;
-use super::wake_filter::when_woken;
+use super::wake_filter::WakeFilter;
 use crate::HttpService;
 use crate::settings::Settings;
 
@@ -36,6 +37,8 @@ pub(super) struct Protocol {
     builder: Builder,
     service: HttpService,
     idle_timeout: Duration,
+    /// What each request's extensions are cloned from.
+    extensions: Extensions,
 }
 
 impl Protocol {
@@ -58,6 +61,7 @@ impl Protocol {
             builder,
             service,
             idle_timeout: settings.http2_idle_timeout,
+            extensions: extensions_with_room(),
         }
     }
 
@@ -69,73 +73,76 @@ impl Protocol {
         activity: Activity,
         draining: impl Future<Output = ()>,
     ) {
-        let (service, requests) = (self.service.clone(), activity.clone());
-        let extensions = extensions_of(peer);
-        let service = service_fn(move |request| handle(&service, request, &extensions, &requests));
+        let activity = &activity;
+        let service = service_fn(move |request| self.handle(request, peer, activity));
         #[cfg(feature = "http2")]
         let connection = (self.builder).serve_connection_with_upgrades(TokioIo::new(io), service);
         #[cfg(not(feature = "http2"))]
         let connection = (self.builder.serve_connection(TokioIo::new(io), service)).with_upgrades();
         let mut connection = pin!(connection);
-        let should_end = pin!(when_woken(async {
+        let mut should_end = pin!(async {
             tokio::select! {
                 () = draining => {}
                 () = activity.idle_for(self.idle_timeout) => {}
             }
-        }));
-        let ended = match select(connection.as_mut(), should_end).await {
-            Either::Left((ended, _)) => ended,
-            Either::Right(((), mut connection)) => {
-                connection.as_mut().graceful_shutdown();
-                tokio::select! {
-                    biased;
-                    ended = connection => ended,
-                    () = activity.idle_for(GOAWAY_GRACE) => Ok(()),
-                }
-            }
-        };
-        if let Err(error) = ended {
+        });
+        let mut filter = WakeFilter::new();
+        let mut ended = poll_fn(|cx| match connection.as_mut().poll(cx) {
+            Poll::Ready(ended) => Poll::Ready(Some(ended)),
+            Poll::Pending => (filter.poll(cx, |cx| should_end.as_mut().poll(cx))).map(|()| None),
+        })
+        .await;
+        if ended.is_none() {
+            connection.as_mut().graceful_shutdown();
+            ended = tokio::select! {
+                biased;
+                ended = connection => Some(ended),
+                () = activity.idle_for(GOAWAY_GRACE) => None,
+            };
+        }
+        if let Some(Err(error)) = ended {
             tracing::debug!("the connection from {peer} ended: {error}");
         }
     }
+
+    fn handle(
+        &self,
+        mut request: Request<Incoming>,
+        peer: SocketAddr,
+        activity: &Activity,
+    ) -> impl Future<Output = Result<axum::response::Response, Infallible>> + use<> {
+        let extensions = request.extensions_mut();
+        let from_hyper = std::mem::replace(extensions, self.extensions.clone());
+        extensions.extend(from_hyper);
+        extensions.insert(ConnectInfo(peer));
+        // hyper ends an idle HTTP/1 connection by itself. A tunnel, such as a WebSocket over
+        // HTTP/2, goes on after its response, and nothing here sees it end.
+        let is_watched =
+            request.version() == Version::HTTP_2 && request.method() != Method::CONNECT;
+        let busy = is_watched.then(|| activity.busy());
+        if !is_watched {
+            activity.exempt();
+        }
+        // An empty body needs no box.
+        let request = request.map(|body| match body.is_end_stream() {
+            true => Body::empty(),
+            false => Body::new(body),
+        });
+        self.service.handle(request).map_ok(|response| match busy {
+            Some(busy) => response.map(|body| busy.until_sent(body)),
+            None => response,
+        })
+    }
 }
 
-/// What each request from `peer` begins with.
-fn extensions_of(peer: SocketAddr) -> Extensions {
-    // The scope and the router add theirs, and a fourth entry makes the map grow. It has no
-    // `with_capacity`, but keeps its size when it is cleared or cloned.
+/// The peer, the scope and the router's entries are more than the three that a new map has room
+/// for. There is no `with_capacity`, but a map keeps its size when it is cleared or cloned.
+fn extensions_with_room() -> Extensions {
     let mut extensions = Extensions::new();
     extensions.insert(0_u8);
     extensions.insert(0_u16);
     extensions.insert(0_u32);
     extensions.insert(0_u64);
     extensions.clear();
-    extensions.insert(ConnectInfo(peer));
     extensions
-}
-
-fn handle(
-    service: &HttpService,
-    mut request: Request<Incoming>,
-    extensions: &Extensions,
-    activity: &Activity,
-) -> impl Future<Output = Result<axum::response::Response, Infallible>> + use<> {
-    let from_hyper = std::mem::replace(request.extensions_mut(), extensions.clone());
-    request.extensions_mut().extend(from_hyper);
-    // hyper ends an idle HTTP/1 connection by itself. A tunnel, such as a WebSocket over HTTP/2,
-    // goes on after its response, and nothing here sees it end.
-    let is_watched = request.version() == Version::HTTP_2 && request.method() != Method::CONNECT;
-    let busy = is_watched.then(|| activity.busy());
-    if !is_watched {
-        activity.exempt();
-    }
-    // An empty body needs no box.
-    let response = service.handle(request.map(|body| match body.is_end_stream() {
-        true => Body::empty(),
-        false => Body::new(body),
-    }));
-    response.map_ok(|response| match busy {
-        Some(busy) => response.map(|body| busy.until_sent(body)),
-        None => response,
-    })
 }

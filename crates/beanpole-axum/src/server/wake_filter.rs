@@ -6,14 +6,14 @@
 //! Invariant: a poll is skipped only if the last one was pending, came from the same task, and its
 //! waker has not been woken since.
 
-use std::future::poll_fn;
-use std::pin::pin;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::task::{Context, Poll, Wake, Waker};
 
 /// Stands before one thing that is polled, and gives it a waker of its own.
 pub(super) struct WakeFilter {
+    /// A copy of the signal's, which saves a cache miss in each poll.
+    task: Waker,
     signal: Arc<Signal>,
     /// Wakes `signal`.
     waker: Waker,
@@ -43,6 +43,7 @@ impl WakeFilter {
             task: task.clone(),
         });
         Self {
+            task: task.clone(),
             waker: Arc::clone(&signal).into(),
             signal,
             is_pending: false,
@@ -56,7 +57,7 @@ impl WakeFilter {
         cx: &Context<'_>,
         poll: impl FnOnce(&mut Context<'_>) -> Poll<T>,
     ) -> Poll<T> {
-        if !self.signal.task.will_wake(cx.waker()) {
+        if !self.task.will_wake(cx.waker()) {
             *self = Self::waking(cx.waker());
         }
         let woken = &self.signal.woken;
@@ -70,21 +71,22 @@ impl WakeFilter {
     }
 }
 
-/// Awaits `future` behind a [`WakeFilter`].
-pub(super) async fn when_woken<F: Future>(future: F) -> F::Output {
-    let (mut future, mut filter) = (pin!(future), WakeFilter::new());
-    poll_fn(|cx| filter.poll(cx, |cx| future.as_mut().poll(cx))).await
-}
-
 #[cfg(test)]
 mod tests {
     use std::cell::Cell;
+    use std::future::poll_fn;
+    use std::pin::pin;
 
     use futures::FutureExt;
     use tokio::sync::oneshot;
     use tokio::task::yield_now;
 
     use super::*;
+
+    async fn when_woken<F: Future>(future: F) -> F::Output {
+        let (mut future, mut filter) = (pin!(future), WakeFilter::new());
+        poll_fn(|cx| filter.poll(cx, |cx| future.as_mut().poll(cx))).await
+    }
 
     #[tokio::test]
     async fn what_is_pending_is_polled_again_only_once_it_has_woken() {
