@@ -1,7 +1,7 @@
 //! Sorts with one copy of the algorithm.
 //!
 //! The standard library's sorts are compiled anew, some forty functions, for each place that calls
-//! one. So the crate calls this instead.
+//! one. So the crate calls this instead, at the price of an indirect call for each comparison.
 
 use std::cmp::Ordering;
 

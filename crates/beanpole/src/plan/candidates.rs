@@ -12,7 +12,6 @@ use smallvec::SmallVec;
 use super::names::Named;
 use super::{Node, Plan};
 use crate::definition::{BeanId, Cast, Definition, Target, TypeKey, View};
-use crate::sort;
 
 struct Providers {
     /// In collection order.
@@ -146,7 +145,7 @@ fn decide<'a>(
 ) {
     narrow(pool, &|target| !definition(target).fallback);
     if !narrow(pool, &|target| definition(target).primary)
-        && !narrow(pool, &|target| Some(target.bean) == named)
+        && !named.is_some_and(|named| narrow(pool, &|target| target.bean == named))
     {
         let best = pool
             .iter()
@@ -159,7 +158,11 @@ fn decide<'a>(
 }
 
 fn sort_by_order<'a>(targets: &mut [Target], definition: &dyn Fn(&Target) -> &'a Definition) {
-    sort::by_key(targets, |target| rank(definition(target).order));
+    // A type can have very many beans, so this sort gets a copy of its own, which is faster.
+    let rank = |target: &Target| rank(definition(target).order);
+    if !targets.is_sorted_by_key(rank) {
+        targets.sort_by_cached_key(rank);
+    }
 }
 
 impl Plan {

@@ -123,6 +123,11 @@ impl Plan {
         }
         let mut loops = Vec::new();
         for group in graph.components() {
+            if let [alone] = group[..]
+                && !successors(alone).any(|to| to == alone)
+            {
+                continue;
+            }
             let inside = |from| successors(from).filter(|to| group.binary_search(to).is_ok());
             let Some(path) = graph::shortest_path(group[0], inside, |to| to == group[0]) else {
                 continue;
