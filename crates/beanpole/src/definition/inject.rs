@@ -3,8 +3,6 @@
 use std::collections::{BTreeMap, HashMap};
 use std::fmt;
 use std::hash::BuildHasher;
-use std::hint::black_box;
-use std::mem::ManuallyDrop;
 use std::ops::Deref;
 use std::sync::Arc;
 
@@ -142,12 +140,9 @@ impl<T: ?Sized + Send + Sync + 'static> Inject for Arc<T> {
 
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn inject(from: &mut Injector<'_>) -> Result<Self, Error> {
-        // The slot is read through the pointer that it is filled by, and never as a stack variable,
-        // not even to drop it. Otherwise a Zen 3 stalls here, for a sixth of a prototype's time.
-        let mut slot = ManuallyDrop::new(None);
-        let slot = black_box(&mut *slot);
-        let had_bean = from.required(slot);
-        match slot.take() {
+        let mut slot = None;
+        let had_bean = from.required(&mut slot);
+        match slot {
             Some(bean) => Ok(bean),
             None => Err(from.unusable(const { &TypeKey::of::<T>() }, had_bean)),
         }

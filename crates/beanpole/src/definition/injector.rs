@@ -42,6 +42,8 @@ pub(crate) struct Edge {
     pub(crate) target: Target,
     pub(crate) param: u32,
     pub(crate) kind: DependencyKind,
+    /// It stays within a setter cycle, and orders creation.
+    pub(crate) is_on_cycle: bool,
 }
 
 impl Edge {
@@ -92,6 +94,23 @@ pub(crate) struct Scratch {
 }
 
 impl Scratch {
+    #[cold]
+    pub(crate) fn ensure_arguments_used(&mut self) -> Result<(), crate::error::BoxError> {
+        Ok(self
+            .arguments
+            .take()
+            .map_or(Ok(()), |it| it.ensure_used())?)
+    }
+
+    /// For a prototype that is made for this parameter.
+    #[cold]
+    pub(crate) fn at(holder: &Definition, param: u32) -> Box<Self> {
+        Box::new(Self {
+            point: Some(InjectionPoint::new(holder, param)),
+            ..Self::default()
+        })
+    }
+
     pub(crate) fn of(arguments: Option<Arguments>) -> Option<Box<Self>> {
         arguments.is_some().then(|| {
             Box::new(Self {

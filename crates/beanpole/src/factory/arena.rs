@@ -18,18 +18,27 @@ impl<Of> Key<Of> {
 }
 
 pub(super) struct Arena<Of, T> {
-    /// A free entry has no serial, and whatever its last user left in it.
-    entries: Vec<(Option<NonZeroU32>, T)>,
-    free: Vec<u32>,
+    entries: Vec<Entry<T>>,
+    /// The index of the first free entry. It is that of the next new one if none is free.
+    free: u32,
+    len: usize,
     serial: NonZeroU32,
     of: PhantomData<Of>,
+}
+
+struct Entry<T> {
+    /// A free entry has none, and whatever its last user left in it.
+    serial: Option<NonZeroU32>,
+    next_free: u32,
+    value: T,
 }
 
 impl<Of, T> Default for Arena<Of, T> {
     fn default() -> Self {
         Self {
             entries: Vec::new(),
-            free: Vec::new(),
+            free: 0,
+            len: 0,
             serial: NonZeroU32::MIN,
             of: PhantomData,
         }
@@ -37,50 +46,59 @@ impl<Of, T> Default for Arena<Of, T> {
 }
 
 impl<Of, T> Arena<Of, T> {
-    /// Takes a free entry as it is, or else adds the one that `new` makes for its index.
+    /// Takes a free entry as it is, or else adds the one that `new` makes.
     #[inline]
-    pub(super) fn reuse_or(&mut self, new: impl FnOnce(u32) -> T) -> (Key<Of>, &mut T) {
-        let index = self.free.pop().unwrap_or_else(|| {
-            let index = self.entries.len() as u32;
-            self.entries.push((None, new(index)));
-            index
-        });
+    pub(super) fn reuse_or(&mut self, new: impl FnOnce() -> T) -> (Key<Of>, &mut T) {
+        let index = self.free;
+        if index as usize >= self.entries.len() {
+            self.grow(new);
+        }
         self.serial = self.serial.checked_add(1).unwrap_or(NonZeroU32::MIN);
         let (serial, of) = (self.serial, PhantomData);
         let entry = &mut self.entries[index as usize];
-        entry.0 = Some(serial);
-        (Key { serial, index, of }, &mut entry.1)
+        (entry.serial, self.free, self.len) = (Some(serial), entry.next_free, self.len + 1);
+        (Key { serial, index, of }, &mut entry.value)
+    }
+
+    #[cold]
+    fn grow(&mut self, new: impl FnOnce() -> T) {
+        self.entries.push(Entry {
+            serial: None,
+            next_free: self.free + 1,
+            value: new(),
+        });
     }
 
     #[inline]
     pub(super) fn get(&self, key: Key<Of>) -> Option<&T> {
-        let (serial, value) = self.entries.get(key.index as usize)?;
-        (*serial == Some(key.serial)).then_some(value)
+        let entry = self.entries.get(key.index as usize)?;
+        (entry.serial == Some(key.serial)).then_some(&entry.value)
     }
 
     #[inline]
     pub(super) fn get_mut(&mut self, key: Key<Of>) -> Option<&mut T> {
-        let (serial, value) = self.entries.get_mut(key.index as usize)?;
-        (*serial == Some(key.serial)).then_some(value)
+        let entry = self.entries.get_mut(key.index as usize)?;
+        (entry.serial == Some(key.serial)).then_some(&mut entry.value)
     }
 
-    /// Frees an entry, and gives a last look at it.
+    /// Frees an entry that is in use, and gives a last look at it.
     #[inline]
-    pub(super) fn remove(&mut self, key: Key<Of>) -> Option<&mut T> {
-        let (serial, value) = self.entries.get_mut(key.index as usize)?;
-        serial.take_if(|serial| *serial == key.serial)?;
-        self.free.push(key.index);
-        Some(value)
+    pub(super) fn remove(&mut self, key: Key<Of>) -> &mut T {
+        let entry = &mut self.entries[key.index as usize];
+        debug_assert_eq!(entry.serial, Some(key.serial));
+        (entry.serial, entry.next_free) = (None, self.free);
+        (self.free, self.len) = (key.index, self.len - 1);
+        &mut entry.value
     }
 
     /// The key of the entry at an index, if it is in use.
     pub(super) fn key_at(&self, index: u32) -> Option<Key<Of>> {
-        let (serial, of) = (self.entries.get(index as usize)?.0?, PhantomData);
+        let (serial, of) = (self.entries.get(index as usize)?.serial?, PhantomData);
         Some(Key { serial, index, of })
     }
 
     pub(super) fn keys(&self) -> Vec<Key<Of>> {
-        let mut keys = Vec::with_capacity(self.len());
+        let mut keys = Vec::with_capacity(self.len);
         for index in 0..self.entries.len() as u32 {
             keys.extend(self.key_at(index));
         }
@@ -89,14 +107,14 @@ impl<Of, T> Arena<Of, T> {
 
     #[inline]
     pub(super) fn len(&self) -> usize {
-        self.entries.len() - self.free.len()
+        self.len
     }
 
     /// Gives the memory back if no entry is in use, and there are more than `spare`.
     #[inline]
     pub(super) fn trim(&mut self, spare: usize) {
-        if self.entries.len() > spare && self.len() == 0 {
-            (self.entries, self.free) = (Vec::new(), Vec::new());
+        if self.entries.len() > spare && self.len == 0 {
+            (self.entries, self.free) = (Vec::new(), 0);
         }
     }
 }
@@ -107,17 +125,17 @@ impl<Of, T> std::ops::Index<Key<Of>> for Arena<Of, T> {
 
     #[inline]
     fn index(&self, key: Key<Of>) -> &T {
-        let (serial, value) = &self.entries[key.index as usize];
-        debug_assert_eq!(*serial, Some(key.serial));
-        value
+        let entry = &self.entries[key.index as usize];
+        debug_assert_eq!(entry.serial, Some(key.serial));
+        &entry.value
     }
 }
 
 impl<Of, T> std::ops::IndexMut<Key<Of>> for Arena<Of, T> {
     #[inline]
     fn index_mut(&mut self, key: Key<Of>) -> &mut T {
-        let (serial, value) = &mut self.entries[key.index as usize];
-        debug_assert_eq!(*serial, Some(key.serial));
-        value
+        let entry = &mut self.entries[key.index as usize];
+        debug_assert_eq!(entry.serial, Some(key.serial));
+        &mut entry.value
     }
 }

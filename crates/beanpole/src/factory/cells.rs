@@ -46,6 +46,10 @@ impl Cells {
         self.by_bean[bean.index()].get()?.upgrade()
     }
 
+    pub(super) fn is_set(&self, bean: BeanId) -> bool {
+        self.by_bean[bean.index()].initialized()
+    }
+
     /// It is no `Weak<T>` if the bean was replaced, flattened or is absent.
     #[inline(always)]
     pub(super) fn of_type(&self, ty: TypeId) -> Option<&dyn Any> {

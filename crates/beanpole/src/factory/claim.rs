@@ -1,19 +1,19 @@
 //! Puts beans in the in-creation set, and gives each its dependencies or waits for them.
 //!
-//! All of it runs under the store's lock. A creation takes its edges one at a time, and lets a
-//! dependency that it has claimed go first. So nothing recurses, and a bean is claimed no sooner
-//! than it can begin.
+//! All of it runs under the store's lock. A job takes its edges one at a time. When it claims a
+//! dependency, the dependency takes it along and goes first. So nothing recurses,
+//! and a bean is claimed no sooner than it can begin.
 
 use std::sync::Arc;
 
 use super::engine::{Engine, EngineState, ScopeRef, Store};
 use super::frame::CreationId;
-use super::job::{Given, Kind, Reference, Stage};
+use super::job::{Claim, Given, Job, Kind, Reference, RootLookup, Stage};
 use super::reloadable;
-use super::store::{self, Effects, Found, Origin, Phase, Purpose, Wait};
+use super::store::{self, Action, Asker, ClaimedBy, Effects, Failure, Found, Phase, Purpose, Wait};
 use super::store_ref::StoreRef;
-use crate::definition::{self, BeanId, DependencyKind, Edge, InjectionPoint, Scratch, absent};
-use crate::plan::{Node, Plan, ScopeId, Steps};
+use crate::definition::{BeanId, DependencyKind, Edge, Object, Scratch, absent};
+use crate::plan::{Node, Plan, ScopeId};
 
 pub(super) type State = store::State<ScopeRef>;
 
@@ -25,16 +25,6 @@ pub(super) struct Claimer<'a> {
     pub(super) store: &'a Arc<Store>,
     pub(super) scope: ScopeId,
     pub(super) effects: Effects,
-}
-
-/// What a new creation makes, and for whom.
-#[derive(Clone, Copy)]
-pub(super) struct Claim {
-    pub(super) bean: BeanId,
-    pub(super) kind: Kind,
-    /// The shared bean that it is, or is made for.
-    pub(super) owner: BeanId,
-    pub(super) origin: Origin,
 }
 
 impl<'a> Claimer<'a> {
@@ -51,357 +41,430 @@ impl<'a> Claimer<'a> {
         }
     }
 
-    /// Whether this is the store that keeps the bean.
-    #[inline]
-    fn shares(&self, node: &Node) -> bool {
-        // A further instance of the singleton scope is a generation of reloadable beans.
-        let is_generation = || self.scope == ScopeId::SINGLETON && self.store_ref.scope().is_some();
-        node.scope == self.scope && (node.reloadable.is_some() || !is_generation())
-    }
-
-    /// Begins a creation, with the rest of its setter cycle, and makes it the next to run. `wait`
-    /// is that of whoever wants it.
+    /// Begins a creation for a lookup, and puts its job on the stack.
     #[inline(always)]
-    pub(super) fn claim(
+    pub(super) fn claim_for_lookup(
         &mut self,
         state: &mut State,
         claim: Claim,
+        root: &RootLookup,
         given: Given,
-        wait: impl FnOnce(CreationId) -> Wait,
+        asker: &Asker,
     ) {
-        let id = if claim.kind == Kind::Shared && self.plan.node(claim.bean).is_on_cycle() {
-            self.claim_cycle(state, claim, given)
+        let node = self.plan.node(claim.bean);
+        let job = if asker.creation.is_some() || claim.kind == Kind::Shared && node.is_on_cycle() {
+            let waiter = (asker.creation, asker.blocks, Purpose::Lookup(root.id));
+            self.claim_and_wait(state, claim, node, root, given, waiter)
         } else {
-            let id = self.add_creation(state, claim, given);
-            self.effects.runnable.push(id);
-            id
+            self.add_creation(
+                state,
+                claim,
+                node,
+                root,
+                Some(ClaimedBy::Lookup(root.id)),
+                given,
+            )
         };
-        state.wait_for_claimed(wait(id));
+        self.effects.stack.push(job);
     }
 
-    /// The caller has to put it on a run queue.
+    /// For a lookup whose bean is neither ready nor to be claimed. Returns whether it waits.
+    #[inline(never)]
+    pub(super) fn wait_or_refuse(
+        &mut self,
+        state: &mut State,
+        bean: BeanId,
+        root: &RootLookup,
+        asker: &Asker,
+    ) -> bool {
+        let own_failure = asker.creation.and_then(|id| state.failure_of(id));
+        let result = match (state.find(bean, root.since, root.orphaned), own_failure) {
+            _ if self.is_unseeded(state, bean) => Ok(Reference::published(absent())),
+            (Found::Failed(error), _) => Err(Failure::Error(error.clone())),
+            (Found::InCreation(_) | Found::Vacant, Some(failure)) => Err(failure),
+            (Found::InCreation(on), None) => {
+                let wait = Wait::until_published(
+                    asker.creation,
+                    asker.blocks,
+                    on,
+                    Purpose::Lookup(root.id),
+                );
+                state.wait(wait, &mut self.effects);
+                return true;
+            }
+            _ => Err(Failure::Error(self.engine.closed(self.scope, bean))),
+        };
+        state.answer(root.id, result);
+        false
+    }
+
+    /// Begins a creation, with the rest of its setter cycle, and records the wait for it at once.
+    /// Gives the job that goes first.
+    #[inline(never)]
+    fn claim_and_wait(
+        &mut self,
+        state: &mut State,
+        claim: Claim,
+        node: &Node,
+        root: &RootLookup,
+        given: Given,
+        (from, blocks, purpose): (Option<CreationId>, Stage, Purpose),
+    ) -> Box<Job> {
+        let (on, first) = if claim.kind == Kind::Shared && node.is_on_cycle() {
+            self.claim_cycle(state, claim.bean, root, given)
+        } else {
+            let job = self.add_creation(state, claim, node, root, None, given);
+            (job.id, job)
+        };
+        state.wait_for_claimed(
+            Wait::until_published(from, blocks, on, purpose),
+            &mut self.effects,
+        );
+        first
+    }
+
     #[inline(always)]
-    fn add_creation(&self, state: &mut State, claim: Claim, given: Given) -> CreationId {
-        let Claim { bean, kind, .. } = claim;
-        let (id, creation) = state.claim(bean, kind, claim.origin, |index| self.store.waker(index));
-        let Some(job) = &mut creation.job else {
-            return id;
-        };
-        (job.bean, job.kind, job.owner, job.step) = (bean, kind, claim.owner, None);
-        job.steps = match kind {
-            Kind::Shared | Kind::Prototype => self.plan.node(bean).steps,
-            Kind::Fetch { .. } | Kind::All => Steps::NONE,
-        };
-        (job.cursor, job.on_cycle) = (0, false);
-        if let Some(given) = given {
-            creation.has_arguments = given.arguments.is_some();
-            job.scratch = Some(given);
+    fn add_creation(
+        &self,
+        state: &mut State,
+        claim: Claim,
+        node: &Node,
+        root: &RootLookup,
+        claimed_by: Option<ClaimedBy>,
+        given: Given,
+    ) -> Box<Job> {
+        let store = self.store;
+        let mut job = state.claim(claim, root, claimed_by, move |index| store.waker(index));
+        (job.steps, job.step, job.resolved) = (node.steps, None, 0);
+        (job.initialized, job.on_cycle) = (0, false);
+        if job.inputs.len() < node.edges.len() {
+            job.inputs.resize(node.edges.len(), None);
         }
-        if self.scope == ScopeId::SINGLETON
-            && let Some(values) =
-                (self.store_ref.scope()).and_then(|it| it.0.values.as_ref()?.get(&bean))
-        {
+        if given.is_some() || self.scope == ScopeId::SINGLETON {
+            self.give(state, &mut job, given);
+        }
+        job
+    }
+
+    /// Gives a new job its arguments or injection point, and what a reload has bound for it.
+    #[inline(never)]
+    fn give(&self, state: &mut State, job: &mut Job, given: Given) {
+        if given.as_ref().is_some_and(|it| it.arguments.is_some()) {
+            state.bind_to_lookup(job.id);
+        }
+        job.scratch = given;
+        let rebound = (self.store_ref.scope()).and_then(|it| it.0.values.as_ref());
+        if let Some(values) = rebound.and_then(|it| it.get(&job.claim.bean)) {
             (job.scratch.get_or_insert_default().values).clone_from(values);
         }
-        id
     }
 
-    /// Takes a creation off its run queue, and goes on through its edges. Returns false if another
-    /// creation is to run first, or it has just failed; it is then queued again when it can go on.
+    /// Goes on through a job's edges, and through those of each dependency that it claims, up to
+    /// the first job that has none left or has failed.
     #[inline(always)]
-    pub(super) fn resolve_inputs(&mut self, state: &mut State, id: CreationId) -> bool {
-        let (plan, cells) = (self.plan, &self.engine.cells);
-        let has_singletons = self.engine.state() < EngineState::Closing;
-        let (mut creation, mut beans) = state.dequeue(id);
-        let node = match creation.kind {
-            _ if creation.has_failed() => return true,
-            Kind::Shared | Kind::Prototype => plan.node(creation.bean),
-            Kind::Fetch { .. } => return true,
-            Kind::All => return self.resolve_eager_beans(state, id),
-        };
-        while let Some(job) = &mut creation.job {
-            let index = match node.edges.get(job.inputs.len()) {
-                Some(edge) if edge.kind == DependencyKind::Provider => {
-                    job.inputs.push(None);
-                    continue;
-                }
-                Some(edge) => {
-                    let bean = edge.target.bean;
-                    let singleton = || has_singletons.then(|| cells.get(bean)).flatten();
-                    let ready = (edge.target.up == 0 && edge.kind != DependencyKind::Setter)
-                        .then(|| singleton().or_else(|| beans.ready(bean).cloned()));
-                    if let Some(Some(ready)) = ready {
-                        job.inputs.push(Some(ready));
-                        continue;
-                    }
-                    job.inputs.push(None);
-                    job.inputs.len() - 1
-                }
-                None => match creation.retry_edges.pop() {
-                    Some(index) => index as usize,
-                    None => break,
-                },
-            };
-            let edge = &node.edges[index];
-            if creation.in_setter_cycle && plan.stays_in_cycle(creation.bean, edge) {
-                continue;
-            }
-            let has_more = job.inputs.len() < node.edges.len() || !creation.retry_edges.is_empty();
-            let (owner, origin) = (job.owner, creation.origin);
-            if !self.resolve_edge(state, (id, owner, origin), (node, index), has_more) {
-                return false;
-            }
-            (creation, beans) = state.creation_and_beans(id);
+    pub(super) fn resolve_inputs(
+        &mut self,
+        state: &mut State,
+        mut job: Box<Job>,
+        root: &RootLookup,
+    ) -> (Box<Job>, Action) {
+        if job.claim.kind == Kind::All {
+            job = self.resolve_eager_beans(state, job, root);
         }
-        true
+        let mut edges = self.edges_left(state, &job);
+        loop {
+            let index = if job.resolved < edges.len() {
+                job.resolved += 1;
+                job.resolved - 1
+            } else {
+                match state.action(&mut job) {
+                    Action::Retry(index) => index as usize,
+                    action => return (job, action),
+                }
+            };
+            (job, edges) = self.resolve_edge(state, job, (edges, index), root);
+        }
     }
 
-    /// For an edge whose bean is not simply there. Returns whether the creation can go on.
+    /// All of a job's edges, or none if it has no use for them.
+    #[inline(always)]
+    fn edges_left(&self, state: &State, job: &Job) -> &'a [Edge] {
+        match job.claim.kind {
+            Kind::Shared | Kind::Prototype if !state.has_failed(job.id) => {
+                &self.plan.node(job.claim.bean).edges
+            }
+            _ => &[],
+        }
+    }
+
+    /// Gives a job the bean on one edge, has it wait for that, or claims it. Gives the job that goes
+    /// on, with its edges.
     #[inline(always)]
     fn resolve_edge(
         &mut self,
         state: &mut State,
-        (id, owner, origin): (CreationId, BeanId, Origin),
-        (node, index): (&Node, usize),
-        has_more: bool,
-    ) -> bool {
-        let edge = &node.edges[index];
-        let (up, bean, target) = (
+        mut job: Box<Job>,
+        (edges, index): (&'a [Edge], usize),
+        root: &RootLookup,
+    ) -> (Box<Job>, &'a [Edge]) {
+        let edge = &edges[index];
+        if edge.kind == DependencyKind::Provider
+            || edge.is_on_cycle && state.is_in_setter_cycle(job.id)
+        {
+            return (job, edges);
+        }
+        let (up, bean, node) = (
             edge.target.up,
             edge.target.bean,
             self.plan.node_of(&edge.target),
         );
-        let (kind, owner) = match target.scope {
-            ScopeId::PROTOTYPE if up == 0 => (Kind::Prototype, owner),
-            _ if up == 0 && self.shares(target) => (Kind::Shared, bean),
-            _ => (Kind::Fetch { up }, owner),
+        let (kind, owner) = if up == 0 && node.scope == ScopeId::PROTOTYPE {
+            (Kind::Prototype, job.claim.owner)
+        } else if up == 0 && self.store_ref.keeps(node) {
+            match state.find(bean, root.since, root.orphaned) {
+                Found::Ready(object) => {
+                    let object = object.clone();
+                    give_input(state, &mut job, (edge, index), object);
+                    return (job, edges);
+                }
+                Found::Vacant if !node.is_seed() => (Kind::Shared, bean),
+                _ => {
+                    self.do_without(state, &mut job, (edge, index), root);
+                    let edges = self.edges_left(state, &job);
+                    return (job, edges);
+                }
+            }
+        } else if let Some(object) = self.find_elsewhere(state, edge, node, root) {
+            give_input(state, &mut job, (edge, index), object);
+            return (job, edges);
+        } else {
+            (Kind::Fetch { up }, job.claim.owner)
         };
-        let blocks = match edge.kind {
-            DependencyKind::Setter => Stage::Populated,
-            _ => Stage::Instantiated,
-        };
-        let found = match kind {
-            Kind::Shared => self.find(state, bean, origin),
-            Kind::Fetch { .. } => self.find_elsewhere(state, edge, origin),
-            _ => Found::Vacant,
-        };
-        let claim = Claim {
+        let claim = Claim { bean, kind, owner };
+        let given = injection_point(self.plan, job.claim.bean, edge, node);
+        if edge.kind == DependencyKind::Setter || kind == Kind::Shared && node.is_on_cycle() {
+            let waiter = (Some(job.id), blocks(edge), Purpose::Input(index as u32));
+            self.effects.stack.push(job);
+            let first = self.claim_and_wait(state, claim, node, root, given, waiter);
+            let edges = self.edges_left(state, &first);
+            return (first, edges);
+        }
+        let claimed_by = Some(ClaimedBy::Creation(job.id, index as u32));
+        let mut dependency = self.add_creation(state, claim, node, root, claimed_by, given);
+        dependency.claimer = Some(job);
+        (
+            dependency,
+            if matches!(kind, Kind::Fetch { .. }) {
+                &[]
+            } else {
+                &node.edges
+            },
+        )
+    }
+
+    /// For an edge to a bean of this scope that is neither ready nor to be claimed.
+    #[inline(never)]
+    fn do_without(
+        &mut self,
+        state: &mut State,
+        job: &mut Job,
+        (edge, index): (&Edge, usize),
+        root: &RootLookup,
+    ) {
+        let bean = edge.target.bean;
+        if self.is_unseeded(state, bean) {
+            return give_input(state, job, (edge, index), absent());
+        }
+        self.wait_or_fail(
+            state,
             bean,
-            kind,
-            owner,
-            origin,
-        };
-        let given = || injection_point(node, edge, target);
-        let has_more = has_more || blocks != Stage::Instantiated;
-        let wait = (id, blocks, Purpose::Input(index as u32));
-        self.take_or_wait(state, found, wait, (claim, given), has_more)
+            root,
+            (job.id, blocks(edge), Purpose::Input(index as u32)),
+        );
+    }
+
+    /// Has the creation `id` wait for a bean if that is in creation, and otherwise fail.
+    fn wait_or_fail(
+        &mut self,
+        state: &mut State,
+        bean: BeanId,
+        root: &RootLookup,
+        (id, blocks, purpose): (CreationId, Stage, Purpose),
+    ) {
+        let effects = &mut self.effects;
+        match state.find(bean, root.since, root.orphaned) {
+            Found::InCreation(on) => state.wait(
+                Wait::until_published(Some(id), blocks, on, purpose),
+                effects,
+            ),
+            Found::Failed(error) => state.fail(id, error.clone(), effects),
+            _ => state.fail(id, self.engine.closed(self.scope, bean), effects),
+        }
     }
 
     /// The dependencies of a start are the scope's beans that are not lazy, in the plan's order.
-    fn resolve_eager_beans(&mut self, state: &mut State, id: CreationId) -> bool {
-        while let (creation, _) = state.creation_and_beans(id)
-            && let Some(job) = &mut creation.job
-            && let Some(&bean) = self.plan.order.get(job.cursor)
-        {
-            job.cursor += 1;
-            let (node, origin) = (self.plan.node(bean), creation.origin);
-            if !self.shares(node) || node.definition.is_lazy() {
-                continue;
-            }
-            let found = match self.find(state, bean, origin) {
-                Found::Vacant if self.engine.state() != EngineState::Open => Found::Closed,
-                found => found,
-            };
-            let (kind, owner) = (Kind::Shared, bean);
-            let claim = Claim {
-                bean,
-                kind,
-                owner,
-                origin,
-            };
-            let wait = (id, Stage::Instantiated, Purpose::Order);
-            if !self.take_or_wait(state, found, wait, (claim, || None), true) {
-                return false;
-            }
-        }
-        true
-    }
-
-    /// Gives the creation `id` what was found, has it wait for that, or claims it. Returns whether
-    /// the creation can go on. If it `has_more` to do meanwhile, it goes on after what it claims.
-    #[inline(always)]
-    fn take_or_wait(
+    /// Gives the job that goes on.
+    #[inline(never)]
+    fn resolve_eager_beans(
         &mut self,
         state: &mut State,
-        found: Found,
-        (id, blocks, purpose): (CreationId, Stage, Purpose),
-        (claim, given): (Claim, impl FnOnce() -> Given),
-        has_more: bool,
-    ) -> bool {
-        let wait = |on| Wait::until_published(Some(id), blocks, on, purpose);
-        match found {
-            Found::Vacant => {
-                if has_more {
-                    state.schedule(id, &mut self.effects);
-                }
-                self.claim(state, claim, given(), wait);
-                return false;
+        mut job: Box<Job>,
+        root: &RootLookup,
+    ) -> Box<Job> {
+        let (id, blocks, purpose) = (job.id, Stage::Instantiated, Purpose::Order);
+        while !state.has_failed(id)
+            && let Some(&bean) = self.plan.order.get(job.resolved)
+        {
+            job.resolved += 1;
+            let node = self.plan.node(bean);
+            if !self.store_ref.keeps(node) || node.definition.is_lazy() {
+                continue;
             }
-            Found::Ready(object) => {
-                if let Purpose::Input(edge) = purpose {
-                    let (creation, _) = state.creation_and_beans(id);
-                    creation.receive(edge, blocks, Reference::published(object));
+            match state.find(bean, root.since, root.orphaned) {
+                Found::Ready(_) => {}
+                Found::Vacant if self.engine.state() == EngineState::Open => {
+                    self.effects.stack.push(job);
+                    let waiter = (Some(id), blocks, purpose);
+                    return self.claim_and_wait(
+                        state,
+                        Claim::shared(bean),
+                        node,
+                        root,
+                        None,
+                        waiter,
+                    );
                 }
-            }
-            Found::InCreation(on) => state.wait(wait(on), &mut self.effects),
-            Found::Failed(error) => state.fail(id, error, &mut self.effects),
-            Found::Closed => {
-                let closed = self.engine.closed(self.scope, claim.bean);
-                state.fail(id, closed, &mut self.effects);
+                _ => self.wait_or_fail(state, bean, root, (id, blocks, purpose)),
             }
         }
-        !state.has_failed(id)
+        job
     }
 
-    /// What the store has of one of its beans. A seed that was not given is absent, and never made.
-    #[inline(always)]
-    pub(super) fn find(&self, state: &State, bean: BeanId, asker: Origin) -> Found {
-        if self.plan.definition(bean).origin == definition::Origin::Seed
-            && state.phase() != Phase::Closed
-        {
-            return Found::Ready(state.ready(bean).cloned().unwrap_or_else(absent));
-        }
-        state.find(bean, asker)
+    /// Whether a bean that is not ready is a seed. One that was not given is absent, and never made.
+    #[inline]
+    fn is_unseeded(&self, state: &State, bean: BeanId) -> bool {
+        self.plan.node(bean).is_seed() && state.phase() != Phase::Closed
     }
 
     /// A bean of another scope, if it can be had under this store's lock.
-    fn find_elsewhere(&self, state: &mut State, edge: &Edge, origin: Origin) -> Found {
+    #[inline(always)]
+    fn find_elsewhere(
+        &self,
+        state: &mut State,
+        edge: &Edge,
+        node: &Node,
+        root: &RootLookup,
+    ) -> Option<Object> {
         let (engine, bean) = (self.engine.ancestor(edge.target.up), edge.target.bean);
-        let is_alone = || state.frame(origin.lookup).scopes().nth(1).is_none();
-        let ready = match engine.plan.node(bean).reloadable {
+        let is_alone = || !state.frame(root.id).has_outer_scopes();
+        match node.reloadable {
             Some(index) if edge.target.up == 0 && self.scope == ScopeId::REQUEST && is_alone() => {
                 reloadable::in_request(engine, index, state)
             }
             _ => engine.singleton(bean),
-        };
-        ready.map_or(Found::Vacant, Found::Ready)
+        }
     }
 
     /// Claims the shared members of a setter cycle, and a prototype for each reference to one.
     ///
     /// Every wait within the cycle is recorded before any member runs, and none is for more than
-    /// the plan has shown to be possible.
-    #[inline(never)]
-    fn claim_cycle(&mut self, state: &mut State, wanted: Claim, mut given: Given) -> CreationId {
+    /// the plan has shown to be possible. Gives the member that is wanted, and the first one.
+    fn claim_cycle(
+        &mut self,
+        state: &mut State,
+        wanted: BeanId,
+        root: &RootLookup,
+        mut given: Given,
+    ) -> (CreationId, Box<Job>) {
+        use Stage::{CyclePopulated, Initialized, Instantiated, Populated};
         let (plan, mut members) = (self.plan, Vec::new());
-        let shared = plan.shared_members(wanted.bean);
+        let shared = plan.shared_members(wanted);
         for &bean in shared {
-            let claim = Claim {
-                bean,
-                owner: bean,
-                ..wanted
-            };
-            members.push((
-                self.add_creation(state, claim, given.take_if(|_| bean == wanted.bean)),
-                claim,
+            let given = given.take_if(|_| bean == wanted);
+            members.push(self.add_creation(
+                state,
+                Claim::shared(bean),
+                plan.node(bean),
+                root,
+                None,
+                given,
             ));
         }
         let position = |bean| shared.partition_point(|&member| member < bean);
         let (mut waits, mut next) = (Vec::new(), 0);
-        while let Some(&(from, holder)) = members.get(next) {
-            let mut wait = |from, blocks, on, until, purpose| {
-                let from = Some(from);
-                waits.push(Wait {
-                    from,
-                    blocks,
-                    on,
-                    until,
-                    purpose,
-                });
-            };
-            let node = plan.node(holder.bean);
-            for (index, edge) in (0..).zip(&node.edges) {
-                let (bean, kind, target) = (
+        let mut wait = |(from, blocks), (on, until), purpose| {
+            let wait = Wait::until_published(Some(from), blocks, on, purpose);
+            waits.push(Wait { until, ..wait });
+        };
+        while let Some((from, holder)) = members.get(next).map(|it| (it.id, it.claim)) {
+            for (index, edge) in (0..).zip(&plan.node(holder.bean).edges) {
+                let (bean, kind, node) = (
                     edge.target.bean,
                     Kind::Prototype,
                     plan.node_of(&edge.target),
                 );
-                let on = if !plan.stays_in_cycle(holder.bean, edge) {
+                let on = if !edge.is_on_cycle {
                     continue;
-                } else if target.scope == ScopeId::PROTOTYPE {
+                } else if node.scope == ScopeId::PROTOTYPE {
                     let claim = Claim {
                         bean,
                         kind,
                         ..holder
                     };
-                    members.push((
-                        self.add_creation(state, claim, injection_point(node, edge, target)),
-                        claim,
-                    ));
-                    members[members.len() - 1].0
+                    let given = injection_point(plan, holder.bean, edge, node);
+                    members.push(self.add_creation(state, claim, node, root, None, given));
+                    members[members.len() - 1].id
                 } else {
-                    members[position(bean)].0
+                    members[position(bean)].id
                 };
-                if edge.kind == DependencyKind::Setter {
-                    wait(
-                        from,
-                        Stage::Populated,
-                        on,
-                        Stage::Instantiated,
-                        Purpose::Input(index),
-                    );
-                } else {
-                    wait(
-                        from,
-                        Stage::Instantiated,
-                        on,
-                        Stage::Instantiated,
-                        Purpose::Input(index),
-                    );
-                    wait(
-                        from,
-                        Stage::Initialized,
-                        on,
-                        Stage::Initialized,
-                        Purpose::Order,
-                    );
+                wait(
+                    (from, blocks(edge)),
+                    (on, Instantiated),
+                    Purpose::Input(index),
+                );
+                if edge.kind != DependencyKind::Setter {
+                    wait((from, Initialized), (on, Initialized), Purpose::Order);
                 }
             }
             // The first member waits until all are populated, and the others wait for its word.
-            let first = members[0].0;
+            let first = members[0].id;
             if from != first {
-                wait(
-                    first,
-                    Stage::CyclePopulated,
-                    from,
-                    Stage::Populated,
-                    Purpose::Order,
-                );
-                wait(
-                    from,
-                    Stage::Initialized,
-                    first,
-                    Stage::CyclePopulated,
-                    Purpose::Order,
-                );
+                wait((first, CyclePopulated), (from, Populated), Purpose::Order);
+                wait((from, Initialized), (first, CyclePopulated), Purpose::Order);
             }
             next += 1;
         }
-        let members: Vec<_> = members.iter().map(|(id, _)| *id).collect();
-        self.effects.runnable.extend(members.iter().rev());
-        let wanted = members[position(wanted.bean)];
-        state.add_setter_cycle(members, &waits, &mut self.effects);
-        wanted
+        let ids = members.iter().map(|it| it.id).collect();
+        state.add_setter_cycle(ids, &waits, &mut self.effects);
+        let wanted = members[position(wanted)].id;
+        for member in members.drain(1..).rev() {
+            self.effects.stack.push(member);
+        }
+        (wanted, members.swap_remove(0))
+    }
+}
+
+/// The stage that a bean cannot reach without the one on this edge.
+#[inline]
+fn blocks(edge: &Edge) -> Stage {
+    match edge.kind {
+        DependencyKind::Setter => Stage::Populated,
+        _ => Stage::Instantiated,
+    }
+}
+
+#[inline(always)]
+fn give_input(state: &mut State, job: &mut Job, (edge, index): (&Edge, usize), object: Object) {
+    match edge.kind {
+        DependencyKind::Setter => state.receive_for_setter(job.id, index as u32, object),
+        _ => job.inputs[index] = Some(object),
     }
 }
 
 /// For a prototype that wants to know which parameter of its holder it is made for.
 #[inline]
-fn injection_point(holder: &Node, edge: &Edge, target: &Node) -> Given {
-    target.wants_injection_point.then(|| {
-        Box::new(Scratch {
-            point: Some(InjectionPoint::new(&holder.definition, edge.param)),
-            ..Scratch::default()
-        })
-    })
+fn injection_point(plan: &Plan, holder: BeanId, edge: &Edge, target: &Node) -> Given {
+    target
+        .wants_injection_point
+        .then(|| Scratch::at(plan.definition(holder), edge.param))
 }

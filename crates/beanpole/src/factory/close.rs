@@ -3,18 +3,19 @@
 //! Invariant: each runs to its end. It is a shared future that the callers poll, and only if one
 //! of them is dropped does a task take its place.
 
+use std::pin::Pin;
+use std::task::{Context, Poll};
 use std::time::Duration;
-
-use futures::FutureExt;
-use tracing::Instrument;
 
 use super::claim::State;
 use super::engine::{Engine, EngineState, ScopeRef};
-use super::store::{Phase, PolledBy, SharedEnding};
+use super::executor::Locked;
+use super::shared_ending::{SharedEnding, Waiter};
+use super::store::{Held, Phase, PolledBy};
 use super::store_ref::StoreRef;
 use super::task_local;
 use crate::definition::Outcome;
-use crate::error::{Error, ErrorKind, Fault};
+use crate::error::{Error, Fault};
 
 /// Whether running factories get their time, or have had it.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -47,30 +48,31 @@ impl StoreRef {
 }
 
 /// One caller's wait for a completion or a close. If it is dropped, a task waits instead.
-pub(super) struct EndingWait<'a>(&'a Engine, Option<SharedEnding>);
+pub(super) struct EndingWait<'a>(&'a Engine, Waiter);
 
-impl EndingWait<'_> {
-    pub(super) async fn result(mut self) -> Result<(), Error> {
-        let Some(ending) = &mut self.1 else {
-            return Ok(());
-        };
-        let result = ending.await;
-        self.1 = None;
-        result
+impl Future for EndingWait<'_> {
+    type Output = Result<(), Error>;
+
+    #[inline]
+    fn poll(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
+        Pin::new(&mut self.1).poll(cx)
     }
 }
 
 impl Drop for EndingWait<'_> {
     #[inline]
     fn drop(&mut self) {
-        if let Some(ending) = self.1.take() {
-            self.0.spawn(ending.map(drop));
+        if let Some(waiter) = self.1.take_over() {
+            self.0.finish_on_task(waiter);
         }
     }
 }
 
-fn share(work: impl Future<Output = Result<(), Error>> + Send + 'static) -> SharedEnding {
-    work.in_current_span().boxed().shared()
+impl Engine {
+    #[cold]
+    fn finish_on_task(&self, waiter: Waiter) {
+        self.spawn(async { _ = waiter.await });
+    }
 }
 
 impl ScopeRef {
@@ -85,14 +87,16 @@ impl ScopeRef {
     }
 
     /// Whether `state`, which is this scope's, holds a request of the parent context.
+    #[inline]
     fn has_parent_request(&self, state: &State) -> bool {
         let mut held = state.ending.held.iter();
         held.any(|held| held.scope.kind() == self.kind())
     }
 
+    #[inline]
     fn awaits_outcome(&self, state: &State) -> bool {
         state.ending.disposables.iter().any(|it| it.awaits_outcome)
-            || state.ending.completion.is_some()
+            || state.ending.is_completing()
             || self.has_parent_request(state)
     }
 
@@ -108,81 +112,76 @@ impl ScopeRef {
         if state.phase() != Phase::Open {
             return Err(self.closed());
         }
-        let earlier = state.ending.completion.as_ref().and_then(|it| it.upgrade());
-        if !self.awaits_outcome(&state) || earlier.is_some() && is_caller {
-            drop(state);
-            return Ok(EndingWait(self.engine(), None));
+        if !self.awaits_outcome(&state) || is_caller && state.ending.is_completing() {
+            return Ok(EndingWait(self.engine(), Waiter::DONE));
         }
+        let earlier = state.ending.completion.take().map(|it| it.join());
         // The handle keeps the scope open meanwhile.
         let handle = self.handle();
-        let completion = share(async move {
+        let (completion, waiter) = SharedEnding::new(Box::pin(async move {
             if let Some(earlier) = earlier {
                 _ = earlier.await;
             }
-            let (store, mut outcome, mut faults) =
-                (StoreRef::Scope(handle.0.clone()), outcome, Vec::new());
-            store.complete(&mut outcome, &mut faults).await;
+            let mut faults = Vec::new();
+            let store = StoreRef::Scope(handle.0.clone());
+            let outcome = store.complete(outcome, &mut faults).await;
             if let Some(parent) = handle.0.parent_request() {
-                let completed = async { parent.scope.complete(outcome)?.result().await };
-                add(&mut faults, completed.await);
+                add(
+                    &mut faults,
+                    async { parent.scope.complete(outcome)?.await }.await,
+                );
             }
             Error::check(faults)
-        });
-        state.ending.completion = completion.downgrade();
-        Ok(EndingWait(self.engine(), Some(completion)))
+        }));
+        state.ending.completion = Some(completion);
+        Ok(EndingWait(self.engine(), waiter))
     }
 
     /// Begins the close, unless it has begun. Beans that have had no outcome are told `outcome`.
     #[inline]
-    pub(super) fn close(
-        &self,
-        patience: Patience,
-        outcome: Outcome,
-    ) -> Result<EndingWait<'_>, Error> {
+    pub(super) fn close(&self, patience: Patience, outcome: Outcome) -> EndingWait<'_> {
         let (engine, store) = (self.engine(), self.store());
-        let mut state = store.lock();
-        let close = if state.phase() != Phase::Open {
-            let running = state.ending.close.as_ref().map(|it| it.upgrade());
-            match (state.ending.close_result.clone(), running) {
-                (Some(result), _) => return result.map(|()| EndingWait(engine, None)),
-                (None, None) => return Ok(EndingWait(engine, None)),
-                (None, Some(running)) => running.ok_or_else(cut_short)?,
+        let state = store.lock();
+        // A context that was dropped without a close runs no hooks.
+        if state.phase() != Phase::Open
+            || self.has_hooks_left(&state) && engine.state() != EngineState::Closed
+        {
+            return EndingWait(engine, self.join_close(state, patience, outcome));
+        }
+        store.clear(state);
+        self.remove_from_open_scopes();
+        EndingWait(engine, Waiter::DONE)
+    }
+
+    fn join_close(&self, mut state: Locked<'_>, patience: Patience, outcome: Outcome) -> Waiter {
+        let (close, waiter) = match &state.ending.close {
+            Some(close) => (close.clone(), close.join()),
+            None if state.phase() != Phase::Open => return Waiter::DONE,
+            None => {
+                self.store().advance(&mut state, Phase::Closing);
+                let closing = ClosingScope(self.clone());
+                let (close, waiter) = SharedEnding::new(Box::pin(closing.close(patience, outcome)));
+                state.ending.close = Some(close.clone());
+                (close, waiter)
             }
-        } else if self.has_hooks_left(&state) && engine.state() != EngineState::Closed {
-            store.advance(&mut state, Phase::Closing);
-            let close = share(ClosingScope(self.clone()).close(patience, outcome));
-            state.ending.close = close.downgrade();
-            close
-        } else {
-            // Nothing is left to run, or the context was dropped without a close and runs no hooks.
-            store.clear(state);
-            self.remove_from_open_scopes();
-            return Ok(EndingWait(engine, None));
         };
         drop(state);
-        if engine.state() != EngineState::Open {
-            // The context is waiting for this close, so a caller that stops polling must not stall it.
-            drop(EndingWait(engine, Some(close.clone())));
+        let is_caller = self.is_caller();
+        // If the context is waiting for this close, a caller that stops polling must not stall it.
+        if (is_caller || self.engine().state() != EngineState::Open) && close.is_running() {
+            self.engine().finish_on_task(close.join());
         }
-        let wait = EndingWait(engine, Some(close));
-        Ok(if self.is_caller() {
-            EndingWait(engine, None)
+        if is_caller && close.is_running() {
+            Waiter::DONE
         } else {
-            wait
-        })
+            waiter
+        }
     }
 
     #[inline]
     fn has_hooks_left(&self, state: &State) -> bool {
-        let (plan, ending) = (&self.engine().plan, &state.ending);
-        let is_destroyed = |bean| !plan.definition(bean).lifecycle().destroy.is_empty();
-        !state.is_idle()
-            || (ending.disposables.iter()).any(|it| it.awaits_outcome || is_destroyed(it.bean))
-            || ending
-                .completion
-                .as_ref()
-                .is_some_and(|it| it.upgrade().is_some())
-            || self.has_parent_request(state)
+        let mut disposables = state.ending.disposables.iter();
+        !state.is_idle() || disposables.any(|it| it.has_destroy_hooks) || self.awaits_outcome(state)
     }
 
     #[inline]
@@ -198,36 +197,46 @@ impl ScopeRef {
 struct ClosingScope(ScopeRef);
 
 impl ClosingScope {
-    async fn close(self, patience: Patience, mut outcome: Outcome) -> Result<(), Error> {
-        let (store, mut faults) = (StoreRef::Scope(self.0.clone()), Vec::new());
-        let (completion, is_idle) = {
-            let state = self.0.store().lock();
-            let completion = state.ending.completion.as_ref();
-            (completion.and_then(|it| it.upgrade()), state.is_idle())
-        };
-        if !is_idle {
+    async fn close(self, patience: Patience, outcome: Outcome) -> Result<(), Error> {
+        let (scope, store, mut faults) = (&self.0, StoreRef::Scope(self.0.clone()), Vec::new());
+        if !scope.store().lock().is_idle() {
             Box::pin(store.finish_creations(patience, &mut faults)).await;
         }
-        (self.0.store()).advance(&mut self.0.store().lock(), Phase::Destroying);
-        if let Some(completion) = completion {
-            _ = completion.await;
-        }
-        store.complete(&mut outcome, &mut faults).await;
-        let parent = self.0.parent_request();
-        if let Some(Ok(completion)) = parent.as_ref().map(|it| it.scope.complete(outcome)) {
-            add(&mut faults, completion.result().await);
-        }
+        let awaits_outcome = {
+            let mut state = scope.store().lock();
+            scope.store().advance(&mut state, Phase::Destroying);
+            scope.awaits_outcome(&state)
+        };
+        let parent = match awaits_outcome {
+            true => Box::pin(self.complete(&store, outcome, &mut faults)).await,
+            false => None,
+        };
         store.destroy(&mut faults).await;
-        self.0.store().clear(self.0.store().lock());
+        scope.store().clear(scope.store().lock());
         if let Some(parent) = &parent {
-            add(
-                &mut faults,
-                Box::pin(parent.scope.close_and_wait(patience)).await,
-            );
+            add(&mut faults, parent.scope.close_and_wait(patience).await);
         }
-        let result = Error::check(faults);
-        self.0.store().lock().ending.close_result = Some(result.clone());
-        result
+        Error::check(faults)
+    }
+
+    /// Tells the beans that have had no outcome. Gives the request of the parent context.
+    async fn complete(
+        &self,
+        store: &StoreRef,
+        outcome: Outcome,
+        faults: &mut Vec<Fault>,
+    ) -> Option<Held<ScopeRef>> {
+        let running = store.store().lock().ending.completion.clone();
+        if let Some(running) = running {
+            _ = running.join().await;
+        }
+        let outcome = store.complete(outcome, faults).await;
+        let parent = self.0.parent_request()?;
+        // It is closed already if its own context has closed first, and has told its beans then.
+        if let Ok(completion) = parent.scope.complete(outcome) {
+            add(faults, completion.await);
+        }
+        Some(parent)
     }
 }
 
@@ -244,8 +253,8 @@ impl Drop for ClosingScope {
 
 impl ScopeRef {
     #[inline]
-    pub(super) async fn close_and_wait(&self, patience: Patience) -> Result<(), Error> {
-        self.close(patience, Outcome::Cancelled)?.result().await
+    pub(super) fn close_and_wait(&self, patience: Patience) -> EndingWait<'_> {
+        self.close(patience, Outcome::Cancelled)
     }
 }
 
@@ -253,10 +262,4 @@ pub(super) fn add(faults: &mut Vec<Fault>, result: Result<(), Error>) {
     if let Err(error) = result {
         faults.extend_from_slice(error.faults());
     }
-}
-
-#[cold]
-pub(super) fn cut_short() -> Error {
-    let fault = Fault::new(ErrorKind::Closed, "the close was cut short");
-    fault.note("the runtime shut down").into()
 }

@@ -2,21 +2,24 @@
 //!
 //! Invariant: a hook that fails, panics or hangs stops no other, and is logged and reported.
 
-use std::future::poll_fn;
+use std::pin::Pin;
 use std::sync::Arc;
-use std::task::Poll;
+use std::task::{Context, Poll, ready};
 use std::time::Duration;
 
 use futures::StreamExt;
+use futures::future::BoxFuture;
 use futures::stream::FuturesUnordered;
 use smallvec::SmallVec;
+use tracing::{Level, Span};
 
-use super::engine::Frame;
+use super::engine::{Frame, ShutdownTimeout};
 use super::frame::{Caller, CreationId};
-use super::store::{Disposable, Ending, Phase};
+use super::job::Disposable;
+use super::store::{Ending, Phase};
 use super::store_ref::StoreRef;
 use super::task_local;
-use crate::definition::{BeanId, Object, Outcome};
+use crate::definition::{BeanId, Definition, Object, Outcome};
 use crate::error::{BoxError, ErrorKind, Fault, user};
 use crate::plan::{Plan, Teardown};
 use crate::sync::take_turns;
@@ -24,70 +27,131 @@ use crate::sync::take_turns;
 /// What a hook still gets once a close is told to hurry.
 const HURRIED: Duration = Duration::from_secs(1);
 
-/// A bean whose hooks are to run, and its creation if that has failed and is not yet released.
-type Target<'a> = (BeanId, Option<CreationId>, &'a Object);
+/// Runs one bean's completion hooks or its destroy hooks, one after another.
+struct Hooks<'a> {
+    store: &'a StoreRef,
+    bean: BeanId,
+    object: Object,
+    /// What its completion hooks are told. Without it, its destroy hooks run.
+    outcome: Option<Outcome>,
+    faults: &'a mut Vec<Fault>,
+    /// A hook sees its bean's scope, and nothing of whoever happens to poll it.
+    frame: Frame,
+    span: Span,
+    next: usize,
+    running: Option<BoxFuture<'static, Result<(), BoxError>>>,
+    timeout: Option<ShutdownTimeout<'a>>,
+}
 
-impl StoreRef {
-    /// Runs a bean's completion hooks if it is given an outcome, and otherwise its destroy hooks.
-    /// After a failure the outcome is that, so that nothing commits once something could not.
-    async fn run_hooks(
-        &self,
-        (bean, creation, object): Target<'_>,
-        mut outcome: Option<&mut Outcome>,
-        faults: &mut Vec<Fault>,
-    ) {
-        let definition = self.engine().plan.definition(bean);
-        let (name, hooks) = (definition.name(), definition.lifecycle());
-        let (count, span) = match &outcome {
-            Some(outcome) => (
-                hooks.complete.len(),
-                tracing::debug_span!("complete", bean = name, outcome = ?outcome),
-            ),
-            None => (
-                hooks.destroy.len(),
-                tracing::debug_span!("destroy", bean = name, scope = definition.scope().as_str()),
-            ),
+impl<'a> Hooks<'a> {
+    /// `creation` is the bean's, if that has failed and is not yet released.
+    #[inline]
+    fn new(
+        store: &'a StoreRef,
+        (bean, creation, object): (BeanId, Option<CreationId>, Object),
+        outcome: Option<Outcome>,
+        faults: &'a mut Vec<Fault>,
+    ) -> Self {
+        let span = match tracing::level_enabled!(Level::DEBUG) {
+            true => span(store.engine().plan.definition(bean), outcome),
+            false => Span::none(),
         };
-        for index in 0..count {
-            let told = outcome.as_deref().copied();
-            let begin = || match told {
-                Some(outcome) => hooks.complete[index](object.clone(), outcome),
-                None => hooks.destroy[index](object.clone(), ()),
-            };
-            let (mut frame, mut running) = (self.frame_of_hook(bean, creation), None);
-            let call = poll_fn(|cx| {
-                let poll = || Ok(running.get_or_insert_with(begin).as_mut().poll(cx)?);
-                let polled = span.in_scope(|| task_local::enter(&mut frame, || user::call(poll)));
-                polled.map_or_else(|cause| Poll::Ready(Err(cause)), |poll| poll.map(Ok))
-            });
-            let result = self.engine().patiently(HURRIED, call).await;
-            if !matches!(result, Some(Ok(()))) {
-                span.in_scope(|| task_local::enter(&mut frame, || user::let_go(running)));
-            }
-            let cause = match result {
-                Some(Ok(())) => continue,
-                Some(Err(cause)) => Some(cause),
-                None => None,
-            };
-            faults.push(span.in_scope(|| self.hook_failed(bean, told.is_some(), cause)));
-            if let Some(outcome) = outcome.as_deref_mut().filter(|it| **it == Outcome::Success) {
-                *outcome = Outcome::Failure;
-            }
+        let caller = Caller {
+            store: store.store().id(),
+            creation,
+            bean,
+        };
+        let frame = Frame::of_hook(store.scope().cloned(), caller);
+        Self {
+            store,
+            bean,
+            object,
+            outcome,
+            faults,
+            frame,
+            span,
+            next: 0,
+            running: None,
+            timeout: None,
         }
     }
 
-    /// A hook sees its bean's scope, and nothing of whoever happens to poll it.
-    fn frame_of_hook(&self, bean: BeanId, creation: Option<CreationId>) -> Frame {
-        let (mut frame, store) = (Frame::EMPTY, self.store().id());
-        self.scope().inspect(|scope| scope.enter_in(&mut frame));
-        frame.set_caller(Caller {
-            store,
-            creation,
-            bean,
-        });
-        frame
+    /// Polls the hook that is running, or else calls the next. Gives false if none is left.
+    fn poll_hook(&mut self, cx: &mut Context<'_>) -> Poll<Result<bool, BoxError>> {
+        let hooks = self.store.engine().plan.definition(self.bean).lifecycle();
+        let count = if self.outcome.is_some() {
+            hooks.complete.len()
+        } else {
+            hooks.destroy.len()
+        };
+        if self.next == count {
+            return Poll::Ready(Ok(false));
+        }
+        let call = || match self.outcome {
+            Some(outcome) => hooks.complete[self.next](self.object.clone(), outcome),
+            None => hooks.destroy[self.next](self.object.clone(), ()),
+        };
+        let poll = || {
+            let polled = self.running.get_or_insert_with(call).as_mut().poll(cx)?;
+            self.running.take_if(|_| polled.is_ready());
+            Ok(polled)
+        };
+        task_local::enter(&mut self.frame, || user::call(poll))?.map(|()| Ok(true))
     }
 
+    /// Without a cause, the hook has timed out. After a failure the outcome is that, so that nothing
+    /// commits once something could not.
+    #[cold]
+    fn fail(&mut self, cause: Option<BoxError>) {
+        task_local::enter(&mut self.frame, || user::let_go(self.running.take()));
+        self.faults.push(
+            self.store
+                .hook_failed(self.bean, self.outcome.is_some(), cause),
+        );
+        if self.outcome == Some(Outcome::Success) {
+            self.outcome = Some(Outcome::Failure);
+        }
+    }
+
+    fn poll_all(&mut self, cx: &mut Context<'_>) -> Poll<Option<Outcome>> {
+        loop {
+            match self.poll_hook(cx) {
+                Poll::Ready(Ok(false)) => return Poll::Ready(self.outcome),
+                Poll::Ready(Ok(true)) => {}
+                Poll::Ready(Err(cause)) => self.fail(Some(cause)),
+                Poll::Pending => {
+                    let timeout = || self.store.engine().shutdown_timeout(HURRIED);
+                    ready!(Pin::new(self.timeout.get_or_insert_with(timeout)).poll(cx));
+                    self.fail(None);
+                }
+            }
+            (self.next, self.timeout) = (self.next + 1, None);
+        }
+    }
+}
+
+impl Future for Hooks<'_> {
+    /// What the next bean is to be told.
+    type Output = Option<Outcome>;
+
+    fn poll(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
+        match self.span.is_none() {
+            true => self.poll_all(cx),
+            false => self.span.clone().in_scope(|| self.poll_all(cx)),
+        }
+    }
+}
+
+#[cold]
+fn span(definition: &Definition, outcome: Option<Outcome>) -> Span {
+    let (bean, scope) = (definition.name(), definition.scope().as_str());
+    match outcome {
+        Some(outcome) => tracing::debug_span!("complete", bean, outcome = ?outcome),
+        None => tracing::debug_span!("destroy", bean, scope),
+    }
+}
+
+impl StoreRef {
     /// Without a cause, it has timed out.
     #[cold]
     fn hook_failed(&self, bean: BeanId, completes: bool, cause: Option<BoxError>) -> Fault {
@@ -115,40 +179,50 @@ impl StoreRef {
     }
 
     /// Tells the outcome to each bean that has not been told one: one at a time, dependents first.
-    pub(super) async fn complete(&self, outcome: &mut Outcome, faults: &mut Vec<Fault>) {
+    /// Gives the outcome as it is after that.
+    pub(super) async fn complete(&self, mut outcome: Outcome, faults: &mut Vec<Fault>) -> Outcome {
         let mut order = CompletionOrder::default();
         loop {
             let next = order.next(&self.engine().plan, &mut self.store().lock().ending);
-            let Some((bean, object)) = next else { return };
-            (self.run_hooks((bean, None, &object), Some(outcome), faults)).await;
+            let Some((bean, object)) = next else {
+                return outcome;
+            };
+            let hooks = Hooks::new(self, (bean, None, object), Some(outcome), faults);
+            outcome = hooks.await.unwrap_or(outcome);
         }
     }
 
     /// Destroys the scope's beans, each the moment its dependents are gone.
     pub(super) async fn destroy(&self, faults: &mut Vec<Fault>) {
-        let plan = &self.engine().plan;
         let (beans, teardown) = {
             let mut state = self.store().lock();
             self.store().advance(&mut state, Phase::Destroying);
-            let mut beans = SmallVec::<[Disposable; 2]>::new();
-            for it in &state.ending.disposables {
-                if !plan.definition(it.bean).lifecycle().destroy.is_empty() {
-                    beans.push(it.clone());
-                }
-            }
-            let teardown = order_of(plan, &state.ending, &mut beans.iter().map(|it| it.bean));
+            let beans = positions(&state.ending, |it| it.has_destroy_hooks);
+            let teardown = order_of(&self.engine().plan, &state.ending, &beans);
             (beans, teardown)
         };
-        match teardown {
-            None => self.destroy_unit(&beans, &[0][..beans.len()], faults).await,
-            Some(teardown) => Box::pin(self.destroy_side_by_side(&beans, &teardown, faults)).await,
+        match (teardown, beans.first()) {
+            (Some(teardown), _) => {
+                Box::pin(self.destroy_side_by_side(&beans, &teardown, faults)).await
+            }
+            (None, Some(&only)) => _ = self.destroy_bean(only, faults).await,
+            (None, None) => {}
         }
-        beans.into_iter().for_each(user::let_go);
+    }
+
+    /// From now on a lookup of the bean fails.
+    #[inline]
+    fn destroy_bean<'a>(&'a self, position: u32, faults: &'a mut Vec<Fault>) -> Hooks<'a> {
+        let mut state = self.store().lock();
+        let Disposable { bean, object, .. } = state.ending.disposables[position as usize].clone();
+        state.mark_destroyed(bean);
+        drop(state);
+        Hooks::new(self, (bean, None, object), None, faults)
     }
 
     async fn destroy_side_by_side(
         &self,
-        beans: &[Disposable],
+        beans: &[u32],
         teardown: &Teardown,
         faults: &mut Vec<Fault>,
     ) {
@@ -162,8 +236,10 @@ impl StoreRef {
                 Some(unit) => {
                     running.push(take_turns(async move {
                         let mut faults = Vec::new();
-                        self.destroy_unit(beans, &units[unit].beans, &mut faults)
-                            .await;
+                        // The members of a setter cycle end one at a time, in the reverse order of their init.
+                        for &member in units[unit].beans.iter().rev() {
+                            self.destroy_bean(beans[member], &mut faults).await;
+                        }
                         (unit, faults)
                     }));
                     continue;
@@ -183,43 +259,54 @@ impl StoreRef {
         }
     }
 
-    /// The members of a setter cycle end one at a time, in the reverse order of their init.
-    async fn destroy_unit(&self, beans: &[Disposable], unit: &[usize], faults: &mut Vec<Fault>) {
-        for &position in unit.iter().rev() {
-            let Disposable { bean, object, .. } = &beans[position];
-            self.store().lock().mark_destroyed(*bean);
-            self.run_hooks((*bean, None, object), None, faults).await;
-        }
-    }
-
     /// Ends, in the given order, beans that were initialized and will never be published.
     pub(super) async fn discard(&self, beans: Vec<(CreationId, BeanId, Object)>) -> Vec<Fault> {
         let mut faults = Vec::new();
-        for mut outcome in [Some(Outcome::Failure), None] {
+        for outcome in [Some(Outcome::Failure), None] {
             for (creation, bean, object) in &beans {
-                let target = (*bean, Some(*creation), object);
-                self.run_hooks(target, outcome.as_mut(), &mut faults).await;
+                Hooks::new(
+                    self,
+                    (*bean, Some(*creation), object.clone()),
+                    outcome,
+                    &mut faults,
+                )
+                .await;
             }
         }
         faults
     }
 }
 
+/// Positions among a scope's disposables.
+type Positions = SmallVec<[u32; 4]>;
+
+#[inline]
+fn positions<S>(ending: &Ending<S>, is_due: impl Fn(&Disposable) -> bool) -> Positions {
+    let mut positions = Positions::new();
+    for (position, disposable) in (0..).zip(&ending.disposables) {
+        if is_due(disposable) {
+            positions.push(position);
+        }
+    }
+    positions
+}
+
 /// `None` for one bean or none, which need no order.
-fn order_of<S>(
-    plan: &Plan,
-    ending: &Ending<S>,
-    beans: &mut dyn Iterator<Item = BeanId>,
-) -> Option<Arc<Teardown>> {
-    let mut list = SmallVec::<[BeanId; 8]>::new();
-    beans.for_each(|bean| list.push(bean));
-    (list.len() > 1).then(|| plan.teardown(&list, ending.looked_up.iter().copied()))
+#[inline]
+fn order_of<S>(plan: &Plan, ending: &Ending<S>, positions: &[u32]) -> Option<Arc<Teardown>> {
+    (positions.len() > 1).then(|| {
+        let mut beans = SmallVec::<[BeanId; 8]>::new();
+        for &position in positions {
+            beans.push(ending.disposables[position as usize].bean);
+        }
+        plan.teardown(&beans, ending.looked_up.iter().copied())
+    })
 }
 
 #[derive(Default)]
 struct CompletionOrder {
-    /// Positions among the scope's disposables, the next one last.
-    left: SmallVec<[usize; 8]>,
+    /// The next one last.
+    left: Positions,
     /// How many disposables there were when the order was worked out.
     known: usize,
 }
@@ -229,18 +316,14 @@ impl CompletionOrder {
     /// those that are left.
     fn next<S>(&mut self, plan: &Plan, ending: &mut Ending<S>) -> Option<(BeanId, Object)> {
         if self.known != ending.disposables.len() {
-            let all = &ending.disposables;
-            (self.known, self.left) = (all.len(), SmallVec::new());
-            (0..all.len())
-                .filter(|&it| all[it].awaits_outcome)
-                .for_each(|it| self.left.push(it));
-            let mut beans = self.left.iter().map(|&it| all[it].bean);
-            if let Some(teardown) = order_of(plan, ending, &mut beans) {
+            self.known = ending.disposables.len();
+            self.left = positions(ending, |it| it.awaits_outcome);
+            if let Some(teardown) = order_of(plan, ending, &self.left) {
                 let made = std::mem::take(&mut self.left);
                 (teardown.sequence.iter().rev()).for_each(|&it| self.left.push(made[it]));
             }
         }
-        let next = ending.disposables.get_mut(self.left.pop()?)?;
+        let next = ending.disposables.get_mut(self.left.pop()? as usize)?;
         next.awaits_outcome = false;
         Some((next.bean, next.object.clone()))
     }

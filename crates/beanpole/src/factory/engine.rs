@@ -4,29 +4,33 @@
 //! Invariant: beans hold the engine only weakly, so it goes when its last handle and task do.
 
 use std::any::Any;
+use std::pin::Pin;
 use std::sync::{Arc, Weak};
+use std::task::{Context, Poll, ready};
 use std::time::Duration;
 
-use futures::future::BoxFuture;
+use futures::future::{BoxFuture, Shared};
 
 use super::cells::Cells;
 use super::generation::Generations;
 use super::open_scopes::{OpenKey, OpenScopes};
 use super::slow_lookups::SlowLookups;
-use super::store::{self, Held, SharedEnding};
-use super::ticks::{TICK, Ticks};
+use super::store::{self, Held};
+use super::ticks::{TICK, Tick, Ticks};
 use super::timing::{Milestone, Timings};
 use crate::definition::{AnyBean, BeanId, Object, Origin, ScopeRules, Target};
 use crate::error::{BoxError, Error, ErrorKind, Fault};
 use crate::plan::{Plan, ScopeId};
 use crate::sync::{AtomicU8, AtomicU64, AtomicUsize, DashMap, Instant, Mutex, OnceCell, Ordering};
-use crate::sync::{Spawner, sleep, unless, watch};
+use crate::sync::{Spawner, sleep, unconstrained, unless, watch};
 
 pub(super) type Store = store::Store<ScopeRef>;
 pub(super) type Frame = super::frame::Frame<ScopeRef>;
 
 /// The first part of a close. It gives its faults, and how long open requests may still take.
 pub(crate) type Prelude = BoxFuture<'static, (Vec<Fault>, Duration)>;
+
+pub(super) type CloseResult = Shared<BoxFuture<'static, Result<(), Error>>>;
 
 /// What beans take from the configuration, by parameter, in place of what the check bound.
 pub(crate) type BoundValues = rustc_hash::FxHashMap<BeanId, Vec<(u32, Object)>>;
@@ -104,7 +108,7 @@ pub(crate) struct Engine {
     pub(crate) began: Instant,
     /// How many starts are running. They log their own slowness.
     pub(super) starts: AtomicUsize,
-    pub(super) close: Mutex<Option<SharedEnding>>,
+    pub(super) close: Mutex<Option<CloseResult>>,
     /// What a close does after the last destroy hook.
     pub(crate) after_close: Mutex<Option<BoxFuture<'static, ()>>>,
     pub(super) spawner: Spawner,
@@ -290,21 +294,15 @@ impl Engine {
         unless(self.shutdown_timeout(hurried), work)
     }
 
-    async fn shutdown_timeout(&self, hurried: Duration) {
-        let (began, timeout) = (Instant::now(), self.options.shutdown_timeout);
-        if timeout > TICK {
-            self.ticks.next().await;
+    /// It begins at its first poll.
+    pub(super) fn shutdown_timeout(&self, hurried: Duration) -> ShutdownTimeout<'_> {
+        ShutdownTimeout {
+            engine: self,
+            hurried,
+            began: None,
+            tick: Tick::default(),
+            timer: None,
         }
-        let hurry = async {
-            _ = self.hurry.subscribe().wait_for(|hurry| *hurry).await;
-            sleep(hurried).await;
-        };
-        // Boxed, or every hook's future would have room for two timers.
-        Box::pin(unless(
-            sleep(timeout.saturating_sub(began.elapsed())),
-            hurry,
-        ))
-        .await;
     }
 
     #[cold]
@@ -340,6 +338,55 @@ impl Engine {
             }
             _ => Ok(()),
         }
+    }
+}
+
+pub(super) struct ShutdownTimeout<'a> {
+    engine: &'a Engine,
+    hurried: Duration,
+    began: Option<Instant>,
+    tick: Tick,
+    /// Once it has outlasted a tick.
+    timer: Option<BoxFuture<'static, Option<()>>>,
+}
+
+impl Future for ShutdownTimeout<'_> {
+    type Output = ();
+
+    fn poll(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<()> {
+        let Self {
+            engine,
+            hurried,
+            began,
+            tick,
+            timer,
+        } = &mut *self;
+        let (began, timeout) = (
+            *began.get_or_insert_with(Instant::now),
+            engine.options.shutdown_timeout,
+        );
+        if timer.is_none() && timeout > TICK {
+            ready!(engine.ticks.poll(tick, cx));
+        }
+        let timer = timer.get_or_insert_with(|| {
+            let (mut hurry, hurried) = (engine.hurry.subscribe(), *hurried);
+            let hurry = async move {
+                _ = hurry.wait_for(|hurry| *hurry).await;
+                sleep(hurried).await;
+            };
+            Box::pin(unless(
+                sleep(timeout.saturating_sub(began.elapsed())),
+                hurry,
+            ))
+        });
+        Pin::new(&mut unconstrained(timer)).poll(cx).map(drop)
+    }
+}
+
+impl Drop for ShutdownTimeout<'_> {
+    #[inline]
+    fn drop(&mut self) {
+        self.engine.ticks.leave(&mut self.tick);
     }
 }
 

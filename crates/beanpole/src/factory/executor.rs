@@ -14,15 +14,15 @@ use futures::future::BoxFuture;
 use tracing::Instrument;
 
 use super::claim::{Claimer, State};
-use super::engine::{EngineState, Frame};
-use super::frame::CreationId;
-use super::job::{Given, Job, Kind, Output, Pending, Progress, Reference};
-use super::store::{Action, FailedCycle, Failure, LookupId, Origin, PolledBy, Publisher};
+use super::engine::{Engine, EngineState, Frame, ScopeRef};
+use super::job::{Given, Job, Kind, LookupId, Pending, Progress, Reference, RootLookup};
+use super::look_ahead::LookAhead;
+use super::store::{Action, FailedCycle, Failure, Next, PolledBy, Publisher};
 use super::store_ref::StoreRef;
 use super::task_local;
-use crate::definition::{BeanId, Object, absent};
+use crate::definition::{BeanId, Lifecycle, Object};
 use crate::error::{Error, user};
-use crate::plan::{Node, ScopeId, Step};
+use crate::plan::{Node, ScopeId};
 use crate::sync::{MutexGuard, Ordering, has_budget_remaining, unless};
 
 pub(super) type Locked<'a> = MutexGuard<'a, State>;
@@ -41,7 +41,39 @@ pub(super) enum Lookup {
 /// recurse into each other, as deep as scopes nest. `get` implements this.
 pub(super) trait Get {
     /// Gets one bean of this engine. `since` is when the lookup began, on the clock of failures.
-    fn look_up(&self, bean: BeanId, frame: Frame, given: Given, since: u64) -> Lookup;
+    fn look_up(&self, bean: BeanId, frame: &mut Frame, given: Given, since: u64) -> Lookup;
+}
+
+impl Job {
+    /// What a job of [`Kind::Fetch`] does in place of its steps.
+    #[inline(never)]
+    fn fetch(&mut self, engine: &Arc<Engine>, since: u64) -> Progress {
+        let lookup = match self.pending.take() {
+            Some(Pending::Fetch(lookup)) => Lookup::Pending(lookup),
+            _ => engine.look_up(
+                self.claim.bean,
+                &mut task_local::current(),
+                self.scratch.take(),
+                since,
+            ),
+        };
+        let fetched = match lookup {
+            Lookup::Ready(fetched) => fetched,
+            Lookup::Pending(mut lookup) => {
+                match lookup.as_mut().poll(&mut Context::from_waker(&self.waker)) {
+                    Poll::Ready(fetched) => fetched,
+                    Poll::Pending => {
+                        self.pending = Some(Pending::Fetch(lookup));
+                        return Progress::Suspended;
+                    }
+                }
+            }
+        };
+        fetched.map_or_else(Progress::Failed, |it| {
+            (self.object, self.on_cycle) = (Some(it.object), it.on_cycle);
+            Progress::Finished
+        })
+    }
 }
 
 /// On whose behalf the loop turns, which decides when it stops.
@@ -60,6 +92,7 @@ pub(super) struct Executor<'a> {
     pub(super) claimer: Claimer<'a>,
     /// The lookup whose frame is current, and the frame that was current before any.
     entered: Option<(LookupId, Frame)>,
+    must_yield: bool,
 }
 
 impl Drop for Executor<'_> {
@@ -72,22 +105,27 @@ impl Drop for Executor<'_> {
 }
 
 impl<'a> Executor<'a> {
-    /// The caller has to [`unlock`](Self::unlock), unless it has changed nothing.
+    /// The caller has the store's lock, and has to give it to [`unlock`](Self::unlock).
+    #[inline]
+    pub(super) fn new(store: &'a StoreRef) -> Self {
+        Self {
+            claimer: Claimer::new(store),
+            entered: None,
+            must_yield: false,
+        }
+    }
+
     #[inline]
     pub(super) fn lock(store: &'a StoreRef) -> (Self, Locked<'a>) {
-        let (mut claimer, entered) = (Claimer::new(store), None);
-        let mut state = claimer.store.lock();
-        state.swap_spare_list(&mut claimer.effects);
-        (Self { claimer, entered }, state)
+        (Self::new(store), store.store().lock())
     }
 
     /// Hands over what is still runnable, and carries out what had to wait for the lock.
     #[inline]
     pub(super) fn unlock(&mut self, mut state: Locked<'a>) {
         let effects = &mut self.claimer.effects;
-        let has_work = !effects.runnable.is_empty();
+        let has_work = !effects.stack.is_empty();
         state.hand_over(effects);
-        state.keep_spare_list(effects);
         let needs_worker = has_work && state.needs_worker(0);
         drop(state);
         effects.flush();
@@ -97,43 +135,13 @@ impl<'a> Executor<'a> {
     }
 
     pub(super) fn run(&mut self, mut state: Locked<'a>, poller: Poller) -> Locked<'a> {
-        let (is_worker, mut jobs) = (poller == Poller::Worker, 0);
-        while let Some(id) = self.next(&mut state, poller) {
-            if !self.claimer.resolve_inputs(&mut state, id) {
-                continue;
-            }
-            let Some((mut job, action, origin)) = state.take_job(id) else {
-                continue;
-            };
-            let needs_worker = is_worker && state.needs_worker(1);
-            if self
-                .entered
-                .as_ref()
-                .is_some_and(|it| it.0 == origin.lookup)
-            {
-                drop(state);
-            } else {
-                self.enter(origin.lookup, state);
-            }
-            if self.claimer.effects.flush() && is_worker || needs_worker {
-                self.claimer.store_ref.share_work(needs_worker);
-            }
-            let progress = self.run_job(id, &mut job, action, origin);
-            // A busy future has spent tokio's budget, and would starve those polled after it.
-            let must_yield = matches!(progress, Progress::Suspended) && !has_budget_remaining();
-            let Claimer {
-                store,
-                store_ref,
-                effects,
-                ..
-            } = &mut self.claimer;
-            state = store.lock();
-            if let Some(failed) = state.put_job(id, job, progress, *store_ref, effects) {
-                drop(state);
-                state = self.clean_up(failed);
-            }
+        let mut jobs = 0;
+        while let Some(job) = self.next(&mut state, poller) {
+            let root = *state.root_of(job.id);
+            self.enter(root.id, &state);
+            state = self.advance(state, job, &root, poller == Poller::Worker);
             jobs += 1;
-            if must_yield || is_worker && jobs == JOBS_PER_POLL {
+            if self.must_yield || poller == Poller::Worker && jobs == JOBS_PER_POLL {
                 break;
             }
         }
@@ -141,101 +149,164 @@ impl<'a> Executor<'a> {
     }
 
     #[inline]
-    fn next(&mut self, state: &mut State, poller: Poller) -> Option<CreationId> {
+    fn next(&mut self, state: &mut State, poller: Poller) -> Option<Box<Job>> {
         let effects = &mut self.claimer.effects;
-        match poller {
-            Poller::Lookup(lookup) if !state.is_answered(lookup) => effects.runnable.pop(),
-            Poller::Closer => effects.runnable.pop(),
-            Poller::Worker => state.next_for_worker(effects),
-            Poller::Lookup(_) | Poller::Nobody => {
-                let failed = effects
-                    .runnable
-                    .iter()
-                    .rposition(|&id| state.has_failed(id))?;
-                Some(effects.runnable.remove(failed))
+        loop {
+            let Some(job) = effects.stack.pop() else {
+                return state.dequeue(poller == Poller::Worker);
+            };
+            let runs_all = match poller {
+                Poller::Lookup(lookup) => !state.is_answered(lookup),
+                Poller::Closer | Poller::Worker => true,
+                Poller::Nobody => false,
+            };
+            if runs_all || state.has_failed(job.id) {
+                return Some(job);
             }
+            state.enqueue(job, effects);
         }
     }
 
-    /// Unlocks, and makes a lookup's frame current for the jobs that it has caused.
-    fn enter(&mut self, lookup: LookupId, state: Locked<'a>) {
+    /// Makes a lookup's frame current for the jobs that it has caused.
+    #[inline]
+    fn enter(&mut self, lookup: LookupId, state: &State) {
+        if self.entered.as_ref().is_some_and(|it| it.0 == lookup) {
+            return;
+        }
         let mut frame = state.frame(lookup).clone();
-        drop(state);
         task_local::swap(&mut frame);
         match &mut self.entered {
-            Some((entered, _)) => *entered = lookup,
+            Some((entered, _)) => {
+                *entered = lookup;
+                self.claimer.effects.drop_later(frame);
+            }
             None => self.entered = Some((lookup, frame)),
         }
     }
 
-    #[inline]
-    fn run_job(&self, id: CreationId, job: &mut Job, action: Action, origin: Origin) -> Progress {
-        let Claimer { engine, scope, .. } = self.claimer;
+    /// Runs a job, with the dependencies that it claims and then its claimers, until one has to wait.
+    #[inline(never)]
+    fn advance(
+        &mut self,
+        mut state: Locked<'a>,
+        mut next: Box<Job>,
+        root: &RootLookup,
+        is_worker: bool,
+    ) -> Locked<'a> {
+        loop {
+            let (mut job, action) = self.claimer.resolve_inputs(&mut state, next, root);
+            if action == Action::Park {
+                state.park(job, &mut self.claimer.effects);
+                return state;
+            }
+            if is_worker {
+                self.unlock_and_share_work(state, &mut job);
+            } else {
+                drop(state);
+                self.claimer.effects.flush();
+            }
+            let progress = self.run_job(&mut job, action, root);
+            let Claimer {
+                store,
+                store_ref,
+                effects,
+                ..
+            } = &mut self.claimer;
+            state = store.lock();
+            match state.put_job(job, progress, *store_ref, effects) {
+                Next::Job(Some(job)) => next = job,
+                Next::Job(None) => return state,
+                Next::CleanUp(failed) => {
+                    drop(state);
+                    return self.clean_up(failed);
+                }
+            }
+        }
+    }
+
+    /// Before a worker runs a job: lets another thread take up the rest.
+    #[inline(never)]
+    fn unlock_and_share_work(&mut self, mut state: Locked<'a>, job: &mut Job) {
+        let Claimer {
+            engine,
+            store_ref,
+            effects,
+            ..
+        } = &mut self.claimer;
+        let needs_worker = state.share_work(job, effects);
+        drop(state);
+        let has_woken = effects.flush();
+        if needs_worker {
+            store_ref.spawn_worker();
+        }
+        if needs_worker || has_woken {
+            // tokio keeps the newest task for the thread that woke it, which may be about to be busy.
+            engine.spawner.spawn(async {});
+        }
+    }
+
+    #[inline(never)]
+    fn run_job(&mut self, job: &mut Job, action: Action, root: &RootLookup) -> Progress {
+        let Claimer {
+            engine,
+            plan,
+            scope,
+            ..
+        } = self.claimer;
         // Nobody can wait for a private store's creations, so its caller stays the one that waits.
         if scope != ScopeId::PROTOTYPE {
-            task_local::set_caller(id, job.owner);
+            task_local::set_caller(job.id, job.claim.owner);
         }
-        let begun = match job.step {
-            _ if action == Action::Abort => Err(Progress::Aborted),
-            None => self.begin(job, origin).map_err(Progress::Failed),
-            Some(_) => Ok(()),
+        let progress = match job.claim.kind {
+            _ if action == Action::Abort => Progress::Aborted,
+            Kind::Shared | Kind::Prototype => {
+                let node = plan.node(job.claim.bean);
+                match job
+                    .step
+                    .is_none()
+                    .then(|| self.refusal(job.claim.bean, node))
+                {
+                    Some(Some(error)) => Progress::Failed(error),
+                    _ => job.run(engine, node),
+                }
+            }
+            Kind::Fetch { up } => job.fetch(engine.ancestor(up), root.since),
+            Kind::All => Progress::Finished,
         };
-        let progress = begun.map_or_else(|ended| ended, |()| job.run(engine));
-        if !matches!(progress, Progress::Suspended | Progress::Reached(_)) {
-            job.clear();
-            if scope == ScopeId::SINGLETON && job.kind == Kind::Shared {
-                job.record_end(engine);
-            } else if scope == ScopeId::PROTOTYPE && job.scratch.is_some() {
-                self.pass_on_weak_targets(job);
+        match progress {
+            // A busy future has spent tokio's budget, and would starve those polled after it.
+            Progress::Suspended => self.must_yield = !has_budget_remaining(),
+            Progress::Reached(_) => {}
+            Progress::Finished | Progress::Failed(_) | Progress::Aborted => {
+                job.clear();
+                if scope == ScopeId::SINGLETON && job.claim.kind == Kind::Shared {
+                    job.record_end(engine);
+                } else if scope == ScopeId::PROTOTYPE && job.scratch.is_some() {
+                    self.pass_on_weak_targets(job);
+                }
             }
         }
         progress
     }
 
-    #[inline]
-    fn begin(&self, job: &mut Job, origin: Origin) -> Result<(), Error> {
-        // Any step would do: it marks the job as begun.
-        job.step = Some(Step::Instantiate);
-        match job.kind {
-            Kind::Shared | Kind::Prototype => {
-                let node = self.claimer.plan.node(job.bean);
-                self.ensure_may_begin(job.bean, node)?;
-                job.begin(self.claimer.engine, node);
-            }
-            Kind::Fetch { up } => self.begin_fetch(job, up, origin)?,
-            Kind::All => job.object = Some(absent()),
-        }
-        Ok(())
-    }
-
-    fn begin_fetch(&self, job: &mut Job, up: u16, origin: Origin) -> Result<(), Error> {
-        let (engine, given) = (self.claimer.engine.ancestor(up), job.scratch.take());
-        match engine.look_up(job.bean, task_local::current(), given, origin.since) {
-            Lookup::Ready(fetched) => job.take_output(Output::Fetched(fetched?)),
-            Lookup::Pending(fetch) => {
-                let fetch = async { fetch.await.map(Output::Fetched) };
-                job.pending = Some(Pending::Other(Box::pin(fetch)));
-            }
-        }
-        Ok(())
-    }
-
     /// No factory begins once the context is closing, or its scope, or a scope whose beans it
     /// would be given.
-    #[inline]
-    fn ensure_may_begin(&self, bean: BeanId, node: &Node) -> Result<(), Error> {
+    #[inline(always)]
+    fn refusal(&self, bean: BeanId, node: &Node) -> Option<Error> {
         let Claimer { engine, store, .. } = self.claimer;
         if engine.state() >= EngineState::Closing || !store.is_open() {
-            return Err(engine.closed(self.claimer.scope, bean));
+            return Some(engine.closed(self.claimer.scope, bean));
         }
-        if node.holds_scoped_beans() {
-            let frame = task_local::current();
-            let mut held = frame.scopes().filter(|scope| node.holds(scope.kind()));
-            if let Some(closing) = held.find(|scope| !scope.store().is_open()) {
-                return Err(engine.closed(closing.kind(), bean));
-            }
-        }
-        Ok(())
+        node.holds_scoped_beans()
+            .then(|| self.refusal_by_held_scope(bean, node))?
+    }
+
+    #[inline(never)]
+    fn refusal_by_held_scope(&self, bean: BeanId, node: &Node) -> Option<Error> {
+        let frame = task_local::current();
+        let mut held = frame.scopes().filter(|scope| node.holds(scope.kind()));
+        let closing = held.find(|scope| !scope.store().is_open())?;
+        Some(self.claimer.engine.closed(closing.kind(), bean))
     }
 
     /// A prototype that a lookup drew into a cycle has weak cells too. Its own store does not last,
@@ -253,7 +324,7 @@ impl<'a> Executor<'a> {
             let owner = frame
                 .callers()
                 .find_map(|it| Some((find(it.store)?, it.bean)));
-            let singletons = || (StoreRef::Singletons(Arc::clone(engine)), job.bean);
+            let singletons = || (StoreRef::Singletons(Arc::clone(engine)), job.claim.bean);
             let (store, owner) = owner.unwrap_or_else(singletons);
             (store.store().lock().ending.keep).extend(keep.into_iter().map(|keep| (owner, keep)));
         }
@@ -304,7 +375,7 @@ impl Drop for Cleanup {
     }
 }
 
-impl Publisher for StoreRef {
+impl Publisher<ScopeRef> for StoreRef {
     #[inline]
     fn publish(&self, bean: BeanId, object: &Object) {
         if let Self::Singletons(engine) = self {
@@ -312,9 +383,12 @@ impl Publisher for StoreRef {
         }
     }
 
-    fn has_completion_hooks(&self, bean: BeanId) -> bool {
-        let definition = self.engine().plan.definition(bean);
-        !definition.lifecycle().complete.is_empty()
+    fn hooks_of(&self, bean: BeanId) -> &Lifecycle {
+        self.engine().plan.definition(bean).lifecycle()
+    }
+
+    fn holds_up_all(&self, state: &State, job: &Job) -> bool {
+        LookAhead::holds_up_all(self, state, job)
     }
 
     fn too_late(&self, bean: BeanId) -> Error {
@@ -323,19 +397,14 @@ impl Publisher for StoreRef {
 }
 
 impl StoreRef {
-    /// Before a worker runs a job: lets another thread take up the rest.
-    fn share_work(&self, needs_worker: bool) {
-        if needs_worker {
-            self.spawn_worker();
-        }
-        // tokio keeps the newest task for the thread that woke it, which may be about to be busy.
-        self.engine().spawner.spawn(async {});
-    }
-
     fn spawn_worker(&self) {
         let (mut worker, store) = (Worker(Some(self.clone())), self.clone());
         self.engine().spawn(async move {
-            unless(store.log_stalls(), poll_fn(|cx| worker.poll(cx))).await;
+            let log_stalls = async {
+                store.engine().ticks.next().await;
+                store.log_stalls().await;
+            };
+            unless(log_stalls, poll_fn(|cx| worker.poll(cx))).await;
         });
     }
 

@@ -2,6 +2,7 @@
 //!
 //! This is plain data. `S` is a reference to a scope; `task_local` sets a frame around user code.
 
+use std::num::NonZeroUsize;
 use std::sync::Arc;
 
 use super::arena::Key;
@@ -15,7 +16,7 @@ pub(super) type CreationId = Key<OfCreation>;
 
 /// Identifies a store for as long as it lives.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) struct StoreId(pub(super) usize);
+pub(super) struct StoreId(pub(super) NonZeroUsize);
 
 /// The bean whose factory or hook is running.
 #[derive(Clone, Copy)]
@@ -27,8 +28,8 @@ pub(super) struct Caller {
     pub(super) bean: BeanId,
 }
 
-/// A prototype that is being looked up, and the address of its engine.
-pub(super) type Prototype = (usize, BeanId);
+/// A prototype that is being looked up, and the singletons' store of its context.
+pub(super) type Prototype = (StoreId, BeanId);
 
 #[derive(Clone)]
 pub(crate) struct Frame<S> {
@@ -58,6 +59,17 @@ impl<S: Clone> Frame<S> {
         outer: None,
     };
 
+    /// For a completion or destroy hook, which sees its own scope alone.
+    #[inline]
+    pub(super) fn of_hook(scope: Option<S>, caller: Caller) -> Self {
+        Self {
+            innermost: scope,
+            caller: Some(caller),
+            prototype: None,
+            outer: None,
+        }
+    }
+
     fn outer_mut(&mut self) -> &mut Outer<S> {
         Arc::make_mut(self.outer.get_or_insert_with(|| {
             Arc::new(Outer {
@@ -71,6 +83,13 @@ impl<S: Clone> Frame<S> {
 
     pub(super) fn innermost(&self) -> Option<&S> {
         self.innermost.as_ref()
+    }
+
+    #[inline]
+    pub(super) fn has_outer_scopes(&self) -> bool {
+        self.outer
+            .as_ref()
+            .is_some_and(|outer| !outer.scopes.is_empty())
     }
 
     /// Innermost first.
@@ -127,12 +146,16 @@ impl<S: Clone> Frame<S> {
         let previous = self.caller.replace(caller);
         let previous = previous.filter(|previous| previous.store != caller.store);
         if self.prototype.take().is_some() || previous.is_some() {
-            let outer = self.outer_mut();
-            outer.prototypes.clear();
-            outer.callers.retain(|outer| outer.store != caller.store);
-            if let Some(previous) = previous {
-                outer.callers.insert(0, previous);
-            }
+            self.nest_in(previous, caller.store);
+        }
+    }
+
+    fn nest_in(&mut self, previous: Option<Caller>, store: StoreId) {
+        let outer = self.outer_mut();
+        outer.prototypes.clear();
+        outer.callers.retain(|outer| outer.store != store);
+        if let Some(previous) = previous {
+            outer.callers.insert(0, previous);
         }
     }
 
@@ -162,10 +185,19 @@ impl<S: Clone> Frame<S> {
 
     /// Marks this as a lookup of a prototype. Fails with the prototypes in between if one of its
     /// own instances is making the lookup, as that would never end.
+    #[inline]
     pub(super) fn enter_prototype(&mut self, prototype: Prototype) -> Result<(), Vec<BeanId>> {
-        let Some(previous) = self.prototype.replace(prototype) else {
-            return Ok(());
-        };
+        match self.prototype.replace(prototype) {
+            Some(previous) => self.nest_prototype(previous, prototype),
+            None => Ok(()),
+        }
+    }
+
+    fn nest_prototype(
+        &mut self,
+        previous: Prototype,
+        prototype: Prototype,
+    ) -> Result<(), Vec<BeanId>> {
         let outer = &mut self.outer_mut().prototypes;
         outer.insert(0, previous);
         let Some(first) = outer.iter().position(|outer| *outer == prototype) else {

@@ -9,6 +9,7 @@
 use std::collections::VecDeque;
 use std::sync::{Arc, Weak};
 
+use super::job::Disposable;
 use crate::definition::{BeanId, Erased, Keep, Object};
 use crate::sync::{self, Mutex, OnceCell, SHARDS, watch};
 
@@ -53,7 +54,7 @@ impl Drop for InUse {
 pub(super) struct Instance {
     pub(super) bean: BeanId,
     pub(super) object: Object,
-    pub(super) disposable: Option<Object>,
+    pub(super) disposable: Option<Disposable>,
     pub(super) looked_up: Vec<BeanId>,
     pub(super) keep: Vec<Keep>,
 }

@@ -1,19 +1,21 @@
 //! Gets one bean: finds its store, and there takes it, claims it, or waits for it.
 
-use std::future::poll_fn;
+use std::pin::Pin;
 use std::sync::Arc;
-use std::task::{Context, Poll};
+use std::task::{Context, Poll, ready};
 
-use super::claim::Claim;
+use futures::future::BoxFuture;
+
 use super::current_scope::{self, MissingKey};
 use super::engine::{Engine, EngineState, Frame, PooledStore};
 use super::executor::{Executor, Get, Lookup, Poller};
-use super::frame::Caller;
-use super::job::{Given, Kind, Reference};
+use super::frame::{Caller, StoreId};
+use super::job::{Claim, Given, Kind, LookupId, Reference};
 use super::reloadable;
 use super::slow_lookups::{SlowLookup, Waiter};
-use super::store::{Failure, Found, LookupId, PolledBy, Purpose, SLOW, Wait, WaitResult};
+use super::store::{Failure, Found, PolledBy, SLOW, WaitResult};
 use super::store_ref::StoreRef;
+use super::ticks::Tick;
 use crate::definition::{BeanId, Object};
 use crate::error::Error;
 use crate::plan::{Plan, ScopeId};
@@ -34,7 +36,7 @@ impl Lookup {
 
 impl Get for Arc<Engine> {
     #[inline]
-    fn look_up(&self, bean: BeanId, frame: Frame, given: Given, since: u64) -> Lookup {
+    fn look_up(&self, bean: BeanId, frame: &mut Frame, given: Given, since: u64) -> Lookup {
         let node = self.plan.node(bean);
         let (store, kind) = match node.scope {
             ScopeId::REQUEST => return in_scope(self, bean, frame, given, since),
@@ -45,7 +47,7 @@ impl Get for Arc<Engine> {
             ScopeId::SINGLETON => {
                 let singletons = || StoreRef::Singletons(Arc::clone(self));
                 let found = match node.reloadable {
-                    Some(index) => reloadable::find(self, index, &frame),
+                    Some(index) => reloadable::find(self, index, frame),
                     None => self.singleton(bean).ok_or_else(singletons),
                 };
                 match found {
@@ -63,42 +65,41 @@ impl Get for Arc<Engine> {
 fn in_scope(
     engine: &Arc<Engine>,
     bean: BeanId,
-    mut frame: Frame,
+    frame: &mut Frame,
     given: Given,
     since: u64,
 ) -> Lookup {
     let kind = engine.plan.node(bean).scope;
-    let scope = match current_scope::current(engine, kind, bean, &frame) {
+    let scope = match current_scope::current(engine, kind, bean, frame) {
         Ok(scope) => scope,
         Err(error) => return Lookup::Ready(Err(error)),
     };
     if kind != ScopeId::REQUEST {
         if scope.store().lock().ready(bean).is_none() {
-            current_scope::hold_outer_scopes(&scope, &frame);
+            current_scope::hold_outer_scopes(&scope, frame);
         }
-    } else if frame.scopes().nth(1).is_some()
-        || frame.innermost().is_none_or(|it| it.kind() != kind)
-    {
+    } else if frame.has_outer_scopes() || frame.innermost().is_none_or(|it| it.kind() != kind) {
         // A request's beans get their outer scopes from that request, whatever is open inside it.
-        let request = current_scope::request(engine, &frame).cloned();
-        request.as_ref().unwrap_or(&scope).enter_in(&mut frame);
+        let request = current_scope::request(engine, frame).cloned();
+        request.as_ref().unwrap_or(&scope).enter_in(frame);
     }
     StoreRef::Scope(scope).look_up((bean, Kind::Shared), frame, given, since)
 }
 
 /// If request beans are the keys of the bean's scope or of those around it, they are made first.
+#[inline(never)]
 fn in_custom_scope(
     engine: &Arc<Engine>,
     bean: BeanId,
-    frame: Frame,
+    frame: &mut Frame,
     given: Given,
     since: u64,
 ) -> Lookup {
-    let keys = current_scope::missing_keys(engine, engine.plan.node(bean).scope, &frame);
+    let keys = current_scope::missing_keys(engine, engine.plan.node(bean).scope, frame);
     if keys.is_empty() {
         return in_scope(engine, bean, frame, given, since);
     }
-    let engine = Arc::clone(engine);
+    let (engine, mut frame) = (Arc::clone(engine), frame.clone());
     Lookup::Pending(Box::pin(async move {
         for MissingKey {
             engine,
@@ -106,7 +107,7 @@ fn in_custom_scope(
             is_required,
         } in keys
         {
-            match in_scope(&engine, bean, frame.clone(), None, since)
+            match in_scope(&engine, bean, &mut frame.clone(), None, since)
                 .result()
                 .await
             {
@@ -114,102 +115,104 @@ fn in_custom_scope(
                 _ => {}
             }
         }
-        in_scope(&engine, bean, frame, given, since).result().await
+        in_scope(&engine, bean, &mut frame, given, since)
+            .result()
+            .await
     }))
 }
 
 impl StoreRef {
     /// Takes a bean, claims it, or begins to wait for it, in one step. Then it runs what it can.
+    /// It uses up `frame`.
     pub(super) fn look_up(
         self,
         (bean, kind): (BeanId, Kind),
-        mut frame: Frame,
-        mut given: Given,
+        frame: &mut Frame,
+        given: Given,
         since: u64,
     ) -> Lookup {
-        let (mut executor, mut state) = Executor::lock(&self);
-        let (claimer, polled_by) = (&mut executor.claimer, state.polled_by());
-        let (engine, store) = (claimer.engine, claimer.store.id());
+        let (store, mut state) = (self.store().id(), self.store().lock());
         let asker = state.asker(frame.creation_in(store));
-        let origin = state.add_lookup(&asker, since);
-        let (lookup, mut retry, mut callers_frame) = (origin.lookup, None, None);
-        let wait =
-            |on| Wait::until_published(asker.creation, asker.blocks, on, Purpose::Lookup(lookup));
         let found = match kind {
-            Kind::Shared => claimer.find(&state, bean, origin),
+            Kind::Shared => state.find(bean, since, asker.orphaned),
             _ => Found::Vacant,
         };
-        let waiters = match (&found, frame.caller()) {
-            (Found::Ready(_), _) | (_, None) => Vec::new(),
-            _ => frame.creations_outside(store),
-        };
-        let found = match (found, &asker.failure) {
-            (Found::Ready(object), _) => Some(Ok(Reference::published(object))),
-            (Found::Failed(error), _) => Some(Err(Failure::Error(error))),
-            (Found::InCreation(_) | Found::Vacant, Some(failure)) => Some(Err(failure.clone())),
-            (Found::InCreation(running), None) => {
-                state.wait(wait(running), &mut claimer.effects);
-                retry = Some(Box::new((frame, given.take())));
-                None
+        if let Found::Ready(object) = found {
+            return Lookup::ready(object.clone());
+        }
+        let may_claim = matches!(found, Found::Vacant)
+            && !asker.has_failed
+            && !self.engine().plan.node(bean).is_seed()
+            && (kind == Kind::All || may_create(self.engine(), frame));
+        let (root, mut executor) = (state.add_lookup(&asker, since), Executor::new(&self));
+        let mut rest = frame.caller().is_some().then(|| Rest::of(frame, store));
+        if may_claim {
+            let polled_by = state.polled_by();
+            let mut own = match polled_by {
+                PolledBy::Callers => std::mem::replace(frame, Frame::EMPTY),
+                PolledBy::Workers => self.detach(frame),
+            };
+            if kind != Kind::Prototype {
+                let creation = None;
+                own.set_caller(Caller {
+                    store,
+                    creation,
+                    bean,
+                });
             }
-            (Found::Vacant, None) if kind == Kind::All || may_create(engine, &frame) => {
-                if polled_by == PolledBy::Workers {
-                    frame = self.detach(callers_frame.insert(frame));
-                }
-                if kind != Kind::Prototype {
-                    let creation = None;
-                    frame.set_caller(Caller {
-                        store,
-                        creation,
-                        bean,
-                    });
-                }
-                state.set_frame(lookup, frame);
-                let owner = bean;
-                claimer.claim(
-                    &mut state,
-                    Claim {
-                        bean,
-                        kind,
-                        owner,
-                        origin,
-                    },
-                    given.take(),
-                    wait,
-                );
-                if polled_by == PolledBy::Callers {
-                    state = executor.run(state, Poller::Lookup(lookup));
-                }
-                None
+            state.set_frame(root.id, own);
+            let claim = Claim {
+                kind,
+                ..Claim::shared(bean)
+            };
+            executor
+                .claimer
+                .claim_for_lookup(&mut state, claim, &root, given, &asker);
+            if polled_by == PolledBy::Callers {
+                state = executor.run(state, Poller::Lookup(root.id));
             }
-            (Found::Closed | Found::Vacant, _) => {
-                Some(Err(Failure::Error(engine.closed(self.kind(), bean))))
-            }
-        };
-        let result = found.or_else(|| state.take_result(lookup));
-        let unused_frame = result.is_some().then(|| state.release_lookup(lookup));
+        } else if executor
+            .claimer
+            .wait_or_refuse(&mut state, bean, &root, &asker)
+        {
+            rest.get_or_insert_default().retry = Some((frame.clone(), given));
+        }
+        let result = state.take_result(root.id, frame);
         executor.unlock(state);
-        drop((executor, unused_frame));
+        drop(executor);
         match result {
             Some(Ok(reference)) if reference.processors.is_none() => Lookup::Ready(Ok(reference)),
-            Some(Err(failure)) if retry.is_none() || !matches!(failure, Failure::Cancelled) => {
-                Lookup::Ready(Err(self.error_of(failure, bean)))
+            Some(result) => self.conclude(bean, result, rest),
+            None => Lookup::Pending(Box::pin(Waiting::new(self, bean, root.id, rest))),
+        }
+    }
+
+    /// What a lookup's caller gets for the store's answer.
+    #[inline(never)]
+    fn conclude(&self, bean: BeanId, result: WaitResult, rest: Option<Box<Rest>>) -> Lookup {
+        match (result, rest.and_then(|it| it.retry)) {
+            (Ok(reference), _) if reference.processors.is_none() => Lookup::Ready(Ok(reference)),
+            (Ok(early), _) => Lookup::Pending(Box::pin(early.processed())),
+            (Err(Failure::Cancelled), Some((mut frame, given))) => {
+                let store = self.clone();
+                Lookup::Pending(Box::pin(async move {
+                    let since = store.engine().failures_so_far();
+                    store
+                        .look_up((bean, Kind::Shared), &mut frame, given, since)
+                        .result()
+                        .await
+                }))
             }
-            result => {
-                let waiting = Waiting {
-                    store: self,
-                    lookup: result.is_none().then_some(lookup),
-                    waiters,
-                };
-                Lookup::Pending(Box::pin(waiting.finish(bean, polled_by, result, retry)))
-            }
+            (Err(failure), _) => Lookup::Ready(Err(self.error_of(failure, bean))),
         }
     }
 
     /// Ends only if the lookup lies on a cycle of waits through other stores.
     async fn watch_for_cycle(&self, bean: BeanId, lookup: LookupId, waiters: Vec<Waiter>) -> Error {
         let engine = self.engine();
-        engine.ticks.next().await;
+        if waiters.is_empty() {
+            return std::future::pending().await;
+        }
         let listing = engine.slow_lookups.list(SlowLookup {
             waiters,
             store: Arc::clone(self.store()),
@@ -255,86 +258,116 @@ fn may_create(engine: &Engine, frame: &Frame) -> bool {
     }
 }
 
+/// What few lookups need while they wait.
+#[derive(Default)]
+struct Rest {
+    /// The creations of other stores that wait for it.
+    waiters: Vec<Waiter>,
+    /// For one that waits for another's creation, in case that is cancelled.
+    retry: Option<(Frame, Given)>,
+}
+
+impl Rest {
+    #[inline(never)]
+    fn of(frame: &Frame, store: StoreId) -> Box<Self> {
+        let (waiters, retry) = (frame.creations_outside(store), None);
+        Box::new(Self { waiters, retry })
+    }
+}
+
 /// A lookup that is on record in a store. It is withdrawn when this is dropped.
 struct Waiting {
     store: StoreRef,
+    bean: BeanId,
+    /// Until the store has answered.
     lookup: Option<LookupId>,
-    /// The creations of other stores that wait for it.
-    waiters: Vec<Waiter>,
+    is_parked: bool,
+    rest: Option<Box<Rest>>,
+    tick: Tick,
+    /// Once it has outlasted a tick: what watches it. After the answer: what is left to do.
+    next: Option<BoxFuture<'static, Result<Reference, Error>>>,
 }
 
 impl Waiting {
-    /// `retry` is for a lookup that waits for another's creation, in case that is cancelled.
-    async fn finish(
-        mut self,
-        bean: BeanId,
-        polled_by: PolledBy,
-        mut result: Option<WaitResult>,
-        retry: Option<Box<(Frame, Given)>>,
-    ) -> Result<Reference, Error> {
-        let Self {
+    #[inline]
+    fn new(store: StoreRef, bean: BeanId, lookup: LookupId, rest: Option<Box<Rest>>) -> Self {
+        Self {
             store,
-            lookup,
-            waiters,
-        } = &mut self;
-        if let Some(id) = *lookup {
-            let log_stalls = async {
-                match polled_by {
-                    PolledBy::Callers => store.log_stalls().await,
-                    PolledBy::Workers => std::future::pending().await,
-                }
-            };
-            let mut watch = (!waiters.is_empty())
-                .then(|| Box::pin(store.watch_for_cycle(bean, id, std::mem::take(waiters))));
-            let answer = poll_fn(|cx| match (Self::poll(store, lookup, cx), &mut watch) {
-                (Poll::Pending, Some(watch)) => {
-                    watch.as_mut().poll(cx).map(|it| Err(Failure::Error(it)))
-                }
-                (answer, _) => answer,
-            });
-            result = unless(log_stalls, answer).await;
-        }
-        match (result.unwrap_or(Err(Failure::Cancelled)), retry) {
-            (Ok(reference), _) => reference.processed().await,
-            (Err(Failure::Cancelled), Some(retry)) => {
-                let ((frame, given), since) = (*retry, store.engine().failures_so_far());
-                let again = store
-                    .clone()
-                    .look_up((bean, Kind::Shared), frame, given, since);
-                again.result().await
-            }
-            (Err(failure), _) => Err(store.error_of(failure, bean)),
+            bean,
+            lookup: Some(lookup),
+            is_parked: false,
+            rest,
+            tick: Tick::default(),
+            next: None,
         }
     }
 
-    fn poll(
-        store: &StoreRef,
-        lookup: &mut Option<LookupId>,
-        cx: &mut Context<'_>,
-    ) -> Poll<WaitResult> {
-        let Some(id) = *lookup else {
-            return Poll::Ready(Err(Failure::Cancelled));
-        };
-        let (mut executor, mut state) = Executor::lock(store);
-        if state.polled_by() == PolledBy::Callers && !state.is_answered(id) {
+    /// Runs what has been woken since the last poll, and takes the answer if there is one.
+    fn poll_store(&mut self, id: LookupId, cx: &mut Context<'_>) -> Option<WaitResult> {
+        let (mut executor, mut state) = Executor::lock(&self.store);
+        // The first poll follows the run that began the lookup, and so has to yield.
+        let is_due = std::mem::replace(&mut self.is_parked, true);
+        if is_due && state.polled_by() == PolledBy::Callers && !state.is_answered(id) {
             state.take_queued(Some(id), &mut executor.claimer.effects);
             state = executor.run(state, Poller::Lookup(id));
         }
-        let result = state.take_result(id);
-        let _unused_frame = match result {
-            Some(_) => lookup.take().and_then(|id| state.release_lookup(id)),
-            None => {
-                state.park_lookup(id, cx.waker(), &mut executor.claimer.effects);
-                None
-            }
-        };
+        let mut unused = Frame::EMPTY;
+        let result = state.take_result(id, &mut unused);
+        match result {
+            Some(_) => self.lookup = None,
+            None => state.park_lookup(id, cx.waker(), &mut executor.claimer.effects),
+        }
         executor.unlock(state);
-        result.map_or(Poll::Pending, Poll::Ready)
+        result
+    }
+
+    /// Logs stalls, unless workers do. It ends only if the lookup lies on a cycle through other stores.
+    #[cold]
+    fn watch(&mut self, id: LookupId) -> BoxFuture<'static, Result<Reference, Error>> {
+        let (store, bean) = (self.store.clone(), self.bean);
+        let waiters = self.rest.as_mut().map(|it| std::mem::take(&mut it.waiters));
+        Box::pin(async move {
+            let log_stalls = async {
+                if store.store().lock().polled_by() == PolledBy::Workers {
+                    return std::future::pending().await;
+                }
+                store.log_stalls().await;
+            };
+            let cycle = store.watch_for_cycle(bean, id, waiters.unwrap_or_default());
+            Err(unless(log_stalls, cycle)
+                .await
+                .unwrap_or_else(|| store.engine().cancelled(bean)))
+        })
+    }
+}
+
+impl Future for Waiting {
+    type Output = Result<Reference, Error>;
+
+    fn poll(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
+        let this = &mut *self;
+        if let Some(id) = this.lookup {
+            match this.poll_store(id, cx) {
+                Some(result) => match this.store.conclude(this.bean, result, this.rest.take()) {
+                    Lookup::Ready(result) => return Poll::Ready(result),
+                    Lookup::Pending(rest) => this.next = Some(rest),
+                },
+                None if this.next.is_some() => {}
+                None => {
+                    ready!(this.store.engine().ticks.poll(&mut this.tick, cx));
+                    this.next = Some(this.watch(id));
+                }
+            }
+        }
+        this.next
+            .as_mut()
+            .map_or(Poll::Pending, |next| next.as_mut().poll(cx))
     }
 }
 
 impl Drop for Waiting {
     fn drop(&mut self) {
+        self.store.engine().ticks.leave(&mut self.tick);
         if let Some(lookup) = self.lookup {
             let (mut executor, mut state) = Executor::lock(&self.store);
             state.cancel_lookup(lookup, &mut executor.claimer.effects);

@@ -120,7 +120,7 @@ impl Scope {
     /// was closed first, and so its beans were told something else.
     #[inline]
     pub async fn complete(&self, outcome: Outcome) -> Result<(), Error> {
-        self.0.complete(outcome)?.result().await
+        self.0.complete(outcome)?.await
     }
 
     /// Whether [`complete`](Self::complete) may have anything to do or to report. If not, a

@@ -6,6 +6,8 @@ use std::task::Waker;
 use futures::future::BoxFuture;
 use tracing::Span;
 
+use super::arena::Key;
+use super::frame::CreationId;
 use crate::definition::{BeanId, BeanProcessor, Making, Object, Scratch};
 use crate::error::{BoxError, Error};
 use crate::plan::{Plan, Step, Steps};
@@ -22,6 +24,45 @@ pub(super) enum Kind {
     Fetch { up: u16 },
     /// Nothing: it needs a list of beans, as a start does.
     All,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(super) enum OfLookup {}
+
+/// A lookup that is on record in some store.
+pub(super) type LookupId = Key<OfLookup>;
+
+/// The lookup behind a creation, which it passes on to its dependencies.
+#[derive(Clone, Copy)]
+pub(super) struct RootLookup {
+    pub(super) id: LookupId,
+    /// When the lookup began, on the clock of failures. It shares every failure after that.
+    pub(super) since: u64,
+    /// When a bean that needed this creation failed; `u64::MAX` if none has.
+    pub(super) orphaned: u64,
+}
+
+/// What a creation makes, and for whom.
+#[derive(Clone, Copy)]
+pub(super) struct Claim {
+    pub(super) bean: BeanId,
+    pub(super) kind: Kind,
+    /// The shared bean that it is, or is made for.
+    pub(super) owner: BeanId,
+}
+
+impl Claim {
+    /// For a record or a job that has not been used yet.
+    pub(super) const NONE: Self = Self {
+        bean: BeanId::new(0),
+        kind: Kind::All,
+        owner: BeanId::new(0),
+    };
+
+    pub(super) fn shared(bean: BeanId) -> Self {
+        let (kind, owner) = (Kind::Shared, bean);
+        Self { bean, kind, owner }
+    }
 }
 
 /// How far a creation has come.
@@ -75,13 +116,29 @@ pub(super) struct Reference {
 }
 
 impl Reference {
-    pub(super) fn published(object: Object) -> Self {
+    #[inline]
+    pub(super) fn new(object: Object, on_cycle: bool) -> Self {
         Self {
             object,
-            on_cycle: false,
+            on_cycle,
             processors: None,
         }
     }
+
+    #[inline]
+    pub(super) fn published(object: Object) -> Self {
+        Self::new(object, false)
+    }
+}
+
+/// A bean whose completion or destroy hooks its scope has to run.
+#[derive(Clone)]
+pub(super) struct Disposable {
+    pub(super) bean: BeanId,
+    pub(super) object: Object,
+    /// It has completion hooks that have not been called.
+    pub(super) awaits_outcome: bool,
+    pub(super) has_destroy_hooks: bool,
 }
 
 /// The bean processors that apply to one instance, in order, and what they made of it early.
@@ -102,10 +159,11 @@ pub(super) type Given = Option<Box<Scratch>>;
 pub(super) enum Pending {
     Factory(Making),
     Hook(BoxFuture<'static, Result<(), BoxError>>),
-    Other(BoxFuture<'static, Result<Output, Error>>),
+    Processors(BoxFuture<'static, Result<Output, Error>>),
+    Fetch(BoxFuture<'static, Result<Reference, Error>>),
 }
 
-/// What a step's future gives.
+/// What the processors' future gives.
 pub(super) enum Output {
     Nothing,
     /// The bean, or a processor's replacement of it.
@@ -115,28 +173,32 @@ pub(super) enum Output {
     SkipPopulation,
     /// Early references that the processors have seen, by edge.
     Inputs(Vec<(u32, Reference)>),
-    /// A bean of another scope.
-    Fetched(Reference),
 }
 
 /// It is reused for one creation after another, and holds no user's value between them.
 pub(super) struct Job {
     /// Queues the creation in its store.
     pub(super) waker: Waker,
-    pub(super) bean: BeanId,
-    pub(super) kind: Kind,
-    /// Itself, or for a prototype, the shared bean that it is made for.
-    pub(super) owner: BeanId,
+    pub(super) id: CreationId,
+    pub(super) claim: Claim,
+    /// For a shared bean, its position among its scope's.
+    pub(super) position: usize,
+    /// The job that has claimed this one in order to be instantiated, and goes on when this stops.
+    pub(super) claimer: Option<Box<Job>>,
+    /// The one below it on a [`Stack`].
+    below: Option<Box<Job>>,
+    /// How many of its edges it has been through; for [`Kind::All`], of the plan's beans.
+    pub(super) resolved: usize,
     /// Those that are left.
     pub(super) steps: Steps,
     /// The one that is running. `None` before the first.
     pub(super) step: Option<Step>,
     pub(super) pending: Option<Pending>,
-    /// The next init hook, or for [`Kind::All`], the next bean of the plan.
-    pub(super) cursor: usize,
-    /// One for each edge that has been reached.
+    /// How many of its init hooks have been called.
+    pub(super) initialized: u32,
+    /// One for each edge, and any number of empty ones after those.
     pub(super) inputs: Vec<Option<Object>>,
-    /// Inputs that came from the bean's cycle or for its setters, by edge, until they are due.
+    /// Inputs that came from the bean's cycle, by edge, until its next step.
     pub(super) received: Vec<(u32, Reference)>,
     pub(super) scratch: Given,
     /// What others get.
@@ -154,16 +216,20 @@ pub(super) struct Job {
 }
 
 impl Job {
-    pub(super) fn new(waker: Waker) -> Box<Self> {
+    #[cold]
+    pub(super) fn new(id: CreationId, waker: Waker) -> Box<Self> {
         Box::new(Self {
             waker,
-            bean: BeanId::new(0),
-            kind: Kind::Shared,
-            owner: BeanId::new(0),
+            id,
+            claim: Claim::NONE,
+            position: 0,
+            claimer: None,
+            below: None,
+            resolved: 0,
             steps: Steps::NONE,
             step: None,
             pending: None,
-            cursor: 0,
+            initialized: 0,
             inputs: Vec::new(),
             received: Vec::new(),
             scratch: None,
@@ -175,5 +241,47 @@ impl Job {
             on_cycle: false,
             span: None,
         })
+    }
+
+    /// Takes the bean for an edge.
+    #[inline(always)]
+    pub(super) fn receive(&mut self, edge: u32, input: Reference) {
+        if input.on_cycle {
+            self.received.push((edge, input));
+        } else {
+            self.inputs[edge as usize] = Some(input.object);
+        }
+    }
+}
+
+/// The jobs that one executor can go on with. It needs no memory of its own.
+#[derive(Default)]
+pub(super) struct Stack(Option<Box<Job>>);
+
+impl Stack {
+    #[inline]
+    pub(super) fn is_empty(&self) -> bool {
+        self.0.is_none()
+    }
+
+    #[inline]
+    pub(super) fn push(&mut self, mut job: Box<Job>) {
+        job.below = self.0.take();
+        self.0 = Some(job);
+    }
+
+    #[inline]
+    pub(super) fn pop(&mut self) -> Option<Box<Job>> {
+        let mut job = self.0.take()?;
+        self.0 = job.below.take();
+        Some(job)
+    }
+
+    /// Lets a job's claimer go on without it. The claimer's wait has to be on record.
+    #[inline]
+    pub(super) fn push_claimer_of(&mut self, job: &mut Job) {
+        if let Some(claimer) = job.claimer.take() {
+            self.push(claimer);
+        }
     }
 }

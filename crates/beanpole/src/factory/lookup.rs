@@ -7,9 +7,9 @@ use std::sync::Arc;
 
 use futures::future::try_join_all;
 
-use super::engine::{Engine, EngineState, ScopeRef};
+use super::engine::{Engine, EngineState, Frame, ScopeRef};
 use super::executor::{Get, Lookup};
-use super::job::Given;
+use super::job::{Given, Reference};
 use super::store_ref::StoreRef;
 use super::task_local;
 use crate::definition::{AnyBean, Arguments, BeanId, Object, Scratch, Target, TypeKey, is_absent};
@@ -45,35 +45,45 @@ impl Engine {
             }
             scope.enter_in(&mut frame);
         }
-        // What a bean looks up while it is made ends after it.
-        for caller in frame.callers().filter(|caller| caller.creation.is_some()) {
-            if let Some(store) = StoreRef::find_in(caller.store, self, &frame) {
-                (store.store().lock().ending.looked_up).insert((caller.bean, bean));
-            }
+        if frame.caller().is_some() {
+            self.note_looked_up(bean, &frame);
         }
         if self.plan.node(bean).scope == ScopeId::PROTOTYPE
-            && let Err(beans) = frame.enter_prototype((Arc::as_ptr(self).addr(), bean))
+            && let Err(beans) = frame.enter_prototype((self.singletons.id(), bean))
         {
             return Lookup::Ready(Err(self.plan.circular(&beans)));
         }
-        let must_not_wait = frame.must_not_wait();
+        if frame.must_not_wait() {
+            return self.look_up_without_waiting(bean, &mut frame, given);
+        }
+        self.look_up(bean, &mut frame, given, self.failures_so_far())
+    }
+
+    /// What a bean looks up while it is made ends after it.
+    #[inline(never)]
+    fn note_looked_up(self: &Arc<Self>, bean: BeanId, frame: &Frame) {
+        for caller in frame.callers().filter(|caller| caller.creation.is_some()) {
+            if let Some(store) = StoreRef::find_in(caller.store, self, frame) {
+                (store.store().lock().ending.looked_up).insert((caller.bean, bean));
+            }
+        }
+    }
+
+    #[cold]
+    fn look_up_without_waiting(
+        self: &Arc<Self>,
+        bean: BeanId,
+        frame: &mut Frame,
+        given: Given,
+    ) -> Lookup {
         match self.look_up(bean, frame, given, self.failures_so_far()) {
-            Lookup::Pending(_) if must_not_wait => Lookup::Ready(Err(self.would_wait(bean))),
+            Lookup::Pending(_) => Lookup::Ready(Err(self.would_wait(bean))),
             lookup => lookup,
         }
     }
 
-    async fn object(
-        self: &Arc<Self>,
-        bean: BeanId,
-        scope: Option<&ScopeRef>,
-        given: Given,
-    ) -> Result<Object, Error> {
-        let result = match self.begin(bean, scope, given) {
-            Lookup::Ready(result) => result,
-            Lookup::Pending(future) => future.await,
-        };
-        match result {
+    async fn object(self: &Arc<Self>, bean: BeanId) -> Result<Object, Error> {
+        match self.begin(bean, None, None).result().await {
             Ok(reference) => Ok(reference.object),
             Err(error) => Err(self.plan.traced(Some(bean), error)),
         }
@@ -93,15 +103,26 @@ impl Engine {
     }
 
     #[inline]
-    fn cast<T: ?Sized + 'static>(&self, target: &Target, object: Object) -> Result<Arc<T>, Error> {
+    fn cast<T: ?Sized + 'static>(
+        &self,
+        target: &Target,
+        found: Result<Reference, Error>,
+    ) -> Result<Arc<T>, Error> {
         let mut slot = None;
-        self.fill(target, object, &mut slot)?;
+        self.fill(target, found, &mut slot)?;
         slot.ok_or_else(|| self.plan.definition(target.bean).lacks(TypeKey::of::<T>()))
     }
 
     /// A conversion to a trait is the user's code.
-    #[inline]
-    fn fill(&self, target: &Target, object: Object, slot: &mut dyn Any) -> Result<(), Error> {
+    fn fill(
+        &self,
+        target: &Target,
+        found: Result<Reference, Error>,
+        slot: &mut dyn Any,
+    ) -> Result<(), Error> {
+        let object = found
+            .map_err(|error| self.plan.traced(Some(target.bean), error))?
+            .object;
         if target.may_be_absent && is_absent(&object) {
             return Err(self.plan.definition(target.bean).is_absent());
         }
@@ -119,8 +140,8 @@ impl Engine {
         target: &Target,
         ask: Ask<'_>,
     ) -> Result<Arc<T>, Error> {
-        let object = self.object(target.bean, ask.scope, Scratch::of(ask.arguments));
-        self.cast(target, object.await?)
+        let lookup = self.begin(target.bean, ask.scope, Scratch::of(ask.arguments));
+        self.cast(target, lookup.result().await)
     }
 
     /// A `Weak` of the published singleton with this type of its own. A bean's factory gets none,
@@ -145,7 +166,11 @@ impl Engine {
             };
             return Box::pin(self.get(ask)).await;
         };
-        self.cast(target, self.object(target.bean, scope, None).await?)
+        let found = match self.begin(target.bean, scope, None) {
+            Lookup::Ready(found) => found,
+            Lookup::Pending(future) => future.await,
+        };
+        self.cast(target, found)
     }
 
     pub(crate) async fn get<T: ?Sized + 'static>(
@@ -196,10 +221,7 @@ impl Engine {
             return Ok(bean);
         }
         let found = planned.ok_or_else(|| self.plan.no_such_name(name))?;
-        let object = self
-            .ancestor(found.up)
-            .object(found.bean, None, None)
-            .await?;
+        let object = self.ancestor(found.up).object(found.bean).await?;
         let definition = self.plan.definition_named(found);
         if is_absent(&object) {
             return Err(definition.is_absent());
@@ -215,12 +237,7 @@ impl Engine {
     ) -> Result<Vec<(String, Arc<T>)>, Error> {
         let ty = TypeKey::of::<T>();
         let targets = self.plan.providers(ty);
-        let objects = try_join_all(
-            targets
-                .iter()
-                .map(|target| self.object(target.bean, None, None)),
-        )
-        .await?;
+        let objects = try_join_all(targets.iter().map(|target| self.object(target.bean))).await?;
         let mut all = Vec::with_capacity(targets.len());
         for (target, object) in targets
             .iter()
@@ -229,7 +246,7 @@ impl Engine {
         {
             all.push((
                 self.plan.definition(target.bean).name().to_owned(),
-                self.cast(target, object)?,
+                self.cast(target, Ok(Reference::published(object)))?,
             ));
         }
         all.extend(

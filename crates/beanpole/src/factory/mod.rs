@@ -11,8 +11,10 @@ mod arena;
 
 mod frame;
 
-mod generation;
 mod job;
+
+mod generation;
+mod shared_ending;
 
 mod store;
 
@@ -39,6 +41,7 @@ mod reloadable;
 mod steps;
 
 mod claim;
+mod look_ahead;
 
 mod executor;
 

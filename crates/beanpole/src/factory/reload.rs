@@ -163,7 +163,7 @@ impl NextGeneration {
         };
         let all = store.look_up(
             (first, Kind::All),
-            task_local::current(),
+            &mut task_local::current(),
             None,
             engine.failures_so_far(),
         );

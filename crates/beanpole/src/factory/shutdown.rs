@@ -8,9 +8,11 @@ use std::time::Duration;
 use futures::stream::FuturesUnordered;
 use futures::{FutureExt, StreamExt};
 
-use super::close::{Patience, add, cut_short};
-use super::engine::{AsyncBeanFactory, Engine, EngineState, Owner, ScopeInstance, ScopeRef};
-use super::store::SharedEnding;
+use super::close::{Patience, add};
+use super::engine::{
+    AsyncBeanFactory, CloseResult, Engine, EngineState, Owner, ScopeInstance, ScopeRef,
+};
+use super::shared_ending::cut_short;
 use super::store_ref::StoreRef;
 use super::task_local;
 use crate::definition::Outcome;
@@ -57,10 +59,10 @@ impl AsyncBeanFactory {
 }
 
 /// A close that is under way.
-pub(crate) struct Closing(Option<SharedEnding>);
+pub(crate) struct Closing(Option<CloseResult>);
 
 impl Closing {
-    fn new(engine: &Arc<Engine>, result: SharedEnding) -> Self {
+    fn new(engine: &Arc<Engine>, result: CloseResult) -> Self {
         // The close waits for requests, factories and hooks, so they cannot wait for it.
         let frame = task_local::current();
         let is_own = |store| StoreRef::find_in(store, engine, &frame).is_some();

@@ -7,8 +7,8 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use super::frame::{CreationId, StoreId};
-use super::job::Kind;
-use super::store::{LookupId, Store};
+use super::job::{Kind, LookupId};
+use super::store::Store;
 use crate::error::Hop;
 use crate::graph;
 use crate::sync::Mutex;

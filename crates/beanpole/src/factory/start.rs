@@ -49,7 +49,7 @@ impl Engine {
         let singletons = StoreRef::Singletons(Arc::clone(self));
         let all = singletons.look_up(
             (first, Kind::All),
-            task_local::current(),
+            &mut task_local::current(),
             None,
             self.failures_so_far(),
         );
@@ -61,8 +61,12 @@ impl Engine {
         let needed = graph::reachable(eager, |bean| self.plan.needs(bean));
         for &bean in &self.plan.order {
             if needed.contains(&bean) && self.plan.node(bean).scope == ScopeId::SINGLETON {
-                let lookup =
-                    self.look_up(bean, task_local::current(), None, self.failures_so_far());
+                let lookup = self.look_up(
+                    bean,
+                    &mut task_local::current(),
+                    None,
+                    self.failures_so_far(),
+                );
                 lookup.result().await?;
             }
         }

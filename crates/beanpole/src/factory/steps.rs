@@ -7,6 +7,7 @@ use std::any::Any;
 use std::sync::Arc;
 use std::task::{Context, Poll};
 
+use tracing::span::EnteredSpan;
 use tracing::{Level, Span};
 
 use super::engine::Engine;
@@ -41,89 +42,119 @@ const SKIPPED_BY_SUBSTITUTE: [Step; 7] = [
 ];
 
 impl Job {
-    /// Its constructor's inputs are there, and its first step is next.
-    #[inline]
-    pub(super) fn begin(&mut self, engine: &Engine, node: &Node) {
-        let definition = &node.definition;
-        if tracing::span_enabled!(Level::DEBUG) {
-            let (bean, scope) = (definition.name(), definition.scope().as_str());
-            self.span = Some(tracing::debug_span!("create", bean, scope));
-        }
-        if node.scope == ScopeId::SINGLETON {
-            engine.record(self.bean, &[Milestone::Began]);
-        }
-    }
-
     pub(super) fn record_end(&self, engine: &Engine) {
         use Milestone::{Finished, InitBegan, Instantiated};
-        match (engine.plan.node(self.bean).steps).contains(Step::BeginInitialization) {
-            true => engine.record(self.bean, &[Finished]),
-            false => engine.record(self.bean, &[Instantiated, InitBegan, Finished]),
+        match (engine.plan.node(self.claim.bean).steps).contains(Step::BeginInitialization) {
+            true => engine.record(self.claim.bean, &[Finished]),
+            false => engine.record(self.claim.bean, &[Instantiated, InitBegan, Finished]),
         }
     }
 
     /// Runs steps until one suspends or fails, the store has to be told, or none is left.
-    #[inline]
-    pub(super) fn run(&mut self, engine: &Arc<Engine>) -> Progress {
-        let _span = self
-            .span
-            .as_ref()
-            .map(|span| Box::new(span.clone().entered()));
-        let progress = user::call(|| self.run_steps(engine));
+    #[inline(always)]
+    pub(super) fn run(&mut self, engine: &Arc<Engine>, node: &Node) -> Progress {
+        let is_watched = tracing::level_enabled!(Level::DEBUG) || node.scope == ScopeId::SINGLETON;
+        let span = is_watched.then(|| self.enter_span(engine, node)).flatten();
+        let progress = user::call(|| self.run_steps(engine, node));
+        if let Some(entered) = span {
+            drop(entered);
+        }
         progress.unwrap_or_else(|cause| Progress::Failed(self.failure(engine, cause)))
     }
 
+    #[inline(never)]
+    fn enter_span(&mut self, engine: &Engine, node: &Node) -> Option<Box<EnteredSpan>> {
+        if self.step.is_none() {
+            engine.record(self.claim.bean, &[Milestone::Began]);
+            let (bean, scope) = (node.definition.name(), node.definition.scope().as_str());
+            self.span =
+                Some(tracing::debug_span!("create", bean, scope)).filter(|it| !it.is_none());
+        }
+        Some(Box::new(self.span.clone()?.entered()))
+    }
+
     #[inline(always)]
-    fn run_steps(&mut self, engine: &Arc<Engine>) -> Result<Progress, BoxError> {
+    fn run_steps(&mut self, engine: &Arc<Engine>, node: &Node) -> Result<Progress, BoxError> {
         loop {
-            let cx = &mut Context::from_waker(&self.waker);
-            match &mut self.pending {
-                None => {}
-                Some(Pending::Factory(factory)) => match factory.as_mut().poll(cx)? {
-                    Poll::Ready(object) => (self.pending, self.object) = (None, Some(object)),
-                    Poll::Pending => return Ok(Progress::Suspended),
-                },
-                Some(Pending::Hook(hook)) => match hook.as_mut().poll(cx)? {
-                    Poll::Ready(()) => self.pending = None,
-                    Poll::Pending => return Ok(Progress::Suspended),
-                },
-                Some(Pending::Other(other)) => match other.as_mut().poll(cx) {
-                    Poll::Ready(Ok(output)) => self.take_output(output),
-                    Poll::Ready(Err(error)) => return Ok(Progress::Failed(error)),
-                    Poll::Pending => return Ok(Progress::Suspended),
-                },
-            }
-            if !self.received.is_empty() {
-                self.take_received();
-                continue;
+            if (self.pending.is_some() || !self.received.is_empty())
+                && let Some(stopped) = self.finish_step()?
+            {
+                return Ok(stopped);
             }
             let Some(step) = self.steps.pop_first() else {
                 return Ok(Progress::Finished);
             };
             self.step = Some(step);
-            let node = engine.plan.node(self.bean);
-            // Most beans have no other step, and this keeps it inline.
-            if step == Step::Instantiate {
-                self.instantiate(engine, node)?;
-            } else if let Some(stage) = self.run_step(step, engine, node)? {
-                return Ok(Progress::Reached(stage));
+            let stopped = match step {
+                Step::Instantiate => self
+                    .instantiate(engine, node)?
+                    .then_some(Progress::Suspended),
+                _ => self.run_step(step, engine, node)?.map(Progress::Reached),
+            };
+            if let Some(stopped) = stopped {
+                return Ok(stopped);
             }
         }
     }
 
+    /// Polls the future of the step that is running, and then takes up what came from the bean's
+    /// cycle. Says so if the job has to stop.
+    #[inline(never)]
+    fn finish_step(&mut self) -> Result<Option<Progress>, BoxError> {
+        loop {
+            let cx = &mut Context::from_waker(&self.waker);
+            match &mut self.pending {
+                Some(Pending::Factory(factory)) => match factory.as_mut().poll(cx)? {
+                    Poll::Ready(object) => (self.pending, self.object) = (None, Some(object)),
+                    Poll::Pending => return Ok(Some(Progress::Suspended)),
+                },
+                Some(Pending::Hook(hook)) => match hook.as_mut().poll(cx)? {
+                    Poll::Ready(()) => self.pending = None,
+                    Poll::Pending => return Ok(Some(Progress::Suspended)),
+                },
+                Some(Pending::Processors(processors)) => match processors.as_mut().poll(cx) {
+                    Poll::Ready(Ok(output)) => self.take_output(output),
+                    Poll::Ready(Err(error)) => return Ok(Some(Progress::Failed(error))),
+                    Poll::Pending => return Ok(Some(Progress::Suspended)),
+                },
+                Some(Pending::Fetch(_)) | None => {}
+            }
+            if self.received.is_empty() {
+                return Ok(None);
+            }
+            self.take_received();
+        }
+    }
+
+    /// Calls the factory. Returns whether that has suspended.
     #[inline(always)]
-    fn instantiate(&mut self, engine: &Arc<Engine>, node: &Node) -> Result<(), BoxError> {
+    fn instantiate(&mut self, engine: &Arc<Engine>, node: &Node) -> Result<bool, BoxError> {
         let mut from = injector(engine, node, &mut self.inputs, &mut self.scratch);
         let made = (node.definition.construct)(&mut from)?;
-        if let Some(arguments) = self.scratch.as_mut().and_then(|it| it.arguments.take()) {
-            arguments.ensure_used()?;
+        if let Some(scratch) = &mut self.scratch {
+            scratch.ensure_arguments_used()?;
         }
-        match made {
-            Made::Ready(object) => self.object = Some(object),
-            Made::Async(making) => self.pending = Some(Pending::Factory(making)),
-            Made::Blocking(work) => self.pending = Some(Pending::Factory(on_blocking_pool(work))),
+        let mut making = match made {
+            Made::Ready(object) => {
+                self.object = Some(object);
+                return Ok(false);
+            }
+            Made::Async(making) => making,
+            Made::Blocking(work) => on_blocking_pool(work),
+        };
+        match making
+            .as_mut()
+            .poll(&mut Context::from_waker(&self.waker))?
+        {
+            Poll::Ready(object) => {
+                self.object = Some(object);
+                Ok(false)
+            }
+            Poll::Pending => {
+                self.pending = Some(Pending::Factory(making));
+                Ok(true)
+            }
         }
-        Ok(())
     }
 
     /// Gives the stage that the bean has reached, if its store has to know.
@@ -136,7 +167,7 @@ impl Job {
     ) -> Result<Option<Stage>, BoxError> {
         let lifecycle = node.definition.lifecycle();
         match step {
-            Step::Instantiate => self.instantiate(engine, node)?,
+            Step::Instantiate => {}
             Step::SetProperties => self.apply(&lifecycle.properties, engine, node)?,
             Step::Decorate => {
                 self.raw = self.object.clone();
@@ -144,7 +175,7 @@ impl Job {
             }
             Step::ExposeEarlyReference => {
                 self.expose_early_reference();
-                engine.record(self.bean, &[Milestone::Instantiated]);
+                engine.record(self.claim.bean, &[Milestone::Instantiated]);
                 return Ok(Some(Stage::Instantiated));
             }
             Step::FillLateCells => {
@@ -153,11 +184,11 @@ impl Job {
             Step::CallSetters => self.apply(&lifecycle.setters, engine, node)?,
             Step::Populated => return Ok(Some(Stage::Populated)),
             Step::AwaitCycle => return Ok(Some(Stage::CyclePopulated)),
-            Step::BeginInitialization => engine.record(self.bean, &[Milestone::InitBegan]),
+            Step::BeginInitialization => engine.record(self.claim.bean, &[Milestone::InitBegan]),
             Step::InitHooks => {
-                let hook = &lifecycle.init[self.cursor];
-                self.cursor += 1;
-                if self.cursor < lifecycle.init.len() {
+                let hook = &lifecycle.init[self.initialized as usize];
+                self.initialized += 1;
+                if (self.initialized as usize) < lifecycle.init.len() {
                     self.steps.insert(Step::InitHooks);
                 }
                 self.pending = self.raw().map(|raw| Pending::Hook(hook(raw, ())));
@@ -210,7 +241,7 @@ impl Job {
     fn process(&mut self, step: Step, engine: &Arc<Engine>, node: &Node) {
         if step == Step::OnDefinition {
             self.gather_processors(engine, node);
-            let is_seen = engine.definitions_seen[self.bean.index()].initialized();
+            let is_seen = engine.definitions_seen[self.claim.bean.index()].initialized();
             if is_seen || !self.steps.contains(Step::BeforeInstantiation) {
                 return;
             }
@@ -221,7 +252,7 @@ impl Job {
         if matches!(step, Step::BeforeInit) {
             self.raw = self.raw();
         }
-        self.pending = Some(Pending::Other(match (step, self.object.clone()) {
+        self.pending = Some(Pending::Processors(match (step, self.object.clone()) {
             (Step::OnDefinition, _) => Box::pin(processors.on_definition(Arc::clone(engine))),
             (Step::BeforeInstantiation, _) => Box::pin(processors.before_instantiation()),
             (Step::AfterInstantiation, Some(it)) => Box::pin(processors.after_instantiation(it)),
@@ -245,14 +276,14 @@ impl Job {
         }
         self.processors = Some(Arc::new(Processors {
             plan: Arc::clone(&engine.plan),
-            bean: self.bean,
+            bean: self.claim.bean,
             list,
             early_reference: OnceCell::new(),
             holders: Mutex::default(),
         }));
     }
 
-    pub(super) fn take_output(&mut self, output: Output) {
+    fn take_output(&mut self, output: Output) {
         self.pending = None;
         match output {
             Output::Nothing => {}
@@ -263,7 +294,6 @@ impl Job {
             }
             Output::SkipPopulation => self.steps.remove(&[Step::SetProperties, Step::CallSetters]),
             Output::Inputs(inputs) => self.received = inputs,
-            Output::Fetched(it) => (self.object, self.on_cycle) = (Some(it.object), it.on_cycle),
         }
     }
 
@@ -271,7 +301,7 @@ impl Job {
     fn take_received(&mut self) {
         if self.received.iter().any(|(_, it)| it.processors.is_some()) {
             let received = std::mem::take(&mut self.received);
-            self.pending = Some(Pending::Other(Box::pin(process_all(received))));
+            self.pending = Some(Pending::Processors(Box::pin(process_all(received))));
         }
         for (edge, input) in self.received.drain(..) {
             self.inputs[edge as usize] = Some(input.object);
@@ -298,26 +328,28 @@ impl Job {
             Some(Step::InitHooks) => "an init hook",
             _ => "a processor",
         };
-        engine.plan.failure(self.bean, step, cause)
+        engine.plan.failure(self.claim.bean, step, cause)
     }
 
     /// Drops all but the result, so whoever hears of that finds no other trace of the creation.
     #[inline]
     pub(super) fn clear(&mut self) {
-        while self.inputs.pop_if(|input| input.is_none()).is_some() {}
-        let has_inputs = !self.inputs.is_empty() || !self.received.is_empty();
+        let inputs = self.inputs.get(..self.resolved).unwrap_or_default();
+        let has_inputs = inputs.iter().any(Option::is_some) || !self.received.is_empty();
         let is_processed = self.raw.is_some() || self.processors.is_some();
-        if has_inputs || is_processed || self.pending.is_some() || self.scratch.is_some() {
+        let is_running = self.pending.is_some() || self.span.is_some();
+        if has_inputs || is_processed || is_running || self.scratch.is_some() {
             self.drop_values();
-        }
-        if self.span.is_some() {
-            self.span = None;
         }
     }
 
+    #[inline(never)]
     fn drop_values(&mut self) {
         user::let_go(self.pending.take());
-        self.inputs.drain(..).for_each(user::let_go);
+        self.inputs
+            .iter_mut()
+            .for_each(|it| user::let_go(it.take()));
+        self.span = None;
         user::let_go(std::mem::take(&mut self.received));
         user::let_go((self.raw.take(), self.early.take(), self.processors.take()));
         if let Some(scratch) = &mut self.scratch {

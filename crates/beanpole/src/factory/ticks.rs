@@ -40,11 +40,46 @@ impl Ticks {
         Self(std::array::from_fn(|_| Arc::default()))
     }
 
-    pub(super) fn next(&self) -> NextTick<'_> {
-        NextTick {
-            shard: &self.0[sync::shard()],
-            joined: None,
+    /// Ready at the first tick after the first poll. The caller has to [`leave`](Self::leave).
+    pub(super) fn poll(&self, tick: &mut Tick, cx: &mut Context<'_>) -> Poll<()> {
+        let at = tick
+            .0
+            .map_or_else(sync::shard, |joined| joined.shard.into());
+        let (shard, mut waiting) = (&self.0[at], self.0[at].0.lock());
+        match tick.0 {
+            Some(joined) if joined.ticks == waiting.ticks => {
+                waiting.wakers[joined.key as usize].clone_from(cx.waker());
+            }
+            None if !waiting.is_stopped => {
+                let key = waiting.wakers.insert(cx.waker().clone()) as u32;
+                tick.0 = Some(Joined {
+                    shard: at as u8,
+                    ticks: waiting.ticks,
+                    key,
+                });
+            }
+            _ => return Poll::Ready(()),
         }
+        if !waiting.is_armed && sync::in_runtime() {
+            waiting.is_armed = true;
+            let ticks = waiting.ticks;
+            drop(waiting);
+            shard.arm(ticks);
+        }
+        Poll::Pending
+    }
+
+    #[inline]
+    pub(super) fn leave(&self, tick: &mut Tick) {
+        if let Some(Joined { shard, ticks, key }) = tick.0.take() {
+            let mut waiting = self.0[usize::from(shard)].0.lock();
+            let waker = (ticks == waiting.ticks).then(|| waiting.wakers.remove(key as usize));
+            drop((waiting, waker));
+        }
+    }
+
+    pub(super) fn next(&self) -> NextTick<'_> {
+        NextTick(self, Tick::default())
     }
 
     /// From now on nobody waits for a tick.
@@ -87,43 +122,30 @@ impl Wake for Shard {
     }
 }
 
-pub(super) struct NextTick<'a> {
-    shard: &'a Arc<Shard>,
+/// One wait for the next tick.
+#[derive(Default)]
+pub(super) struct Tick(Option<Joined>);
+
+#[derive(Clone, Copy)]
+struct Joined {
+    shard: u8,
     /// The number of ticks at its first poll, and the key of its waker.
-    joined: Option<(u64, usize)>,
+    ticks: u64,
+    key: u32,
 }
+
+pub(super) struct NextTick<'a>(&'a Ticks, Tick);
 
 impl Future for NextTick<'_> {
     type Output = ();
 
     fn poll(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<()> {
-        let shard = self.shard;
-        let mut waiting = shard.0.lock();
-        match self.joined {
-            Some((ticks, key)) if ticks == waiting.ticks => {
-                waiting.wakers[key].clone_from(cx.waker())
-            }
-            None if !waiting.is_stopped => {
-                self.joined = Some((waiting.ticks, waiting.wakers.insert(cx.waker().clone())));
-            }
-            _ => return Poll::Ready(()),
-        }
-        if !waiting.is_armed && sync::in_runtime() {
-            waiting.is_armed = true;
-            let ticks = waiting.ticks;
-            drop(waiting);
-            shard.arm(ticks);
-        }
-        Poll::Pending
+        self.0.poll(&mut self.1, cx)
     }
 }
 
 impl Drop for NextTick<'_> {
     fn drop(&mut self) {
-        if let Some((ticks, key)) = self.joined {
-            let mut waiting = self.shard.0.lock();
-            let waker = (ticks == waiting.ticks).then(|| waiting.wakers.remove(key));
-            drop((waiting, waker));
-        }
+        self.0.leave(&mut self.1);
     }
 }

@@ -46,6 +46,7 @@ impl Plan {
                 target,
                 param: index,
                 kind: wanted.kind,
+                is_on_cycle: false,
             };
             if wanted.arity == Arity::All {
                 edges.extend(self.choose_all(&query).into_iter().map(edge));
@@ -70,6 +71,7 @@ impl Plan {
                     target: target(found, self.definition_named(found), None),
                     param: Edge::NO_PARAM,
                     kind: DependencyKind::DependsOn,
+                    is_on_cycle: false,
                 }),
                 None => report.fault_at(bean, || {
                     self.no_such_name(name)
@@ -114,6 +116,7 @@ impl Plan {
                     target: target.clone(),
                     param: Edge::NO_PARAM,
                     kind: DependencyKind::Processor,
+                    is_on_cycle: false,
                 });
                 node.edges = node.edges.iter().cloned().chain(links).collect();
             } else if too_early.contains(&bean) && !definition.provides::<dyn BeanProcessor>() {

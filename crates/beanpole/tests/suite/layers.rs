@@ -22,12 +22,12 @@ const LAYERS: [&str; 10] = [
 const ORDERED: &[(&str, &str)] = &[
     (
         "factory/store",
-        "beans creation ending queue wait_graph cycles state running publish stalls transfer",
+        "beans creation effects ending queue wait_graph cycles state running publish stalls transfer",
     ),
     (
         "factory",
-        "arena frame generation job store cells open_scopes slow_lookups ticks timing engine scope task_local current_scope \
-     custom_scope store_ref destroy processors reloadable steps claim executor get close registered lookup reload \
+        "arena frame job generation shared_ending store cells open_scopes slow_lookups ticks timing engine scope task_local current_scope \
+     custom_scope store_ref destroy processors reloadable steps claim look_ahead executor get close registered lookup reload \
      shutdown start handle provider api",
     ),
     (

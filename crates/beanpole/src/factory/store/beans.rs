@@ -99,6 +99,11 @@ impl Beans {
             self.slots[position].1 = slot;
             return position;
         }
+        self.add(bean, slot)
+    }
+
+    #[inline(always)]
+    fn add(&mut self, bean: BeanId, slot: Slot) -> usize {
         self.slots.push((bean, slot));
         self.seen |= bit(bean);
         if self.slots.len() > SCANNED || !matches!(self.index, Index::Scan) {

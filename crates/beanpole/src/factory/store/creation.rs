@@ -4,41 +4,16 @@ use std::sync::Arc;
 use std::task::Waker;
 
 use crate::definition::BeanId;
-use crate::error::{Error, user};
+use crate::error::Error;
 use crate::factory::arena::Key;
 use crate::factory::frame::{CreationId, Frame};
-use crate::factory::job::{Job, Kind, Reference, Stage};
+use crate::factory::job::{Claim, Job, LookupId, Reference, RootLookup, Stage};
 use crate::sync::Instant;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) enum OfWait {}
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub(crate) enum OfLookup {}
 
 pub(super) type WaitId = Key<OfWait>;
-pub(crate) type LookupId = Key<OfLookup>;
-
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Status {
-    /// It waits for an input, or for its waker.
-    Parked,
-    /// It is on a run queue.
-    Queued,
-    /// An executor has its job. If it is woken meanwhile, it is queued again afterwards.
-    Running { woken: bool },
-    /// Its job is over. Its cycle is not, or its failure is still being cleaned up.
-    Ended,
-}
-
-/// The lookup behind a creation, which it passes on to its dependencies.
-#[derive(Clone, Copy)]
-pub(crate) struct Origin {
-    pub(crate) lookup: LookupId,
-    /// When the lookup began, on the clock of failures. It shares every failure after that.
-    pub(crate) since: u64,
-    /// When a bean that needed this creation failed; `u64::MAX` if none has.
-    pub(super) orphaned: u64,
-}
 
 #[derive(Clone)]
 pub(crate) enum Failure {
@@ -98,160 +73,119 @@ pub(super) struct LookupRecord<S> {
     pub(super) frame: Frame<S>,
     /// Whether the code of one of this scope's creations is making it.
     pub(super) is_nested: bool,
+    /// The creation that it has claimed, and its wait once that is on record.
+    pub(super) claimed: Option<CreationId>,
     pub(super) wait: Option<WaitId>,
     pub(super) result: Option<WaitResult>,
     pub(super) waker: Option<Waker>,
 }
 
-pub(crate) struct Creation {
-    pub(crate) bean: BeanId,
-    pub(crate) kind: Kind,
-    pub(crate) origin: Origin,
-    /// For a shared bean, its position among the scope's.
-    pub(super) position: usize,
-    /// Edges to ask for again, because the creation that they waited for was cancelled.
-    pub(crate) retry_edges: Vec<u32>,
-    /// The waits within its setter cycle were recorded when the cycle was claimed.
-    pub(crate) in_setter_cycle: bool,
-    /// It uses its lookup's arguments, and so ends with that lookup.
-    pub(crate) has_arguments: bool,
-    /// `None` while it runs.
-    pub(crate) job: Option<Box<Job>>,
-    pub(super) status: Status,
+/// Who has claimed a creation, and waits for it.
+#[derive(Clone, Copy)]
+pub(crate) enum ClaimedBy {
+    /// It needs the bean on this edge in order to be instantiated.
+    Creation(CreationId, u32),
+    /// One from outside of this store's creations.
+    Lookup(LookupId),
+}
+
+pub(super) struct Creation {
+    pub(super) claim: Claim,
+    pub(super) root: RootLookup,
+    /// It is here while the creation is parked or has ended, and otherwise queued or running.
+    pub(super) job: Option<Box<Job>>,
+    /// It was woken while its job was not here.
+    pub(super) woken: bool,
+    /// Until that wait is [recorded](super::wait_graph::WaitGraph::record_claimers).
+    pub(super) claimed_by: Option<ClaimedBy>,
+    /// The last dependency that it has claimed. That may have ended since.
+    pub(super) claimed: Option<CreationId>,
+    /// When it first suspended, and how often it has been logged as slow since.
+    pub(super) suspended: Option<(Instant, u32)>,
+
+    /// Until this is set, the fields below are as in a new record.
+    pub(super) in_graph: bool,
     pub(super) stage: Stage,
+    /// Its job is over. Its cycle is not, or its failure is still being cleaned up.
+    pub(super) has_ended: bool,
+    /// It uses its lookup's arguments, and so ends with that lookup.
+    pub(super) has_arguments: bool,
+    /// The waits within its setter cycle were recorded when the cycle was claimed.
+    pub(super) in_setter_cycle: bool,
+    /// Its running future is to be dropped, and not awaited.
+    pub(super) cancelled: bool,
     /// By stage, how many declared waits keep it from reaching that. Nothing keeps it from
     /// `Published` but its cycle.
     pub(super) blockers: [u32; Stage::Published as usize],
-    /// The wait of whoever claimed it. Most creations end before anything searches the graph, so
-    /// it is entered in the lists below only when something does.
-    pub(super) claimed_by: Option<Wait>,
     /// The waits on it, and its own. Both lists may have ids of waits that have ended.
     pub(super) waiters: Vec<WaitId>,
     pub(super) waits: Vec<WaitId>,
-    /// Inputs for its setters, which may come while its factory runs.
-    pub(super) setter_inputs: Vec<(u32, Reference)>,
+    /// Inputs that its job could not take yet, each with its edge and the stage that it is for.
+    pub(super) received: Vec<(u32, Stage, Reference)>,
+    /// Edges to ask for again, because the creation that they waited for was cancelled.
+    pub(super) retry_edges: Vec<u32>,
     pub(super) early_reference: Option<Reference>,
     /// Its place in the order of instantiation.
     pub(super) instantiated: u64,
     /// Its cycle, as a key of [`WaitGraph::cycles`](super::wait_graph::WaitGraph).
     pub(super) cycle: Option<usize>,
     pub(super) failure: Option<Failure>,
-    /// Its running future is to be dropped, and not awaited.
-    pub(super) cancelled: bool,
     /// The creations that it has stopped waiting for.
     pub(super) gave_up_on: Vec<CreationId>,
-    /// When it first suspended, and how often it has been logged as slow since.
-    pub(super) suspended: Option<(Instant, u32)>,
 }
 
 impl Creation {
-    pub(super) fn new(origin: Origin, waker: Waker) -> Self {
+    pub(super) fn new(root: RootLookup) -> Self {
         Self {
-            bean: BeanId::new(0),
-            kind: Kind::Shared,
-            origin,
-            position: 0,
-            retry_edges: Vec::new(),
-            in_setter_cycle: false,
-            has_arguments: false,
-            job: Some(Job::new(waker)),
-            status: Status::Parked,
-            stage: Stage::Claimed,
-            blockers: Default::default(),
+            claim: Claim::NONE,
+            root,
+            job: None,
+            woken: false,
             claimed_by: None,
+            claimed: None,
+            in_graph: false,
+            stage: Stage::Claimed,
+            has_ended: false,
+            has_arguments: false,
+            in_setter_cycle: false,
+            cancelled: false,
+            blockers: Default::default(),
             waiters: Vec::new(),
             waits: Vec::new(),
-            setter_inputs: Vec::new(),
+            received: Vec::new(),
+            retry_edges: Vec::new(),
             early_reference: None,
             instantiated: 0,
             cycle: None,
             failure: None,
-            cancelled: false,
             gave_up_on: Vec::new(),
             suspended: None,
         }
     }
 
-    /// Begins a new use of the record. What holds a user's value was taken when the last one ended.
+    /// Leaves the record as new. Its waits have ended, and what holds a user's value has been taken.
     #[inline]
-    pub(super) fn reset(&mut self, bean: BeanId, kind: Kind, origin: Origin) {
-        (self.bean, self.kind, self.origin) = (bean, kind, origin);
-        (self.status, self.stage) = (Status::Queued, Stage::Claimed);
+    pub(super) fn reset(&mut self) {
+        (self.in_graph, self.stage, self.has_ended) = (false, Stage::Claimed, false);
+        (self.has_arguments, self.in_setter_cycle, self.cancelled) = (false, false, false);
         self.blockers = Default::default();
-        (self.in_setter_cycle, self.has_arguments) = (false, false);
-        (self.cancelled, self.suspended) = (false, None);
         self.retry_edges.clear();
         self.gave_up_on.clear();
     }
 
+    /// Takes its job, if it is parked. Otherwise whoever has the job finds it woken.
     #[inline]
-    pub(crate) fn has_failed(&self) -> bool {
-        self.failure.is_some()
+    pub(super) fn unpark(&mut self) -> Option<Box<Job>> {
+        self.woken = true;
+        self.job.take_if(|_| !self.has_ended)
     }
 
-    /// Puts the bean for an edge where the job will look for it.
-    #[inline(always)]
-    pub(crate) fn receive(&mut self, edge: u32, blocks: Stage, input: Reference) {
-        // A job does not run before its constructor's inputs are there, so those find it here.
+    /// Keeps the bean for an edge until the job is to have it.
+    #[inline]
+    pub(super) fn receive(&mut self, edge: u32, blocks: Stage, input: Reference) {
         match &mut self.job {
-            Some(job) if blocks == Stage::Instantiated && !input.on_cycle => {
-                job.inputs[edge as usize] = Some(input.object);
-            }
-            Some(job) if blocks == Stage::Instantiated => job.received.push((edge, input)),
-            _ => self.setter_inputs.push((edge, input)),
+            Some(job) if blocks == Stage::Instantiated => job.receive(edge, input),
+            _ => self.received.push((edge, blocks, input)),
         }
-    }
-}
-
-/// What a change of state leaves to do, for whoever holds the lock.
-#[derive(Default)]
-pub(crate) struct Effects {
-    /// The creations that can go on, the next one last. They have to be run, or handed over to
-    /// the store's queue.
-    pub(crate) runnable: Vec<CreationId>,
-    /// These wait until the lock is released: a drop may run the user's code, and so may a wake.
-    waker: Option<Waker>,
-    more_wakers: Vec<Waker>,
-    early_reference: Option<Reference>,
-    unused: Vec<Box<dyn Send>>,
-}
-
-impl Effects {
-    #[inline]
-    pub(super) fn wake(&mut self, waker: Waker) {
-        if let Some(earlier) = self.waker.replace(waker) {
-            self.more_wakers.push(earlier);
-        }
-    }
-
-    pub(super) fn drop_early_reference(&mut self, early: Reference) {
-        if let Some(earlier) = self.early_reference.replace(early) {
-            self.drop_later(earlier);
-        }
-    }
-
-    #[cold]
-    pub(super) fn drop_later(&mut self, unused: impl Send + 'static) {
-        self.unused.push(Box::new(unused));
-    }
-
-    /// Call it without the lock. Returns whether anyone was woken.
-    #[inline]
-    pub(crate) fn flush(&mut self) -> bool {
-        let has_drops = self.early_reference.is_some() || !self.unused.is_empty();
-        (self.waker.is_some() || has_drops) && self.drop_and_wake()
-    }
-
-    fn drop_and_wake(&mut self) -> bool {
-        user::let_go(self.early_reference.take());
-        while let Some(unused) = self.unused.pop() {
-            user::let_go(unused);
-        }
-        // Waiters are answered from the last to the first.
-        let wakes = self.waker.take().map(Waker::wake).is_some();
-        while let Some(waker) = self.more_wakers.pop() {
-            waker.wake();
-        }
-        wakes
     }
 }

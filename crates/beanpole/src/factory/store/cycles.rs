@@ -5,18 +5,17 @@
 //! reference. The choice depends on what each wait blocks and not on how far anyone has come, so
 //! timing never decides whether a cycle can be resolved.
 
-use super::creation::{Effects, Failure, Purpose, Wait, WaitId};
+use super::creation::{Failure, Purpose, Wait, WaitId};
+use super::effects::Effects;
 use super::wait_graph::{Cycle, WaitGraph};
 use crate::factory::frame::CreationId;
-use crate::factory::job::Kind;
-use crate::factory::job::Stage;
+use crate::factory::job::{Kind, Stage};
 use crate::graph;
 
 impl<S: Clone + Send + Sync + 'static> WaitGraph<S> {
     /// Makes sure that a wait which has just been recorded can end.
     #[cold]
     pub(super) fn resolve_cycles(&mut self, new: WaitId, effects: &mut Effects) {
-        self.link();
         while let Err(deadlock) = self.try_resolve(new, effects) {
             self.refuse(&deadlock, effects);
         }
@@ -118,7 +117,7 @@ impl<S: Clone + Send + Sync + 'static> WaitGraph<S> {
         let at = deadlock.iter().position(is_lookup).unwrap_or(0);
         let mut beans = Vec::new();
         for &id in deadlock[at + 1..].iter().chain(&deadlock[1..at + 1]) {
-            let from = self.waits[id].from.map(|from| &self.creations[from]);
+            let from = self.waits[id].from.map(|from| self.creations[from].claim);
             let from = from.filter(|from| matches!(from.kind, Kind::Shared | Kind::Prototype));
             beans.extend(from.map(|from| from.bean));
         }
@@ -136,7 +135,7 @@ impl<S: Clone + Send + Sync + 'static> WaitGraph<S> {
     pub(super) fn join(&mut self, members: Vec<CreationId>, effects: &mut Effects) {
         let joined = self.cycles.insert(Cycle::default());
         for &member in &members {
-            let old = self.creations[member].cycle.replace(joined);
+            let old = self.enter(member).cycle.replace(joined);
             if let Some(old) = old.and_then(|old| self.cycles.try_remove(old)) {
                 self.cycles[joined].ended.extend(old.ended);
             }

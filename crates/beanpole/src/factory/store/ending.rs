@@ -3,26 +3,12 @@
 use std::any::Any;
 use std::sync::Arc;
 
-use futures::future::{BoxFuture, Shared, WeakShared};
 use rustc_hash::FxHashSet;
 
-use crate::definition::{BeanId, Keep, Object};
-use crate::error::Error;
+use crate::definition::{BeanId, Keep};
 use crate::factory::generation::{Generation, GenerationLease};
-
-type Work = BoxFuture<'static, Result<(), Error>>;
-
-/// A completion or a close. Whoever waits for it polls it.
-pub(crate) type SharedEnding = Shared<Work>;
-
-/// A bean whose completion or destroy hooks its scope has to run.
-#[derive(Clone)]
-pub(crate) struct Disposable {
-    pub(crate) bean: BeanId,
-    pub(crate) object: Object,
-    /// It has completion hooks that have not been called.
-    pub(crate) awaits_outcome: bool,
-}
+use crate::factory::job::Disposable;
+use crate::factory::shared_ending::SharedEnding;
 
 /// An outer scope whose beans this one may have been given, or a request's part in a parent context.
 #[derive(Clone)]
@@ -61,16 +47,22 @@ pub(crate) struct Ending<S> {
     /// contexts.
     pub(crate) reloadables_used: Vec<u32>,
     pub(crate) ancestors_generations: Vec<Arc<GenerationLease>>,
-    /// The latest completion and the close, while they run. Their futures hold the scope.
-    pub(crate) completion: Option<WeakShared<Work>>,
-    pub(crate) close: Option<WeakShared<Work>>,
-    pub(crate) close_result: Option<Result<(), Error>>,
+    /// The latest completion, and the close. Their futures hold the scope while they run.
+    pub(crate) completion: Option<SharedEnding>,
+    pub(crate) close: Option<SharedEnding>,
 }
 
 impl<S: Send + Sync + 'static> Ending<S> {
     #[inline]
     pub(super) fn owns_values(&self) -> bool {
         !self.held.is_empty() || !self.ancestors_generations.is_empty() || !self.keep.is_empty()
+    }
+
+    #[inline]
+    pub(crate) fn is_completing(&self) -> bool {
+        self.completion
+            .as_ref()
+            .is_some_and(SharedEnding::is_running)
     }
 
     /// Whether it has used a reloadable bean that is another instance in `generation`.
@@ -102,7 +94,6 @@ impl<S> Default for Ending<S> {
             ancestors_generations: Vec::new(),
             completion: None,
             close: None,
-            close_result: None,
         }
     }
 }

@@ -7,6 +7,7 @@
 mod beans;
 mod creation;
 mod cycles;
+mod effects;
 mod ending;
 mod publish;
 mod queue;
@@ -19,12 +20,14 @@ mod wait_graph;
 use std::sync::{Arc, Weak};
 use std::task::{Wake, Waker};
 
-pub(super) use creation::{Effects, Failure, LookupId, Origin, Purpose, Wait, WaitResult};
-pub(super) use ending::{Disposable, Ending, Held, SharedEnding};
-pub(super) use publish::{FailedCycle, Publisher};
+pub(super) use creation::{ClaimedBy, Failure, Purpose, Wait, WaitResult};
+pub(super) use effects::Effects;
+pub(super) use ending::{Ending, Held};
+pub(super) use publish::{FailedCycle, Next, Publisher};
 pub(super) use running::Action;
 pub(super) use stalls::{SLOW, Stall};
-pub(super) use state::{Found, Phase, PolledBy, State};
+pub(super) use state::{Asker, Found, Phase, State};
+pub(super) use wait_graph::PolledBy;
 
 use super::frame::StoreId;
 use crate::error::user;
@@ -60,7 +63,7 @@ impl<S: Clone + Send + Sync + 'static> Store<S> {
 
     #[inline]
     pub(super) fn id(&self) -> StoreId {
-        StoreId(std::ptr::from_ref(self).addr())
+        StoreId(std::ptr::NonNull::from(self).addr())
     }
 
     #[inline]
@@ -95,7 +98,9 @@ impl<S: Clone + Send + Sync + 'static> Store<S> {
         self.advance(&mut state, Phase::Closed);
         let mut beans = state.beans.take_published();
         let generation = state.ending.generation.take();
-        beans.extend(state.ending.disposables.drain(..).map(|it| it.object));
+        if !state.ending.disposables.is_empty() {
+            beans.extend(state.ending.disposables.drain(..).map(|it| it.object));
+        }
         let has_more = !state.beans.failures.is_empty() || state.ending.owns_values();
         let more = has_more.then(|| {
             let failures = std::mem::take(&mut state.beans.failures);
@@ -139,10 +144,9 @@ impl<S: Clone + Send + Sync + 'static> Store<S> {
         if !ending.looked_up.is_empty() {
             ending.looked_up.clear();
         }
-        (ending.completion, ending.close) = (None, None);
-        let close_result = ending.close_result.take();
+        let results = (ending.completion.take(), ending.close.take());
         drop(state);
-        drop(close_result);
+        drop(results);
         true
     }
 }

@@ -2,21 +2,22 @@
 //! cycle is over too, or is given up.
 
 use super::beans::{LastFailure, Slot};
-use super::creation::{Effects, Failure, Status};
-use super::ending::Disposable;
+use super::creation::Failure;
+use super::effects::Effects;
 use super::state::{Phase, State};
-use crate::definition::{BeanId, Object};
+use crate::definition::{BeanId, Lifecycle, Object, absent};
 use crate::error::Error;
 use crate::factory::frame::CreationId;
-use crate::factory::job::Kind;
-use crate::factory::job::{Job, Progress, Reference, Stage};
+use crate::factory::job::{Claim, Disposable, Job, Kind, Progress, Reference, Stage};
 use crate::sync::Instant;
 
-/// What a store asks of its context when a creation ends.
-pub(crate) trait Publisher {
+/// What a store asks of its context when a job stops.
+pub(crate) trait Publisher<S> {
     /// Sees each shared bean before anyone else does.
     fn publish(&self, bean: BeanId, object: &Object);
-    fn has_completion_hooks(&self, bean: BeanId) -> bool;
+    fn hooks_of(&self, bean: BeanId) -> &Lifecycle;
+    /// Whether the claimers of a job that has suspended can begin nothing else meanwhile.
+    fn holds_up_all(&self, state: &State<S>, job: &Job) -> bool;
     /// The error for a bean that finishes after destruction has begun.
     fn too_late(&self, bean: BeanId) -> Error;
 }
@@ -32,99 +33,105 @@ pub(crate) struct FailedCycle {
     pub(crate) values: Vec<Box<dyn Send>>,
 }
 
+/// What an executor does after it has put a job back.
+pub(crate) enum Next {
+    /// It goes on with that job or its claimer, or else with whatever is on its stack.
+    Job(Option<Box<Job>>),
+    CleanUp(Box<FailedCycle>),
+}
+
 impl<S: Clone + Send + Sync + 'static> State<S> {
-    /// Gives the creations that have failed, if this was the last of them to end.
     #[inline(always)]
     pub(crate) fn put_job(
         &mut self,
-        id: CreationId,
         job: Box<Job>,
         progress: Progress,
-        publisher: &impl Publisher,
+        publisher: &impl Publisher<S>,
         effects: &mut Effects,
-    ) -> Option<Box<FailedCycle>> {
-        let creation = &mut self.graph.creations[id];
-        let was_woken = creation.status == Status::Running { woken: true };
-        (creation.job, creation.status) = (Some(job), Status::Parked);
+    ) -> Next {
+        let creation = &self.graph.creations[job.id];
+        let is_alone = || creation.cycle.is_none() && creation.failure.is_none();
         match progress {
-            Progress::Suspended => self.suspend(id, was_woken, effects),
-            Progress::Reached(stage) => self.reach(id, stage, effects),
-            Progress::Finished | Progress::Aborted => return self.end(id, publisher, effects),
-            Progress::Failed(error) => {
-                creation.status = Status::Ended;
-                self.graph.fail(id, &Failure::Error(error.clone()), effects);
-                effects.drop_later(error);
-                return self.end_with_cycle(id, publisher, effects);
+            Progress::Finished
+                if (!creation.in_graph || is_alone()) && self.phase < Phase::Destroying =>
+            {
+                Next::Job(self.publish(job, publisher, effects))
             }
+            Progress::Finished | Progress::Aborted => self.end(job, None, publisher, effects),
+            Progress::Failed(error) => self.end(job, Some(error), publisher, effects),
+            Progress::Suspended => self.suspend(job, publisher, effects),
+            Progress::Reached(stage) => self.reach(job, stage, effects),
         }
-        None
     }
 
-    fn suspend(&mut self, id: CreationId, was_woken: bool, effects: &mut Effects) {
+    #[inline(never)]
+    fn suspend(
+        &mut self,
+        job: Box<Job>,
+        publisher: &impl Publisher<S>,
+        effects: &mut Effects,
+    ) -> Next {
+        let id = job.id;
+        if self.graph.creations[id].claimed_by.is_some() && publisher.holds_up_all(self, &job) {
+            self.graph.creations[id].job = Some(job);
+        } else {
+            self.park(job, effects);
+        }
         let creation = &mut self.graph.creations[id];
         (creation.suspended).get_or_insert_with(|| (Instant::now(), 0));
         if creation.cancelled {
             self.graph.schedule(id, effects);
-        } else if was_woken {
+        } else if creation.woken {
             self.wake(id.index(), effects);
         }
+        Next::Job(None)
     }
 
-    fn reach(&mut self, id: CreationId, stage: Stage, effects: &mut Effects) {
-        let creation = &mut self.graph.creations[id];
-        if stage == Stage::Instantiated
-            && let Some(job) = &creation.job
-        {
-            creation.early_reference = job.object.clone().map(|object| Reference {
+    #[inline(never)]
+    fn reach(&mut self, job: Box<Job>, stage: Stage, effects: &mut Effects) -> Next {
+        if stage == Stage::Instantiated {
+            self.graph.enter(job.id).early_reference = job.object.clone().map(|object| Reference {
                 object,
                 on_cycle: true,
                 processors: job.processors.clone(),
             });
         }
-        self.graph.reach(id, stage, effects);
-        self.graph.schedule(id, effects);
+        self.graph.reach(job.id, stage, effects);
+        Next::Job(Some(job))
     }
 
-    #[inline(always)]
+    /// For a job that has failed, or is on a cycle. The last of a cycle to end decides for all.
+    #[inline(never)]
     fn end(
         &mut self,
-        id: CreationId,
-        publisher: &impl Publisher,
+        job: Box<Job>,
+        error: Option<Error>,
+        publisher: &impl Publisher<S>,
         effects: &mut Effects,
-    ) -> Option<Box<FailedCycle>> {
-        let creation = &self.graph.creations[id];
-        if creation.cycle.is_none() && creation.failure.is_none() && self.phase < Phase::Destroying
-        {
-            self.publish(id, publisher, effects);
-            return None;
-        }
-        self.end_with_cycle(id, publisher, effects)
-    }
-
-    /// The last of a cycle to end decides for all.
-    #[inline(never)]
-    fn end_with_cycle(
-        &mut self,
-        id: CreationId,
-        publisher: &impl Publisher,
-        effects: &mut Effects,
-    ) -> Option<Box<FailedCycle>> {
+    ) -> Next {
+        let (id, claim) = (job.id, job.claim);
+        self.park(job, effects);
         let creation = &mut self.graph.creations[id];
-        creation.status = Status::Ended;
+        creation.has_ended = true;
         // A request's creations can outlast its close. A prototype alone still goes to its caller.
-        let is_kept = creation.kind == Kind::Shared || creation.cycle.is_some();
-        if self.phase >= Phase::Destroying && is_kept {
-            let too_late = publisher.too_late(creation.bean);
-            self.fail(id, too_late, effects);
+        let is_kept = claim.kind == Kind::Shared || creation.cycle.is_some();
+        let is_too_late = self.phase >= Phase::Destroying && is_kept;
+        if let Some(error) = error.or_else(|| is_too_late.then(|| publisher.too_late(claim.bean))) {
+            self.fail(id, error.clone(), effects);
+            effects.drop_later(error);
         }
-        let members = self.end_member(id, effects)?;
+        let Some(members) = self.end_member(id, effects) else {
+            return Next::Job(None);
+        };
         if let Some(failure) = self.graph.creations[id].failure.clone() {
-            return Some(self.take_failed(members, failure));
+            return Next::CleanUp(self.take_failed(members, failure));
         }
         for member in members {
-            self.publish(member, publisher, effects);
+            if let Some(job) = self.graph.creations[member].job.take() {
+                self.publish(job, publisher, effects);
+            }
         }
-        None
+        Next::Job(None)
     }
 
     /// Gives the whole cycle, in the order in which it ended, if this member was the last.
@@ -145,35 +152,45 @@ impl<S: Clone + Send + Sync + 'static> State<S> {
         Some(members)
     }
 
+    /// Gives the job's claimer.
     #[inline(always)]
-    fn publish(&mut self, id: CreationId, publisher: &impl Publisher, effects: &mut Effects) {
-        let creation = &mut self.graph.creations[id];
-        let (bean, is_shared) = (creation.bean, creation.kind == Kind::Shared);
-        let Some(job) = &mut creation.job else {
-            return;
-        };
+    fn publish(
+        &mut self,
+        mut job: Box<Job>,
+        publisher: &impl Publisher<S>,
+        effects: &mut Effects,
+    ) -> Option<Box<Job>> {
+        if job.scratch.is_some() || job.disposable.is_some() {
+            self.keep_for_ending(&mut job, publisher);
+        }
+        // A start makes nothing of its own.
+        let object = job.object.take().unwrap_or_else(absent);
+        if job.claim.kind == Kind::Shared {
+            publisher.publish(job.claim.bean, &object);
+            self.beans.publish_at(job.position, object.clone());
+        }
+        let claimer = self.graph.remove_finished(job, object, effects);
+        if self.is_idle() {
+            self.become_idle(effects);
+        }
+        claimer
+    }
+
+    #[inline(never)]
+    fn keep_for_ending(&mut self, job: &mut Job, publisher: &impl Publisher<S>) {
+        let Claim { bean, owner, .. } = job.claim;
         if let Some(scratch) = job.scratch.take() {
-            let owner = job.owner;
             (self.ending.keep).extend(scratch.keep.into_iter().map(|keep| (owner, keep)));
         }
         if let Some(object) = job.disposable.take() {
+            let hooks = publisher.hooks_of(bean);
             self.ending.disposables.push(Disposable {
                 bean,
                 object,
-                awaits_outcome: publisher.has_completion_hooks(bean),
+                awaits_outcome: !hooks.complete.is_empty(),
+                has_destroy_hooks: !hooks.destroy.is_empty(),
             });
         }
-        let result = job.object.take().ok_or(Failure::Cancelled);
-        if is_shared && let Ok(object) = &result {
-            publisher.publish(bean, object);
-            self.beans.publish_at(creation.position, object.clone());
-        }
-        let result = result.map(|object| Reference {
-            on_cycle: job.on_cycle,
-            ..Reference::published(object)
-        });
-        self.graph.remove(id, result, effects);
-        self.note_if_idle(effects);
     }
 
     #[cold]
@@ -182,12 +199,12 @@ impl<S: Clone + Send + Sync + 'static> State<S> {
         let mut beans = std::collections::BTreeMap::new();
         for &id in members.iter().rev() {
             let creation = &mut self.graph.creations[id];
-            values.push(Box::new(std::mem::take(&mut creation.setter_inputs)));
+            values.push(Box::new(std::mem::take(&mut creation.received)));
             let Some(job) = &mut creation.job else {
                 continue;
             };
             values.push(Box::new(job.scratch.take()));
-            disposables.extend(job.disposable.take().map(|it| (id, creation.bean, it)));
+            disposables.extend(job.disposable.take().map(|it| (id, job.claim.bean, it)));
             let bean: Box<dyn Send> =
                 Box::new((job.object.take(), creation.early_reference.take()));
             beans.insert(creation.instantiated, bean);
@@ -212,22 +229,24 @@ impl<S: Clone + Send + Sync + 'static> State<S> {
             let left_orphans = self.graph.orphan_dependencies(id, now - 1);
             let creation = &mut self.graph.creations[id];
             effects.drop_later(creation.failure.take());
-            if creation.kind == Kind::Shared {
-                self.beans.set(creation.bean, Slot::Vacant);
+            if creation.claim.kind == Kind::Shared {
+                self.beans.set(creation.claim.bean, Slot::Vacant);
                 if let Failure::Error(error) = &failed.failure {
                     let failure = LastFailure {
                         error: error.clone(),
                         at: now,
                         left_orphans,
                     };
-                    let earlier = self.beans.failures.insert(creation.bean, failure);
+                    let earlier = self.beans.failures.insert(creation.claim.bean, failure);
                     effects.drop_later(earlier);
                 }
             }
-            self.graph.remove(id, Err(failed.failure.clone()), effects);
+            self.graph.remove_failed(id, &failed.failure, effects);
         }
         self.wake_closers(effects);
-        self.note_if_idle(effects);
+        if self.is_idle() {
+            self.become_idle(effects);
+        }
     }
 
     /// Whether the hooks of beans that failed with their cycle are running.
@@ -235,13 +254,10 @@ impl<S: Clone + Send + Sync + 'static> State<S> {
         self.cleanups > 0
     }
 
-    #[inline(always)]
-    fn note_if_idle(&mut self, effects: &mut Effects) {
-        if self.is_idle() {
-            self.graph.trim();
-            self.queue.pollers.clear();
-            self.queue.workers.unpark(effects);
-            self.wake_closers(effects);
-        }
+    fn become_idle(&mut self, effects: &mut Effects) {
+        self.graph.trim();
+        self.queue.pollers.clear();
+        self.queue.workers.unpark(effects);
+        self.wake_closers(effects);
     }
 }

@@ -1,21 +1,19 @@
-//! The creations that can go on and that no executor has taken, and who is told of them.
+//! The jobs that can go on and that no executor has taken, and who is told of them.
 
 use std::collections::VecDeque;
 use std::task::Waker;
 
-use super::creation::{Effects, LookupId};
-use crate::factory::frame::CreationId;
+use super::effects::Effects;
+use crate::factory::job::{Job, LookupId};
 
 #[derive(Default)]
 pub(super) struct RunQueue {
-    pub(super) creations: VecDeque<CreationId>,
+    pub(super) jobs: VecDeque<Box<Job>>,
     /// Where callers poll: the lookups that wait from outside of the scope's own creations.
     pub(super) pollers: Vec<LookupId>,
     /// The tasks that close the scope. They are woken like pollers, and when a creation ends.
     pub(super) closers: Vec<Waker>,
     pub(super) workers: Workers,
-    /// Empty. It is memory for an executor's own list.
-    pub(super) spare_list: Vec<CreationId>,
 }
 
 /// Where the context polls: its tasks for this scope.

@@ -1,111 +1,118 @@
 //! Hands jobs to executors, and tells those who poll when there is more to run.
 //!
-//! Invariant: a creation is `Queued` on exactly one list, which is the store's queue or the
-//! [`Effects`] of an executor that is running. Whoever adds to the queue wakes those who poll it.
+//! Invariant: whoever adds to the store's queue wakes those who poll it.
 
 use std::task::Waker;
 
-use super::beans::Beans;
-use super::creation::{Creation, Effects, LookupId, Origin, Status};
+use super::creation::Creation;
+use super::effects::Effects;
 use super::queue::Spare;
-use super::state::{PolledBy, State};
+use super::state::State;
+use super::wait_graph::PolledBy;
 use crate::factory::frame::CreationId;
-use crate::factory::job::{Job, Stage};
+use crate::factory::job::{Job, LookupId};
 
-/// The longest list whose memory a store keeps for the next executor.
-const SPARE_CAPACITY: usize = 256;
-
-/// What an executor is to do with a job.
+/// What an executor is to do with a job that has been through its edges.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Action {
     Run,
     Abort,
+    Park,
+    /// Ask again for the bean on this edge.
+    Retry(u32),
+}
+
+impl Creation {
+    /// This is where a creation waits: it runs only while no declared wait keeps it from its next
+    /// stage. A job stops after each stage that it reaches, so the rule is applied to every one.
+    #[inline(never)]
+    fn action(&mut self, job: &mut Job) -> Action {
+        let next = self.stage.next();
+        if self.failure.is_some() {
+            let may_finish = job.pending.is_some() && !self.cancelled;
+            if !may_finish {
+                return Action::Abort;
+            }
+        } else if let Some(edge) = self.retry_edges.pop() {
+            return Action::Retry(edge);
+        } else if self.blockers[next as usize] > 0 {
+            return Action::Park;
+        }
+        if !self.received.is_empty() {
+            for (edge, _, input) in self.received.extract_if(.., |it| it.1 <= next) {
+                job.receive(edge, input);
+            }
+        }
+        Action::Run
+    }
 }
 
 impl<S: Clone + Send + Sync + 'static> State<S> {
-    /// Takes a creation off its list.
-    #[inline]
-    pub(crate) fn dequeue(&mut self, id: CreationId) -> (&mut Creation, &Beans) {
-        let (creation, beans) = self.creation_and_beans(id);
-        creation.status = Status::Parked;
-        (creation, beans)
-    }
-
-    /// Gives an executor an empty list that has memory already.
-    #[inline]
-    pub(crate) fn swap_spare_list(&mut self, effects: &mut Effects) {
-        std::mem::swap(&mut self.queue.spare_list, &mut effects.runnable);
-    }
-
-    #[inline]
-    pub(crate) fn keep_spare_list(&mut self, effects: &mut Effects) {
-        if (1..=SPARE_CAPACITY).contains(&effects.runnable.capacity()) {
-            self.swap_spare_list(effects);
-        }
-    }
-
     #[inline]
     pub(crate) fn has_failed(&self, id: CreationId) -> bool {
-        self.graph.creations[id].has_failed()
+        self.graph.creations[id].failure.is_some()
     }
 
-    /// Takes out a creation's job, unless it has to wait for an input or is queued again.
-    ///
-    /// This is where a creation waits: it runs only while no declared wait keeps it from its next
-    /// stage. A job stops after each stage that it reaches, so the rule is applied to every one.
-    #[inline(always)]
-    pub(crate) fn take_job(&mut self, id: CreationId) -> Option<(Box<Job>, Action, Origin)> {
-        let creation = &mut self.graph.creations[id];
-        let is_suspended = creation.job.as_ref()?.pending.is_some();
-        let action = match &creation.failure {
-            _ if creation.status != Status::Parked => return None,
-            None if creation.blockers[creation.stage.next() as usize] > 0 => return None,
-            None => Action::Run,
-            Some(_) if is_suspended && !creation.cancelled => Action::Run,
-            Some(_) => Action::Abort,
-        };
-        creation.status = Status::Running { woken: false };
-        let mut job = creation.job.take()?;
-        // Not sooner, so that a `Late` is empty in the factory always, and not by chance.
-        if creation.stage > Stage::Claimed && !creation.setter_inputs.is_empty() {
-            job.received.append(&mut creation.setter_inputs);
+    #[inline]
+    pub(crate) fn action(&mut self, job: &mut Job) -> Action {
+        let creation = &mut self.graph.creations[job.id];
+        creation.woken = false;
+        match creation.in_graph {
+            true => creation.action(job),
+            false => Action::Run,
         }
-        Some((job, action, creation.origin))
+    }
+
+    /// Keeps a job until it is woken, or gets what it waits for. Its claimer goes on without it.
+    #[inline(never)]
+    pub(crate) fn park(&mut self, mut job: Box<Job>, effects: &mut Effects) {
+        let id = job.id;
+        self.part_from_claimer(&mut job, effects);
+        self.graph.enter(id).job = Some(job);
+    }
+
+    #[inline]
+    fn part_from_claimer(&mut self, job: &mut Job, effects: &mut Effects) {
+        self.graph.record_claimers(job.id, effects);
+        effects.stack.push_claimer_of(job);
     }
 
     /// What the waker of the record at `index` does. It may be left from an earlier creation.
     pub(super) fn wake(&mut self, index: u32, effects: &mut Effects) {
-        if let Some(id) = self.graph.creations.key_at(index) {
-            match &mut self.graph.creations[id].status {
-                status @ Status::Parked => {
-                    *status = Status::Queued;
-                    self.queue.creations.push_back(id);
-                    self.notify(id, effects);
-                }
-                Status::Running { woken } => *woken = true,
-                Status::Queued | Status::Ended => {}
-            }
+        if let Some(id) = self.graph.creations.key_at(index)
+            && let Some(job) = self.graph.creations[id].unpark()
+        {
+            self.enqueue(job, effects);
         }
     }
 
-    /// Leaves the runnable creations to others, in their order and before those that are queued.
+    /// Leaves a job to whoever polls the store next.
+    pub(crate) fn enqueue(&mut self, job: Box<Job>, effects: &mut Effects) {
+        self.notify(self.root_of(job.id).id, effects);
+        self.queue.jobs.push_back(job);
+    }
+
+    /// Leaves an executor's jobs to others, in their order and before those that are queued.
     #[inline]
     pub(crate) fn hand_over(&mut self, effects: &mut Effects) {
-        if !effects.runnable.is_empty() {
-            for at in 0..effects.runnable.len() {
-                self.queue.creations.push_front(effects.runnable[at]);
-                self.notify(effects.runnable[at], effects);
-            }
-            effects.runnable.clear();
+        if !effects.stack.is_empty() {
+            self.enqueue_stack(effects);
         }
     }
 
-    fn notify(&mut self, queued: CreationId, effects: &mut Effects) {
+    fn enqueue_stack(&mut self, effects: &mut Effects) {
+        let earlier = self.queue.jobs.len();
+        while let Some(job) = effects.stack.pop() {
+            self.enqueue(job, effects);
+        }
+        self.queue.jobs.rotate_left(earlier);
+    }
+
+    fn notify(&mut self, root: LookupId, effects: &mut Effects) {
         if self.polled_by() == PolledBy::Workers {
             return self.queue.workers.unpark(effects);
         }
-        let origin = self.graph.creations[queued].origin.lookup;
-        self.queue.pollers.push(origin);
+        self.queue.pollers.push(root);
         while let Some(lookup) = self.queue.pollers.pop() {
             if let Some(lookup) = self.graph.lookups.get_mut(lookup)
                 && let Some(waker) = lookup.waker.take()
@@ -129,10 +136,8 @@ impl<S: Clone + Send + Sync + 'static> State<S> {
         self.graph.lookups[lookup].is_nested
     }
 
-    fn is_polled_by(&self, queued: CreationId, lookup: Option<LookupId>) -> bool {
-        lookup.is_none_or(|lookup| {
-            !self.is_nested(lookup) || self.graph.creations[queued].origin.lookup == lookup
-        })
+    fn is_polled_by(&self, queued: &Job, lookup: Option<LookupId>) -> bool {
+        lookup.is_none_or(|lookup| !self.is_nested(lookup) || self.root_of(queued.id).id == lookup)
     }
 
     /// Takes what a lookup is to run of the queue; without one, all of it. What is woken from now
@@ -141,10 +146,10 @@ impl<S: Clone + Send + Sync + 'static> State<S> {
         if let Some(lookup) = lookup {
             self.graph.lookups[lookup].waker = None;
         }
-        for _ in 0..self.queue.creations.len() {
-            match self.queue.creations.pop_back() {
-                Some(id) if self.is_polled_by(id, lookup) => effects.runnable.push(id),
-                Some(id) => self.queue.creations.push_front(id),
+        for _ in 0..self.queue.jobs.len() {
+            match self.queue.jobs.pop_back() {
+                Some(job) if self.is_polled_by(&job, lookup) => effects.stack.push(job),
+                Some(job) => self.queue.jobs.push_front(job),
                 None => {}
             }
         }
@@ -154,8 +159,8 @@ impl<S: Clone + Send + Sync + 'static> State<S> {
     pub(crate) fn park_lookup(&mut self, id: LookupId, waker: &Waker, effects: &mut Effects) {
         self.hand_over(effects);
         if self.polled_by() == PolledBy::Callers {
-            let mut queued = self.queue.creations.iter();
-            if queued.any(|&queued| self.is_polled_by(queued, Some(id))) {
+            let mut queued = self.queue.jobs.iter();
+            if queued.any(|queued| self.is_polled_by(queued, Some(id))) {
                 return effects.wake(waker.clone());
             }
             if !self.is_nested(id) && self.queue.pollers.last() != Some(&id) {
@@ -168,7 +173,7 @@ impl<S: Clone + Send + Sync + 'static> State<S> {
     /// Has a closing task woken when a creation ends, or it has something to run.
     pub(crate) fn park_closer(&mut self, waker: &Waker, effects: &mut Effects) {
         if self.polled_by() == PolledBy::Callers
-            && !(self.queue.creations.is_empty() && effects.runnable.is_empty())
+            && !(self.queue.jobs.is_empty() && effects.stack.is_empty())
         {
             effects.wake(waker.clone());
         } else if !self.queue.closers.iter().any(|it| it.will_wake(waker)) {
@@ -176,12 +181,18 @@ impl<S: Clone + Send + Sync + 'static> State<S> {
         }
     }
 
-    /// The next creation for a worker. The other runnable ones are left to the spare one.
+    /// The next job for an executor whose stack is empty. Only a worker goes on with the queue.
     #[inline]
-    pub(crate) fn next_for_worker(&mut self, effects: &mut Effects) -> Option<CreationId> {
-        let next = effects.runnable.pop();
+    pub(crate) fn dequeue(&mut self, is_worker: bool) -> Option<Box<Job>> {
+        is_worker.then(|| self.queue.jobs.pop_front())?
+    }
+
+    /// A worker is about to run one creation, and leaves the rest of its stack to the spare one.
+    /// Returns whether that has to be spawned.
+    pub(crate) fn share_work(&mut self, running: &mut Job, effects: &mut Effects) -> bool {
+        self.part_from_claimer(running, effects);
         self.hand_over(effects);
-        next.or_else(|| self.queue.creations.pop_front())
+        self.needs_worker(1)
     }
 
     /// Whether the caller has to spawn a spare worker, given that it is `running` so many creations.
@@ -212,7 +223,7 @@ impl<S: Clone + Send + Sync + 'static> State<S> {
             return false;
         }
         workers.spare = Spare::Parked(waker.clone());
-        if !self.queue.creations.is_empty() {
+        if !self.queue.jobs.is_empty() {
             workers.unpark(effects);
         }
         true

@@ -2,11 +2,10 @@
 
 use std::time::Duration;
 
-use super::creation::LookupId;
 use super::state::State;
 use crate::definition::BeanId;
 use crate::factory::frame::CreationId;
-use crate::factory::job::Kind;
+use crate::factory::job::{Kind, LookupId};
 use crate::graph;
 use crate::sync::Instant;
 
@@ -21,13 +20,12 @@ pub(crate) struct Stall {
 
 impl<S: Clone + Send + Sync + 'static> State<S> {
     /// Every bean in creation: first those that wait for no other.
-    pub(crate) fn stalls(&mut self) -> Vec<Stall> {
-        self.graph.link();
+    pub(crate) fn stalls(&self) -> Vec<Stall> {
         let (mut running, mut waiting) = (Vec::new(), Vec::new());
         for id in self.graph.creations.keys() {
-            let creation = &self.graph.creations[id];
-            if matches!(creation.kind, Kind::Shared | Kind::Prototype) {
-                let (bean, awaited) = (creation.bean, self.awaited_by(id));
+            let claim = self.graph.creations[id].claim;
+            if matches!(claim.kind, Kind::Shared | Kind::Prototype) {
+                let (bean, awaited) = (claim.bean, self.awaited_by(id));
                 match awaited.is_empty() {
                     true => running.push(Stall { bean, awaited }),
                     false => waiting.push(Stall { bean, awaited }),
@@ -40,8 +38,8 @@ impl<S: Clone + Send + Sync + 'static> State<S> {
 
     fn awaited_by(&self, id: CreationId) -> Vec<(u16, BeanId)> {
         let mut awaited = Vec::new();
-        for (_, wait) in self.graph.waits_from(id) {
-            let on = &self.graph.creations[wait.on];
+        for on in self.dependencies(id) {
+            let on = self.graph.creations[on].claim;
             let bean = match on.kind {
                 Kind::Fetch { up } => (up, on.bean),
                 _ => (0, on.bean),
@@ -53,17 +51,25 @@ impl<S: Clone + Send + Sync + 'static> State<S> {
         awaited
     }
 
+    /// The creations that this one waits for.
+    fn dependencies(&self, id: CreationId) -> Vec<CreationId> {
+        let mut dependencies = Vec::new();
+        for (_, wait) in self.graph.waits_from(id) {
+            dependencies.push(wait.on);
+        }
+        dependencies.extend(self.graph.unrecorded(self.graph.creations[id].claimed));
+        dependencies
+    }
+
     /// Every creation that has to end before a lookup can.
-    pub(crate) fn awaited_creations(&mut self, lookup: LookupId) -> Vec<(CreationId, Kind)> {
-        self.graph.link();
+    pub(crate) fn awaited_creations(&self, lookup: LookupId) -> Vec<(CreationId, Kind)> {
         let graph = &self.graph;
-        let wait = graph.lookups.get(lookup).and_then(|it| it.wait);
-        let first = wait.and_then(|wait| graph.waits.get(wait)).map(|it| it.on);
-        let awaited = graph::reachable(first, |id| {
-            let waits = graph.waits_from(id);
-            graph.with_cycle(id, waits.iter().map(|it| it.1.on).collect())
+        let first = graph.lookups.get(lookup).and_then(|lookup| {
+            let wait = lookup.wait.and_then(|wait| graph.waits.get(wait));
+            wait.map(|it| it.on).or(graph.unrecorded(lookup.claimed))
         });
-        let kind = |id| (id, graph.creations[id].kind);
+        let awaited = graph::reachable(first, |id| graph.with_cycle(id, self.dependencies(id)));
+        let kind = |id| (id, graph.creations[id].claim.kind);
         awaited.into_iter().map(kind).collect()
     }
 

@@ -5,16 +5,15 @@
 use std::task::Waker;
 
 use super::beans::{Beans, Slot};
-use super::creation::{Creation, Effects, Failure, LookupId, LookupRecord, Origin};
-use super::creation::{Wait, WaitResult};
+use super::creation::{ClaimedBy, Creation, Failure, LookupRecord, Wait, WaitResult};
+use super::effects::Effects;
 use super::ending::Ending;
 use super::queue::RunQueue;
-use super::wait_graph::WaitGraph;
+use super::wait_graph::{PolledBy, WaitGraph};
 use crate::definition::{BeanId, Object};
 use crate::error::Error;
 use crate::factory::frame::{CreationId, Frame};
-use crate::factory::job::Kind;
-use crate::factory::job::Stage;
+use crate::factory::job::{Claim, Job, Kind, LookupId, Reference, RootLookup, Stage};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Phase {
@@ -26,21 +25,13 @@ pub(crate) enum Phase {
     Closed,
 }
 
-/// Who runs a scope's creations.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum PolledBy {
-    /// Whoever waits for one. It is cancelled when the last of them leaves.
-    Callers,
-    /// Tasks of the context, since many callers share the beans. No caller affects it.
-    Workers,
-}
-
 /// What a scope has of a shared bean.
-pub(crate) enum Found {
-    Ready(Object),
+#[derive(Clone, Copy)]
+pub(crate) enum Found<'a> {
+    Ready(&'a Object),
     InCreation(CreationId),
     /// A failure that the asker shares.
-    Failed(Error),
+    Failed(&'a Error),
     Closed,
     /// The asker may claim it.
     Vacant,
@@ -63,7 +54,7 @@ impl<S: Clone + Send + Sync + 'static> State<S> {
         Self {
             phase: Phase::Open,
             beans,
-            graph: WaitGraph::new(polled_by == PolledBy::Workers),
+            graph: WaitGraph::new(polled_by),
             queue: RunQueue::default(),
             cleanups: 0,
             seeds: 0,
@@ -78,10 +69,7 @@ impl<S: Clone + Send + Sync + 'static> State<S> {
 
     #[inline]
     pub(crate) fn polled_by(&self) -> PolledBy {
-        match self.graph.outlives_callers {
-            true => PolledBy::Workers,
-            false => PolledBy::Callers,
-        }
+        self.graph.polled_by
     }
 
     /// Whether nothing is in creation.
@@ -90,6 +78,7 @@ impl<S: Clone + Send + Sync + 'static> State<S> {
         self.graph.creations.len() == 0
     }
 
+    #[inline]
     pub(crate) fn ready(&self, bean: BeanId) -> Option<&Object> {
         self.beans.ready(bean)
     }
@@ -106,20 +95,17 @@ impl<S: Clone + Send + Sync + 'static> State<S> {
     }
 
     #[inline(always)]
-    pub(crate) fn find(&self, bean: BeanId, asker: Origin) -> Found {
+    pub(crate) fn find(&self, bean: BeanId, since: u64, orphaned: u64) -> Found<'_> {
         let slot = self.beans.slot(bean);
         if let Slot::Ready(place) = slot
             && self.phase != Phase::Closed
         {
-            return Found::Ready(self.beans.published[place as usize].clone());
+            return Found::Ready(&self.beans.published[place as usize]);
         }
-        // A failure since the lookup began is its answer, even if someone is trying again. And an
-        // orphan starts no bean again that left orphans: each try could leave more of them.
         if !self.beans.failures.is_empty()
-            && let Some(last) = self.beans.failures.get(&bean)
-            && (last.at > asker.since || last.left_orphans && last.at > asker.orphaned)
+            && let Some(error) = self.shared_failure(bean, since, orphaned)
         {
-            return Found::Failed(last.error.clone());
+            return Found::Failed(error);
         }
         match slot {
             Slot::InCreation(id) if self.phase < Phase::Destroying => Found::InCreation(id),
@@ -128,34 +114,59 @@ impl<S: Clone + Send + Sync + 'static> State<S> {
         }
     }
 
-    /// Adds a creation to the in-creation set, which the caller has to put on a run queue. `waker`
-    /// makes the waker for a new record.
+    /// A failure since the lookup began is its answer, even if someone is trying again. And an
+    /// orphan starts no bean again that left orphans: each try could leave more of them.
+    #[cold]
+    fn shared_failure(&self, bean: BeanId, since: u64, orphaned: u64) -> Option<&Error> {
+        let last = self.beans.failures.get(&bean)?;
+        (last.at > since || last.left_orphans && last.at > orphaned).then_some(&last.error)
+    }
+
+    /// Adds a creation to the in-creation set, and gives its job. Unless it is `claimed_by` someone,
+    /// the caller has to record a wait for it. `waker` makes the waker for a new record.
     #[inline(always)]
     pub(crate) fn claim(
         &mut self,
-        bean: BeanId,
-        kind: Kind,
-        origin: Origin,
+        claim: Claim,
+        root: &RootLookup,
+        claimed_by: Option<ClaimedBy>,
         waker: impl FnOnce(u32) -> Waker,
-    ) -> (CreationId, &mut Creation) {
-        self.graph.lookups[origin.lookup].users += 1;
-        let creations = &mut self.graph.creations;
-        let (id, creation) = creations.reuse_or(|index| Creation::new(origin, waker(index)));
-        creation.reset(bean, kind, origin);
-        if kind == Kind::Shared {
-            creation.position = self.beans.set(bean, Slot::InCreation(id));
+    ) -> Box<Job> {
+        let (id, creation) = self.graph.creations.reuse_or(|| Creation::new(*root));
+        (creation.claim, creation.root, creation.claimed_by) = (claim, *root, claimed_by);
+        (creation.claimed, creation.suspended) = (None, None);
+        let mut job = (creation.job.take()).unwrap_or_else(|| Job::new(id, waker(id.index())));
+        (job.id, job.claim) = (id, claim);
+        if claim.kind == Kind::Shared {
+            job.position = self.beans.set(claim.bean, Slot::InCreation(id));
         }
-        (id, creation)
+        match claimed_by {
+            Some(ClaimedBy::Creation(by, _)) => self.graph.creations[by].claimed = Some(id),
+            Some(ClaimedBy::Lookup(by)) => self.graph.lookups[by].claimed = Some(id),
+            None => {}
+        }
+        job
     }
 
     #[inline]
-    pub(crate) fn creation_and_beans(&mut self, id: CreationId) -> (&mut Creation, &Beans) {
-        (&mut self.graph.creations[id], &self.beans)
+    pub(crate) fn root_of(&self, id: CreationId) -> &RootLookup {
+        &self.graph.creations[id].root
     }
 
-    #[inline]
-    pub(crate) fn schedule(&mut self, id: CreationId, effects: &mut Effects) {
-        self.graph.schedule(id, effects);
+    /// Has a creation end with its root lookup, whose arguments it uses.
+    pub(crate) fn bind_to_lookup(&mut self, id: CreationId) {
+        self.graph.enter(id).has_arguments = true;
+    }
+
+    /// Keeps a bean for a creation's setter. It is held back until the creation is instantiated, so
+    /// that a `Late` is empty in the factory always, and not by chance.
+    pub(crate) fn receive_for_setter(&mut self, id: CreationId, edge: u32, bean: Object) {
+        let input = Reference::published(bean);
+        self.graph.enter(id).receive(edge, Stage::Populated, input);
+    }
+
+    pub(crate) fn is_in_setter_cycle(&self, id: CreationId) -> bool {
+        self.graph.creations[id].in_setter_cycle
     }
 
     pub(crate) fn fail(&mut self, id: CreationId, error: Error, effects: &mut Effects) {
@@ -170,23 +181,22 @@ impl<S: Clone + Send + Sync + 'static> State<S> {
         effects: &mut Effects,
     ) {
         for &member in &members {
-            self.graph.creations[member].in_setter_cycle = true;
+            self.graph.enter(member).in_setter_cycle = true;
         }
         self.graph.join(members, effects);
         for &wait in waits {
-            self.graph.record(wait);
+            self.graph.record(wait, effects);
         }
     }
 
     /// Records a wait for a creation that has just been claimed, and so can close no cycle.
-    #[inline(always)]
-    pub(crate) fn wait_for_claimed(&mut self, wait: Wait) {
-        self.graph.record_claim(wait);
+    pub(crate) fn wait_for_claimed(&mut self, wait: Wait, effects: &mut Effects) {
+        self.graph.record(wait, effects);
     }
 
     /// Records a wait and checks it, in one step.
     pub(crate) fn wait(&mut self, wait: Wait, effects: &mut Effects) {
-        let id = self.graph.record(wait);
+        let id = self.graph.record(wait, effects);
         if self.graph.has_lookups {
             self.graph.resolve_cycles(id, effects);
         }
@@ -200,25 +210,26 @@ impl<S: Clone + Send + Sync + 'static> State<S> {
         Asker {
             creation: caller.filter(|_| creation.is_some()),
             blocks: creation.map_or(Stage::Published, |it| it.stage.next()),
-            failure: creation.and_then(|it| it.failure.clone()),
-            orphaned: creation.map_or(u64::MAX, |it| it.origin.orphaned),
+            has_failed: creation.is_some_and(|it| it.failure.is_some()),
+            orphaned: creation.map_or(u64::MAX, |it| it.root.orphaned),
         }
     }
 
     /// Puts a lookup on record. Its caller has to release it or cancel it.
     #[inline]
-    pub(crate) fn add_lookup(&mut self, asker: &Asker, since: u64) -> Origin {
-        let (id, lookup) = self.graph.lookups.reuse_or(|_| LookupRecord {
+    pub(crate) fn add_lookup(&mut self, asker: &Asker, since: u64) -> RootLookup {
+        let (id, lookup) = self.graph.lookups.reuse_or(|| LookupRecord {
             users: 0,
             frame: Frame::EMPTY,
             is_nested: false,
+            claimed: None,
             wait: None,
             result: None,
             waker: None,
         });
-        (lookup.users, lookup.is_nested) = (1, asker.creation.is_some());
-        Origin {
-            lookup: id,
+        (lookup.users, lookup.is_nested, lookup.claimed) = (1, asker.creation.is_some(), None);
+        RootLookup {
+            id,
             since,
             orphaned: asker.orphaned,
         }
@@ -234,25 +245,47 @@ impl<S: Clone + Send + Sync + 'static> State<S> {
         self.graph.lookups[lookup].frame = frame;
     }
 
+    /// Answers a lookup that will not wait.
+    pub(crate) fn answer(&mut self, lookup: LookupId, result: WaitResult) {
+        self.graph.lookups[lookup].result = Some(result);
+    }
+
+    pub(crate) fn failure_of(&self, id: CreationId) -> Option<Failure> {
+        self.graph.creations[id].failure.clone()
+    }
+
+    /// Whether nothing but its claimer has to do with a creation.
+    #[inline]
+    pub(crate) fn is_only_claimed(&self, id: CreationId) -> bool {
+        !self.graph.creations[id].in_graph
+    }
+
     #[inline]
     pub(crate) fn is_answered(&self, lookup: LookupId) -> bool {
         self.graph.lookups[lookup].result.is_some()
     }
 
+    /// Ends a lookup if it has its result. Its frame may be left in `unused`, which has to be dropped
+    /// without the lock.
     #[inline]
-    pub(crate) fn take_result(&mut self, lookup: LookupId) -> Option<WaitResult> {
-        self.graph.lookups[lookup].result.take()
-    }
-
-    /// Ends a lookup that has its result. What this gives has to be dropped without the lock.
-    #[inline]
-    pub(crate) fn release_lookup(&mut self, lookup: LookupId) -> Option<Frame<S>> {
-        self.graph.release_lookup(lookup)
+    pub(crate) fn take_result(
+        &mut self,
+        id: LookupId,
+        unused: &mut Frame<S>,
+    ) -> Option<WaitResult> {
+        let lookup = &mut self.graph.lookups[id];
+        let result = lookup.result.take()?;
+        lookup.users -= 1;
+        if lookup.users == 0 {
+            std::mem::swap(&mut self.graph.lookups.remove(id).frame, unused);
+        }
+        Some(result)
     }
 
     /// Ends a lookup whose future is dropped.
     pub(crate) fn cancel_lookup(&mut self, id: LookupId, effects: &mut Effects) {
-        self.graph.link();
+        self.graph
+            .record_claimed(self.graph.lookups[id].claimed, effects);
         let lookup = &mut self.graph.lookups[id];
         let (wait, unused) = (
             lookup.wait.take(),
@@ -263,10 +296,7 @@ impl<S: Clone + Send + Sync + 'static> State<S> {
         let on = self.graph.waits[wait].on;
         self.graph.withdraw(wait, effects);
         let wanted = &self.graph.creations[on];
-        if self.polled_by() == PolledBy::Callers
-            && wanted.has_arguments
-            && wanted.origin.lookup == id
-        {
+        if self.polled_by() == PolledBy::Callers && wanted.has_arguments && wanted.root.id == id {
             self.graph.fail(on, &Failure::Cancelled, effects);
         }
     }
@@ -284,7 +314,7 @@ pub(crate) struct Asker {
     /// The creation of this scope that has to wait when the lookup does.
     pub(crate) creation: Option<CreationId>,
     pub(crate) blocks: Stage,
-    /// That creation's, if it has failed. It then gets only beans that are ready.
-    pub(crate) failure: Option<Failure>,
-    orphaned: u64,
+    /// It then gets only beans that are ready.
+    pub(crate) has_failed: bool,
+    pub(crate) orphaned: u64,
 }

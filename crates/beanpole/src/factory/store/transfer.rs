@@ -1,7 +1,6 @@
 //! Moves reloadable beans from the store that made them to the one that will destroy them.
 
 use super::beans::Slot;
-use super::ending::Disposable;
 use super::state::State;
 use crate::definition::BeanId;
 use crate::factory::generation::Instance;
@@ -23,7 +22,7 @@ impl<S: Clone + Send + Sync + 'static> State<S> {
                 bean,
                 object,
                 keep: keep.map(|(_, keep)| keep).collect(),
-                disposable: disposable.map(|at| ending.disposables.remove(at).object),
+                disposable: disposable.map(|at| ending.disposables.remove(at)),
                 looked_up,
             });
         }
@@ -35,13 +34,7 @@ impl<S: Clone + Send + Sync + 'static> State<S> {
         let (bean, ending) = (instance.bean, &mut self.ending);
         debug_assert!(matches!(self.beans.slot(bean), Slot::Vacant));
         self.beans.publish(bean, instance.object);
-        ending
-            .disposables
-            .extend(instance.disposable.map(|object| Disposable {
-                bean,
-                object,
-                awaits_outcome: false,
-            }));
+        ending.disposables.extend(instance.disposable);
         ending
             .looked_up
             .extend(instance.looked_up.into_iter().map(|to| (bean, to)));

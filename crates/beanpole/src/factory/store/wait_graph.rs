@@ -6,21 +6,32 @@
 //!
 //! Invariants: both ends of a wait are in the set. No wait within a cycle is for `Published`. A
 //! creation that has failed waits for nothing.
+//!
+//! Whoever claims a creation waits for it, but that wait is recorded only once the two part: when
+//! the claimer has other work meanwhile, either fails, or the creation waits for another in turn. No
+//! search misses a cycle that way, since a creation that waits for nothing lies on none.
 
 use slab::Slab;
 
-use super::creation::{Creation, Effects, Failure, LookupRecord, OfLookup, OfWait, Purpose};
-use super::creation::{LookupId, Status, Wait, WaitId, WaitResult};
+use super::creation::{ClaimedBy, Creation, Failure, LookupRecord, OfWait, Purpose};
+use super::creation::{Wait, WaitId, WaitResult};
+use super::effects::Effects;
+use crate::definition::Object;
 use crate::factory::arena::Arena;
 use crate::factory::frame::{CreationId, Frame, OfCreation};
-use crate::factory::job::Kind;
-use crate::factory::job::{Reference, Stage};
+use crate::factory::job::{Job, Kind, LookupId, OfLookup, Reference, Stage};
 
 /// How many records a store keeps for later creations while it is idle.
 const SPARE_RECORDS: usize = 64;
 
-/// The most waits that are left out of the lists.
-const UNLINKED: usize = 256;
+/// Who runs a scope's creations.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum PolledBy {
+    /// Whoever waits for one. It is cancelled when the last of them leaves.
+    Callers,
+    /// Tasks of the context, since many callers share the beans. No caller affects it.
+    Workers,
+}
 
 #[derive(Default)]
 pub(super) struct Cycle {
@@ -33,11 +44,8 @@ pub(super) struct WaitGraph<S> {
     pub(super) creations: Arena<OfCreation, Creation>,
     pub(super) waits: Arena<OfWait, Wait>,
     pub(super) lookups: Arena<OfLookup, LookupRecord<S>>,
-    /// The creations whose [`claimed_by`](Creation::claimed_by) may be in no list yet.
-    unlinked: Vec<CreationId>,
     pub(super) cycles: Slab<Cycle>,
-    /// Whether a shared bean's creation goes on when nobody waits for it any more.
-    pub(super) outlives_callers: bool,
+    pub(super) polled_by: PolledBy,
     /// Whether a creation has waited in a lookup. Until one does, the plan vouches that every
     /// wait can end.
     pub(super) has_lookups: bool,
@@ -45,84 +53,99 @@ pub(super) struct WaitGraph<S> {
 }
 
 impl<S: Clone + Send + Sync + 'static> WaitGraph<S> {
-    pub(super) fn new(outlives_callers: bool) -> Self {
+    pub(super) fn new(polled_by: PolledBy) -> Self {
         Self {
             creations: Arena::default(),
             waits: Arena::default(),
             lookups: Arena::default(),
-            unlinked: Vec::new(),
             cycles: Slab::new(),
-            outlives_callers,
+            polled_by,
             has_lookups: false,
             instantiated: 0,
         }
     }
 
-    /// Lets a creation go on, if it can, the next time that someone runs the runnable ones.
-    #[inline(always)]
+    /// Call it before changing anything in a record but its claim. The creation then keeps its
+    /// root lookup on record, which until now its claimer has done.
+    #[inline]
+    pub(super) fn enter(&mut self, id: CreationId) -> &mut Creation {
+        let creation = &mut self.creations[id];
+        if !std::mem::replace(&mut creation.in_graph, true) {
+            self.lookups[creation.root.id].users += 1;
+        }
+        creation
+    }
+
+    /// Makes a creation the next to run, if it is parked.
+    #[inline]
     pub(super) fn schedule(&mut self, id: CreationId, effects: &mut Effects) {
-        match &mut self.creations[id].status {
-            status @ Status::Parked => {
-                *status = Status::Queued;
-                effects.runnable.push(id);
-            }
-            Status::Running { woken } => *woken = true,
-            Status::Queued | Status::Ended => {}
+        if let Some(job) = self.creations[id].unpark() {
+            effects.stack.push(job);
+        }
+    }
+
+    pub(super) fn record(&mut self, wait: Wait, effects: &mut Effects) -> WaitId {
+        if let Some(from) = wait.from {
+            self.record_claimers(from, effects);
+        }
+        self.add(wait)
+    }
+
+    /// Records the wait of whoever has claimed a creation, and of whoever has claimed that, and so
+    /// on. If it is parked with its claimer's job, that goes on without it.
+    pub(super) fn record_claimers(&mut self, id: CreationId, effects: &mut Effects) {
+        if let Some(job) = &mut self.creations[id].job {
+            effects.stack.push_claimer_of(job);
+        }
+        let mut next = Some(id);
+        while let Some(on) = next
+            && let Some(claimed_by) = self.creations[on].claimed_by.take()
+        {
+            let (from, purpose) = match claimed_by {
+                ClaimedBy::Creation(from, edge) => (Some(from), Purpose::Input(edge)),
+                ClaimedBy::Lookup(lookup) => (None, Purpose::Lookup(lookup)),
+            };
+            self.add(Wait::until_published(
+                from,
+                Stage::Instantiated,
+                on,
+                purpose,
+            ));
+            next = from;
+        }
+    }
+
+    /// `claimed`, if it is in creation and its claimer's wait is not on record.
+    pub(super) fn unrecorded(&self, claimed: Option<CreationId>) -> Option<CreationId> {
+        claimed.filter(|&id| {
+            self.creations
+                .get(id)
+                .is_some_and(|it| it.claimed_by.is_some())
+        })
+    }
+
+    /// Records the wait for `claimed`, and those for whatever that has claimed in turn.
+    pub(super) fn record_claimed(&mut self, claimed: Option<CreationId>, effects: &mut Effects) {
+        let next = |&id: &CreationId| self.unrecorded(self.creations[id].claimed);
+        if let Some(last) = std::iter::successors(self.unrecorded(claimed), next).last() {
+            self.record_claimers(last, effects);
         }
     }
 
     #[inline]
-    fn count(&mut self, wait: &Wait) {
-        match (wait.from, wait.purpose) {
-            (None, _) => {}
-            (Some(_), Purpose::Lookup(_)) => self.has_lookups = true,
-            (Some(from), _) => self.creations[from].blockers[wait.blocks as usize] += 1,
-        }
-    }
-
-    pub(super) fn record(&mut self, wait: Wait) -> WaitId {
-        self.count(&wait);
-        self.add_to_lists(wait)
-    }
-
-    /// Records the wait of whoever has just claimed a creation.
-    #[inline(always)]
-    pub(super) fn record_claim(&mut self, wait: Wait) {
-        self.count(&wait);
-        self.creations[wait.on].claimed_by = Some(wait);
-        self.unlinked.push(wait.on);
-        // A lookup can outlive the creation that makes it, which has to find it then.
-        let is_nested_lookup = wait.from.is_some() && matches!(wait.purpose, Purpose::Lookup(_));
-        if is_nested_lookup || self.unlinked.len() > UNLINKED {
-            self.link();
-        }
-    }
-
-    /// Call it before reading or changing the lists of waits.
-    pub(super) fn link(&mut self) {
-        while let Some(id) = self.unlinked.pop() {
-            if let Some(wait) = self
-                .creations
-                .get_mut(id)
-                .and_then(|it| it.claimed_by.take())
-            {
-                self.add_to_lists(wait);
-            }
-        }
-    }
-
-    fn add_to_lists(&mut self, wait: Wait) -> WaitId {
-        let (id, entry) = self.waits.reuse_or(|_| wait);
+    fn add(&mut self, wait: Wait) -> WaitId {
+        let (id, entry) = self.waits.reuse_or(|| wait);
         *entry = wait;
-        let mut add_to = |list: &mut Vec<WaitId>| {
-            if list.len() == list.capacity() {
-                Self::forget_ended(&mut self.waits, list);
-            }
-            list.push(id);
-        };
-        add_to(&mut self.creations[wait.on].waiters);
+        self.enter(wait.on);
+        Self::list(&self.waits, &mut self.creations[wait.on].waiters, id);
         if let Some(from) = wait.from {
-            add_to(&mut self.creations[from].waits);
+            self.enter(from);
+            let waiter = &mut self.creations[from];
+            Self::list(&self.waits, &mut waiter.waits, id);
+            match wait.purpose {
+                Purpose::Lookup(_) => self.has_lookups = true,
+                _ => waiter.blockers[wait.blocks as usize] += 1,
+            }
         }
         if let Purpose::Lookup(lookup) = wait.purpose {
             self.lookups[lookup].wait = Some(id);
@@ -130,11 +153,18 @@ impl<S: Clone + Send + Sync + 'static> WaitGraph<S> {
         id
     }
 
+    #[inline]
+    fn list(waits: &Arena<OfWait, Wait>, list: &mut Vec<WaitId>, id: WaitId) {
+        if list.len() == list.capacity() {
+            Self::forget_ended(waits, list);
+        }
+        list.push(id);
+    }
+
     /// Nothing is in creation.
     #[inline]
     pub(super) fn trim(&mut self) {
         self.has_lookups = false;
-        self.unlinked.clear();
         self.creations.trim(SPARE_RECORDS);
         self.waits.trim(SPARE_RECORDS);
         self.lookups.trim(SPARE_RECORDS);
@@ -148,13 +178,13 @@ impl<S: Clone + Send + Sync + 'static> WaitGraph<S> {
         if lookup.users > 0 {
             return None;
         }
-        let lookup = self.lookups.remove(id)?;
+        let lookup = self.lookups.remove(id);
         Some(std::mem::replace(&mut lookup.frame, Frame::EMPTY))
     }
 
     /// Leaves the list half empty, so that this takes constant time for each wait.
     #[cold]
-    fn forget_ended(waits: &mut Arena<OfWait, Wait>, list: &mut Vec<WaitId>) {
+    fn forget_ended(waits: &Arena<OfWait, Wait>, list: &mut Vec<WaitId>) {
         list.retain(|&id| waits.get(id).is_some());
         list.reserve(list.len());
     }
@@ -199,13 +229,18 @@ impl<S: Clone + Send + Sync + 'static> WaitGraph<S> {
 
     /// Ends a wait with a result.
     pub(super) fn answer(&mut self, id: WaitId, result: WaitResult, effects: &mut Effects) {
-        match self.waits.remove(id) {
-            Some(&mut wait) => self.deliver(wait, result, effects),
+        match self.end_wait(id) {
+            Some(wait) => self.deliver(wait, result, effects),
             None => effects.drop_later(result),
         }
     }
 
-    #[inline(always)]
+    fn end_wait(&mut self, id: WaitId) -> Option<Wait> {
+        self.waits.get(id)?;
+        Some(*self.waits.remove(id))
+    }
+
+    #[inline]
     fn deliver(&mut self, wait: Wait, result: WaitResult, effects: &mut Effects) {
         let from = match (wait.purpose, wait.from) {
             (Purpose::Lookup(lookup), _) => return self.answer_lookup(lookup, result, effects),
@@ -229,32 +264,60 @@ impl<S: Clone + Send + Sync + 'static> WaitGraph<S> {
         }
     }
 
-    /// Takes an ended creation out of the set, and gives the result to all who wait for it.
+    /// Takes a finished creation out of the set, and gives its bean to all who wait for it. Gives
+    /// its claimer's job, if that has not gone on without it.
     #[inline(always)]
-    pub(super) fn remove(&mut self, id: CreationId, result: WaitResult, effects: &mut Effects) {
-        let creation = &mut self.creations[id];
-        let (lookup, first) = (creation.origin.lookup, creation.claimed_by.take());
-        if !creation.waiters.is_empty()
-            || !creation.waits.is_empty()
-            || creation.early_reference.is_some()
-        {
-            self.unlink(id, &result, effects);
+    pub(super) fn remove_finished(
+        &mut self,
+        mut job: Box<Job>,
+        object: Object,
+        effects: &mut Effects,
+    ) -> Option<Box<Job>> {
+        let (id, on_cycle, mut claimer) = (job.id, job.on_cycle, job.claimer.take());
+        let reference = |object| Reference::new(object, on_cycle);
+        if self.creations[id].in_graph {
+            self.leave(id, Ok((&object, on_cycle)), effects);
         }
-        self.creations.remove(id);
-        match first {
-            Some(first) => self.deliver(first, result, effects),
-            None => effects.drop_later(result),
+        let creation = self.creations.remove(id);
+        creation.job = Some(job);
+        match (creation.claimed_by.take(), &mut claimer) {
+            (Some(ClaimedBy::Creation(_, edge)), Some(claimer)) => {
+                claimer.receive(edge, reference(object))
+            }
+            (Some(ClaimedBy::Lookup(lookup)), _) => {
+                self.answer_lookup(lookup, Ok(reference(object)), effects)
+            }
+            _ => effects.drop_object(object),
         }
-        if let Some(frame) = self.release_lookup(lookup) {
-            effects.drop_later(frame);
-        }
+        claimer
     }
 
-    fn unlink(&mut self, id: CreationId, result: &WaitResult, effects: &mut Effects) {
+    /// The same for one that has failed, and whose waiters are all on record.
+    pub(super) fn remove_failed(
+        &mut self,
+        id: CreationId,
+        failure: &Failure,
+        effects: &mut Effects,
+    ) {
+        self.leave(id, Err(failure), effects);
+        self.creations.remove(id);
+    }
+
+    #[inline(never)]
+    fn leave(
+        &mut self,
+        id: CreationId,
+        result: Result<(&Object, bool), &Failure>,
+        effects: &mut Effects,
+    ) {
         // From the last to the first, so that the first waiter is the next to run.
         while let Some(wait) = self.creations[id].waiters.pop() {
-            if let Some(&mut wait) = self.waits.remove(wait) {
-                self.deliver(wait, result.clone(), effects);
+            if let Some(wait) = self.end_wait(wait) {
+                let result = match result {
+                    Ok((object, on_cycle)) => Ok(Reference::new(object.clone(), on_cycle)),
+                    Err(failure) => Err(failure.clone()),
+                };
+                self.deliver(wait, result, effects);
             }
         }
         // A lookup that user code began and kept is an outsider's from now on.
@@ -271,13 +334,24 @@ impl<S: Clone + Send + Sync + 'static> WaitGraph<S> {
                     .for_each(|it| effects.wake(it));
             }
         }
-        if let Some(early) = self.creations[id].early_reference.take() {
-            effects.drop_early_reference(early);
+        let creation = &mut self.creations[id];
+        creation.reset();
+        if let Some(early) = creation.early_reference.take() {
+            effects.drop_object(early.object);
+            early
+                .processors
+                .into_iter()
+                .for_each(|it| effects.drop_later(it));
+        }
+        let root = creation.root.id;
+        if let Some(frame) = self.release_lookup(root) {
+            effects.drop_later(frame);
         }
     }
 
     /// Notes a creation's progress, and ends the waits that were for no more than that.
     pub(super) fn reach(&mut self, id: CreationId, stage: Stage, effects: &mut Effects) {
+        self.enter(id);
         let creation = &mut self.creations[id];
         if creation.stage == Stage::Claimed {
             self.instantiated += 1;
@@ -308,17 +382,17 @@ impl<S: Clone + Send + Sync + 'static> WaitGraph<S> {
         let finished = finished.and_then(|job| job.object.as_ref());
         let reference = match (finished, &on.early_reference) {
             _ if wait.until > on.stage => return,
-            (Some(finished), _) => Reference {
-                on_cycle: true,
-                ..Reference::published(finished.clone())
-            },
+            (Some(finished), _) => Reference::new(finished.clone(), true),
             (None, Some(early)) => early.clone(),
             (None, None) => return,
         };
         if let (Some(processors), Some(taker)) = (&reference.processors, wait.from)
             && wait.purpose != Purpose::Order
         {
-            processors.holders.lock().push(self.creations[taker].bean);
+            processors
+                .holders
+                .lock()
+                .push(self.creations[taker].claim.bean);
         }
         self.answer(id, Ok(reference), effects);
     }
@@ -327,7 +401,6 @@ impl<S: Clone + Send + Sync + 'static> WaitGraph<S> {
     /// get to finish, unless it is `Cancelled`.
     #[cold]
     pub(super) fn fail(&mut self, id: CreationId, failure: &Failure, effects: &mut Effects) {
-        self.link();
         let mut unwanted = Vec::new();
         self.fail_cycle(id, failure, &mut unwanted, effects);
         self.cancel_if_unwanted(unwanted, effects);
@@ -341,7 +414,7 @@ impl<S: Clone + Send + Sync + 'static> WaitGraph<S> {
     }
 
     fn give_up(&mut self, id: WaitId) -> Option<Wait> {
-        let wait = *self.waits.remove(id)?;
+        let wait = self.end_wait(id)?;
         if let Some(from) = wait.from {
             let gave_up_on = &mut self.creations[from].gave_up_on;
             if gave_up_on.last() != Some(&wait.on) {
@@ -365,7 +438,8 @@ impl<S: Clone + Send + Sync + 'static> WaitGraph<S> {
         }
         let cycle = creation.cycle;
         for member in self.members(id) {
-            let creation = &mut self.creations[member];
+            self.record_claimed(self.creations[member].claimed, effects);
+            let creation = self.enter(member);
             creation.failure.get_or_insert_with(|| failure.clone());
             creation.cancelled |= cancels;
             self.schedule(member, effects);
@@ -392,10 +466,12 @@ impl<S: Clone + Send + Sync + 'static> WaitGraph<S> {
 
     /// Waits between cycles never lead in a circle, so a wait from outside keeps one alive.
     fn is_wanted(&mut self, id: CreationId) -> bool {
-        let Creation { cycle, kind, .. } = self.creations[id];
+        let Creation { cycle, claim, .. } = self.creations[id];
+        let kind = claim.kind;
         let is_private = cycle.is_none() && matches!(kind, Kind::Prototype | Kind::Fetch { .. });
-        let is_over = cycle.is_none() && self.creations[id].status == Status::Ended;
-        if is_over || self.outlives_callers && !is_private {
+        let is_over = cycle.is_none() && self.creations[id].has_ended;
+        let is_claimed = self.creations[id].claimed_by.is_some();
+        if is_over || is_claimed || self.polled_by == PolledBy::Workers && !is_private {
             return true;
         }
         self.members(id).into_iter().any(|member| {
@@ -412,14 +488,13 @@ impl<S: Clone + Send + Sync + 'static> WaitGraph<S> {
     /// Tells the creations that a failed one had waited for, and all that they wait for, that they
     /// are orphans. Returns whether there are any.
     pub(super) fn orphan_dependencies(&mut self, id: CreationId, before: u64) -> bool {
-        self.link();
         let mut orphans = std::mem::take(&mut self.creations[id].gave_up_on);
         orphans.retain(|&orphan| self.creations.get(orphan).is_some());
         let any = !orphans.is_empty();
         while let Some(orphan) = orphans.pop() {
-            let origin = &mut self.creations[orphan].origin;
-            if origin.orphaned > before {
-                origin.orphaned = before;
+            let root = &mut self.creations[orphan].root;
+            if root.orphaned > before {
+                root.orphaned = before;
                 orphans.extend(self.waits_from(orphan).iter().map(|(_, wait)| wait.on));
             }
         }
