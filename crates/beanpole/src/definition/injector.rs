@@ -44,11 +44,24 @@ pub(crate) struct Edge {
     pub(crate) kind: DependencyKind,
     /// It stays within a setter cycle, and orders creation.
     pub(crate) is_on_cycle: bool,
+    /// It leads to a singleton of this context.
+    pub(crate) is_to_singleton: bool,
 }
 
 impl Edge {
     /// The parameter of an edge that is not injected.
     pub(crate) const NO_PARAM: u32 = u32::MAX;
+
+    /// What it says about its target is filled in once the plan is whole.
+    pub(crate) fn new(target: Target, param: u32, kind: DependencyKind) -> Self {
+        Self {
+            target,
+            param,
+            kind,
+            is_on_cycle: false,
+            is_to_singleton: false,
+        }
+    }
 
     /// How many of the first parameters have one edge each, to a bean that is there and needs no cast.
     pub(crate) fn count_direct(edges: &[Self]) -> usize {

@@ -49,24 +49,26 @@ impl<Of, T> Arena<Of, T> {
     /// Takes a free entry as it is, or else adds the one that `new` makes.
     #[inline]
     pub(super) fn reuse_or(&mut self, new: impl FnOnce() -> T) -> (Key<Of>, &mut T) {
-        let index = self.free;
-        if index as usize >= self.entries.len() {
-            self.grow(new);
-        }
-        self.serial = self.serial.checked_add(1).unwrap_or(NonZeroU32::MIN);
-        let (serial, of) = (self.serial, PhantomData);
-        let entry = &mut self.entries[index as usize];
-        (entry.serial, self.free, self.len) = (Some(serial), entry.next_free, self.len + 1);
+        let (index, of) = (self.free, PhantomData);
+        let serial = self.serial.checked_add(1).unwrap_or(NonZeroU32::MIN);
+        let entry = match (index as usize) < self.entries.len() {
+            true => &mut self.entries[index as usize],
+            false => Self::grow(&mut self.entries, new),
+        };
+        (entry.serial, self.serial) = (Some(serial), serial);
+        (self.free, self.len) = (entry.next_free, self.len + 1);
         (Key { serial, index, of }, &mut entry.value)
     }
 
     #[cold]
-    fn grow(&mut self, new: impl FnOnce() -> T) {
-        self.entries.push(Entry {
+    fn grow(entries: &mut Vec<Entry<T>>, new: impl FnOnce() -> T) -> &mut Entry<T> {
+        let index = entries.len();
+        entries.push(Entry {
             serial: None,
-            next_free: self.free + 1,
+            next_free: index as u32 + 1,
             value: new(),
         });
+        &mut entries[index]
     }
 
     #[inline]

@@ -24,11 +24,13 @@ pub(super) struct Claimer<'a> {
     pub(super) plan: &'a Plan,
     pub(super) store: &'a Arc<Store>,
     pub(super) scope: ScopeId,
+    /// A further instance of the singleton scope is a generation of reloadable beans.
+    is_generation: bool,
     pub(super) effects: Effects,
 }
 
 impl<'a> Claimer<'a> {
-    #[inline]
+    #[inline(always)]
     pub(super) fn new(store_ref: &'a StoreRef) -> Self {
         let engine = store_ref.engine();
         Self {
@@ -37,8 +39,15 @@ impl<'a> Claimer<'a> {
             plan: &engine.plan,
             store: store_ref.store(),
             scope: store_ref.kind(),
+            is_generation: store_ref.scope().is_some() && store_ref.kind() == ScopeId::SINGLETON,
             effects: Effects::default(),
         }
+    }
+
+    /// Whether this is the store that keeps a shared bean of its engine.
+    #[inline]
+    pub(super) fn keeps(&self, node: &Node) -> bool {
+        node.scope == self.scope && (!self.is_generation || node.reloadable.is_some())
     }
 
     /// Begins a creation for a lookup, and puts its job on the stack.
@@ -46,12 +55,11 @@ impl<'a> Claimer<'a> {
     pub(super) fn claim_for_lookup(
         &mut self,
         state: &mut State,
-        claim: Claim,
+        (claim, node): (Claim, &Node),
         root: &RootLookup,
         given: Given,
         asker: &Asker,
     ) {
-        let node = self.plan.node(claim.bean);
         let job = if asker.creation.is_some() || claim.kind == Kind::Shared && node.is_on_cycle() {
             let waiter = (asker.creation, asker.blocks, Purpose::Lookup(root.id));
             self.claim_and_wait(state, claim, node, root, given, waiter)
@@ -140,7 +148,7 @@ impl<'a> Claimer<'a> {
         if job.inputs.len() < node.edges.len() {
             job.inputs.resize(node.edges.len(), None);
         }
-        if given.is_some() || self.scope == ScopeId::SINGLETON {
+        if given.is_some() || self.is_generation {
             self.give(state, &mut job, given);
         }
         job
@@ -213,14 +221,17 @@ impl<'a> Claimer<'a> {
         {
             return (job, edges);
         }
-        let (up, bean, node) = (
-            edge.target.up,
-            edge.target.bean,
-            self.plan.node_of(&edge.target),
-        );
+        let (up, bean) = (edge.target.up, edge.target.bean);
+        if edge.is_to_singleton
+            && let Some(object) = self.engine.singleton(bean)
+        {
+            give_input(state, &mut job, (edge, index), object);
+            return (job, edges);
+        }
+        let node = self.plan.node_of(&edge.target);
         let (kind, owner) = if up == 0 && node.scope == ScopeId::PROTOTYPE {
             (Kind::Prototype, job.claim.owner)
-        } else if up == 0 && self.store_ref.keeps(node) {
+        } else if up == 0 && self.keeps(node) {
             match state.find(bean, root.since, root.orphaned) {
                 Found::Ready(object) => {
                     let object = object.clone();
@@ -238,9 +249,14 @@ impl<'a> Claimer<'a> {
             give_input(state, &mut job, (edge, index), object);
             return (job, edges);
         } else {
-            (Kind::Fetch { up }, job.claim.owner)
+            (Kind::Fetch, job.claim.owner)
         };
-        let claim = Claim { bean, kind, owner };
+        let claim = Claim {
+            bean,
+            owner,
+            up,
+            kind,
+        };
         let given = injection_point(self.plan, job.claim.bean, edge, node);
         if edge.kind == DependencyKind::Setter || kind == Kind::Shared && node.is_on_cycle() {
             let waiter = (Some(job.id), blocks(edge), Purpose::Input(index as u32));
@@ -251,10 +267,10 @@ impl<'a> Claimer<'a> {
         }
         let claimed_by = Some(ClaimedBy::Creation(job.id, index as u32));
         let mut dependency = self.add_creation(state, claim, node, root, claimed_by, given);
-        dependency.claimer = Some(job);
+        drop(dependency.claimer.replace(job));
         (
             dependency,
-            if matches!(kind, Kind::Fetch { .. }) {
+            if kind == Kind::Fetch {
                 &[]
             } else {
                 &node.edges
@@ -317,7 +333,7 @@ impl<'a> Claimer<'a> {
         {
             job.resolved += 1;
             let node = self.plan.node(bean);
-            if !self.store_ref.keeps(node) || node.definition.is_lazy() {
+            if !self.keeps(node) || node.definition.is_lazy() {
                 continue;
             }
             match state.find(bean, root.since, root.orphaned) {
@@ -347,7 +363,7 @@ impl<'a> Claimer<'a> {
     }
 
     /// A bean of another scope, if it can be had under this store's lock.
-    #[inline(always)]
+    #[inline(never)]
     fn find_elsewhere(
         &self,
         state: &mut State,
@@ -457,7 +473,7 @@ fn blocks(edge: &Edge) -> Stage {
 fn give_input(state: &mut State, job: &mut Job, (edge, index): (&Edge, usize), object: Object) {
     match edge.kind {
         DependencyKind::Setter => state.receive_for_setter(job.id, index as u32, object),
-        _ => job.inputs[index] = Some(object),
+        _ => job.set_input(index, object),
     }
 }
 

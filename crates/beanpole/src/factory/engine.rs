@@ -150,6 +150,8 @@ pub(super) struct ScopeInstance {
 #[derive(Clone)]
 pub(crate) struct ScopeRef(pub(super) Arc<ScopeInstance>);
 
+impl super::frame::ScopeHandle for ScopeRef {}
+
 /// A store that goes back to its thread's pool when its last user drops it, so that a request
 /// allocates no memory for its bookkeeping.
 #[derive(Clone)]

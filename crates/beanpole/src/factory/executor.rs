@@ -14,9 +14,8 @@ use futures::future::BoxFuture;
 use tracing::Instrument;
 
 use super::claim::{Claimer, State};
-use super::engine::{Engine, EngineState, Frame, ScopeRef};
+use super::engine::{Engine, EngineState, Frame};
 use super::job::{Given, Job, Kind, LookupId, Pending, Progress, Reference, RootLookup};
-use super::look_ahead::LookAhead;
 use super::store::{Action, FailedCycle, Failure, Next, PolledBy, Publisher};
 use super::store_ref::StoreRef;
 use super::task_local;
@@ -63,7 +62,7 @@ impl Job {
                 match lookup.as_mut().poll(&mut Context::from_waker(&self.waker)) {
                     Poll::Ready(fetched) => fetched,
                     Poll::Pending => {
-                        self.pending = Some(Pending::Fetch(lookup));
+                        (self.pending, self.has_state) = (Some(Pending::Fetch(lookup)), true);
                         return Progress::Suspended;
                     }
                 }
@@ -105,19 +104,19 @@ impl Drop for Executor<'_> {
 }
 
 impl<'a> Executor<'a> {
-    /// The caller has the store's lock, and has to give it to [`unlock`](Self::unlock).
-    #[inline]
-    pub(super) fn new(store: &'a StoreRef) -> Self {
-        Self {
-            claimer: Claimer::new(store),
-            entered: None,
-            must_yield: false,
-        }
-    }
-
-    #[inline]
+    /// The caller has to [`unlock`](Self::unlock), unless it has changed nothing.
+    #[inline(always)]
     pub(super) fn lock(store: &'a StoreRef) -> (Self, Locked<'a>) {
-        (Self::new(store), store.store().lock())
+        let claimer = Claimer::new(store);
+        let state = claimer.store.lock();
+        (
+            Self {
+                claimer,
+                entered: None,
+                must_yield: false,
+            },
+            state,
+        )
     }
 
     /// Hands over what is still runnable, and carries out what had to wait for the lock.
@@ -206,13 +205,15 @@ impl<'a> Executor<'a> {
                 self.claimer.effects.flush();
             }
             let progress = self.run_job(&mut job, action, root);
+            state = self.claimer.store.lock();
+            if matches!(progress, Progress::Suspended) {
+                let keeps_claimers = self.claimer.holds_up_all(&state, &job, root);
+                state.suspend(job, keeps_claimers, &mut self.claimer.effects);
+                return state;
+            }
             let Claimer {
-                store,
-                store_ref,
-                effects,
-                ..
+                store_ref, effects, ..
             } = &mut self.claimer;
-            state = store.lock();
             match state.put_job(job, progress, *store_ref, effects) {
                 Next::Job(Some(job)) => next = job,
                 Next::Job(None) => return state,
@@ -245,7 +246,7 @@ impl<'a> Executor<'a> {
         }
     }
 
-    #[inline(never)]
+    #[inline(always)]
     fn run_job(&mut self, job: &mut Job, action: Action, root: &RootLookup) -> Progress {
         let Claimer {
             engine,
@@ -270,7 +271,7 @@ impl<'a> Executor<'a> {
                     _ => job.run(engine, node),
                 }
             }
-            Kind::Fetch { up } => job.fetch(engine.ancestor(up), root.since),
+            Kind::Fetch => job.fetch(engine.ancestor(job.claim.up), root.since),
             Kind::All => Progress::Finished,
         };
         match progress {
@@ -375,7 +376,7 @@ impl Drop for Cleanup {
     }
 }
 
-impl Publisher<ScopeRef> for StoreRef {
+impl Publisher for StoreRef {
     #[inline]
     fn publish(&self, bean: BeanId, object: &Object) {
         if let Self::Singletons(engine) = self {
@@ -385,10 +386,6 @@ impl Publisher<ScopeRef> for StoreRef {
 
     fn hooks_of(&self, bean: BeanId) -> &Lifecycle {
         self.engine().plan.definition(bean).lifecycle()
-    }
-
-    fn holds_up_all(&self, state: &State, job: &Job) -> bool {
-        LookAhead::holds_up_all(self, state, job)
     }
 
     fn too_late(&self, bean: BeanId) -> Error {

@@ -210,3 +210,7 @@ impl<S: Clone> Frame<S> {
         Err(cycle)
     }
 }
+
+/// A reference to a scope, as the modules below the engine hold one. Were these bounds spelt out on
+/// each `impl`, the compiler would walk all the engine's fields again in every calling function.
+pub(crate) trait ScopeHandle: Clone + Send + Sync + 'static {}

@@ -6,6 +6,7 @@ use std::task::{Context, Poll, ready};
 
 use futures::future::BoxFuture;
 
+use super::claim::Claimer;
 use super::current_scope::{self, MissingKey};
 use super::engine::{Engine, EngineState, Frame, PooledStore};
 use super::executor::{Executor, Get, Lookup, Poller};
@@ -131,59 +132,65 @@ impl StoreRef {
         given: Given,
         since: u64,
     ) -> Lookup {
-        let (store, mut state) = (self.store().id(), self.store().lock());
-        let asker = state.asker(frame.creation_in(store));
-        let found = match kind {
-            Kind::Shared => state.find(bean, since, asker.orphaned),
-            _ => Found::Vacant,
-        };
-        if let Found::Ready(object) = found {
-            return Lookup::ready(object.clone());
-        }
-        let may_claim = matches!(found, Found::Vacant)
-            && !asker.has_failed
-            && !self.engine().plan.node(bean).is_seed()
-            && (kind == Kind::All || may_create(self.engine(), frame));
-        let (root, mut executor) = (state.add_lookup(&asker, since), Executor::new(&self));
-        let mut rest = frame.caller().is_some().then(|| Rest::of(frame, store));
-        if may_claim {
-            let polled_by = state.polled_by();
-            let mut own = match polled_by {
-                PolledBy::Callers => std::mem::replace(frame, Frame::EMPTY),
-                PolledBy::Workers => self.detach(frame),
+        let (mut rest, mut unused) = (None, Frame::EMPTY);
+        let (lookup, result) = {
+            let (mut executor, mut state) = Executor::lock(&self);
+            let Claimer {
+                engine,
+                plan,
+                store,
+                ..
+            } = executor.claimer;
+            let (asker, node) = (state.asker(frame.creation_in(store.id())), plan.node(bean));
+            let is_vacant = match kind {
+                Kind::Shared => match state.find(bean, since, asker.orphaned) {
+                    Found::Ready(object) => return Lookup::ready(object.clone()),
+                    found => matches!(found, Found::Vacant) && !node.is_seed(),
+                },
+                _ => true,
             };
-            if kind != Kind::Prototype {
-                let creation = None;
-                own.set_caller(Caller {
-                    store,
-                    creation,
-                    bean,
-                });
+            let root = state.add_lookup(&asker, since);
+            if frame.caller().is_some() {
+                rest = Some(Rest::of(frame, store.id()));
             }
-            state.set_frame(root.id, own);
-            let claim = Claim {
-                kind,
-                ..Claim::shared(bean)
-            };
-            executor
+            if is_vacant && !asker.has_failed && (may_create(engine, frame) || kind == Kind::All) {
+                let polled_by = state.polled_by();
+                let own = state.frame_mut(root.id);
+                match polled_by {
+                    PolledBy::Callers => std::mem::swap(own, frame),
+                    PolledBy::Workers => *own = self.detach(frame),
+                }
+                if kind != Kind::Prototype {
+                    own.set_caller(Caller {
+                        store: store.id(),
+                        creation: None,
+                        bean,
+                    });
+                }
+                let claim = Claim {
+                    kind,
+                    ..Claim::shared(bean)
+                };
+                executor
+                    .claimer
+                    .claim_for_lookup(&mut state, (claim, node), &root, given, &asker);
+                if polled_by == PolledBy::Callers {
+                    state = executor.run(state, Poller::Lookup(root.id));
+                }
+            } else if executor
                 .claimer
-                .claim_for_lookup(&mut state, claim, &root, given, &asker);
-            if polled_by == PolledBy::Callers {
-                state = executor.run(state, Poller::Lookup(root.id));
+                .wait_or_refuse(&mut state, bean, &root, &asker)
+            {
+                rest.get_or_insert_default().retry = Some((frame.clone(), given));
             }
-        } else if executor
-            .claimer
-            .wait_or_refuse(&mut state, bean, &root, &asker)
-        {
-            rest.get_or_insert_default().retry = Some((frame.clone(), given));
-        }
-        let result = state.take_result(root.id, frame);
-        executor.unlock(state);
-        drop(executor);
+            let result = state.take_result(root.id, &mut unused);
+            executor.unlock(state);
+            (root.id, result)
+        };
         match result {
             Some(Ok(reference)) if reference.processors.is_none() => Lookup::Ready(Ok(reference)),
             Some(result) => self.conclude(bean, result, rest),
-            None => Lookup::Pending(Box::pin(Waiting::new(self, bean, root.id, rest))),
+            None => Lookup::Pending(Box::pin(Waiting::new(self, bean, lookup, rest))),
         }
     }
 
@@ -229,6 +236,7 @@ impl StoreRef {
 
     /// The frame of a creation that belongs to the context. Of its callers, only the singletons of
     /// relatives are sure to outlive it.
+    #[inline(never)]
     fn detach(&self, frame: &Frame) -> Frame {
         let is_lasting = |store| {
             self.engine()

@@ -20,8 +20,8 @@ pub(super) enum Kind {
     Shared,
     /// An instance for the one who waits for it.
     Prototype,
-    /// Nothing: it gets a bean from another scope, `up` contexts up, for the one who waits for it.
-    Fetch { up: u16 },
+    /// Nothing: it gets a bean from another scope, for the one who waits for it.
+    Fetch,
     /// Nothing: it needs a list of beans, as a start does.
     All,
 }
@@ -46,6 +46,8 @@ pub(super) struct RootLookup {
 #[derive(Clone, Copy)]
 pub(super) struct Claim {
     pub(super) bean: BeanId,
+    /// How many contexts up that is. Only a fetch goes up.
+    pub(super) up: u16,
     pub(super) kind: Kind,
     /// The shared bean that it is, or is made for.
     pub(super) owner: BeanId,
@@ -55,13 +57,18 @@ impl Claim {
     /// For a record or a job that has not been used yet.
     pub(super) const NONE: Self = Self {
         bean: BeanId::new(0),
+        up: 0,
         kind: Kind::All,
         owner: BeanId::new(0),
     };
 
     pub(super) fn shared(bean: BeanId) -> Self {
-        let (kind, owner) = (Kind::Shared, bean);
-        Self { bean, kind, owner }
+        Self {
+            bean,
+            up: 0,
+            kind: Kind::Shared,
+            owner: bean,
+        }
     }
 }
 
@@ -213,6 +220,8 @@ pub(super) struct Job {
     /// It was fetched from another scope, and came unpublished.
     pub(super) on_cycle: bool,
     pub(super) span: Option<Span>,
+    /// It has done more than call its factory, and so may hold more than its inputs.
+    pub(super) has_state: bool,
 }
 
 impl Job {
@@ -240,17 +249,31 @@ impl Job {
             processors: None,
             on_cycle: false,
             span: None,
+            has_state: false,
         })
     }
 
-    /// Takes the bean for an edge.
+    /// Takes the bean for an edge from a creation that it has claimed.
     #[inline(always)]
-    pub(super) fn receive(&mut self, edge: u32, input: Reference) {
+    pub(super) fn receive(&mut self, edge: u32, object: Object, on_cycle: bool) {
+        match on_cycle {
+            true => self.receive_reference(edge, Reference::new(object, true)),
+            false => self.set_input(edge as usize, object),
+        }
+    }
+
+    pub(super) fn receive_reference(&mut self, edge: u32, input: Reference) {
         if input.on_cycle {
             self.received.push((edge, input));
+            self.has_state = true;
         } else {
-            self.inputs[edge as usize] = Some(input.object);
+            self.set_input(edge as usize, input.object);
         }
+    }
+
+    #[inline(always)]
+    pub(super) fn set_input(&mut self, edge: usize, object: Object) {
+        drop(self.inputs[edge].replace(object));
     }
 }
 
@@ -264,10 +287,10 @@ impl Stack {
         self.0.is_none()
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn push(&mut self, mut job: Box<Job>) {
-        job.below = self.0.take();
-        self.0 = Some(job);
+        std::mem::swap(&mut job.below, &mut self.0);
+        drop(self.0.replace(job));
     }
 
     #[inline]

@@ -3,15 +3,14 @@
 //! Often nothing can, as when every other bean of a request needs its transaction. The job then
 //! keeps its claimers, and they go on as if it had never stopped.
 
-use super::claim::State;
+use super::claim::{Claimer, State};
 use super::job::{Job, RootLookup};
 use super::store::Found;
-use super::store_ref::StoreRef;
-use crate::definition::{DependencyKind, Edge};
-use crate::plan::{Node, ScopeId};
+use crate::definition::{BeanId, DependencyKind, Edge};
+use crate::plan::ScopeId;
 
 /// After so many beans and edges, something is taken to be able to begin. That is never wrong.
-const LIMIT: u32 = 128;
+const LIMIT: usize = 128;
 
 /// Of some edges, the greatest decides.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -22,84 +21,87 @@ enum Outlook {
     CanBegin,
 }
 
-pub(super) struct LookAhead<'a> {
-    store: &'a StoreRef,
+struct LookAhead<'a> {
+    claimer: &'a Claimer<'a>,
     state: &'a State,
     root: &'a RootLookup,
-    steps: u32,
+    steps: usize,
+    /// The last unclaimed bean that was found to be held up. Most are needed more than once.
+    held_up: Option<BeanId>,
 }
 
-impl<'a> LookAhead<'a> {
+impl Claimer<'_> {
     /// Whether all that is left to the claimers of `suspended` has to wait for it.
-    pub(super) fn holds_up_all(store: &'a StoreRef, state: &'a State, suspended: &Job) -> bool {
-        let (root, steps) = (state.root_of(suspended.id), 0);
-        let (mut ahead, mut job) = (
-            Self {
-                store,
-                state,
-                root,
-                steps,
-            },
-            suspended,
-        );
+    #[inline(never)]
+    pub(super) fn holds_up_all(&self, state: &State, suspended: &Job, root: &RootLookup) -> bool {
+        let mut ahead = LookAhead {
+            claimer: self,
+            state,
+            root,
+            steps: 0,
+            held_up: None,
+        };
+        let mut job = suspended;
         while let Some(claimer) = &job.claimer {
-            let edges = &store.engine().plan.node(claimer.claim.bean).edges;
-            if !state.is_only_claimed(claimer.id)
-                || ahead.edges(&edges[claimer.resolved..]) == Outlook::CanBegin
-            {
+            let left = &self.plan.node(claimer.claim.bean).edges[claimer.resolved..];
+            if !state.is_only_claimed(claimer.id) || ahead.edges(left) == Outlook::CanBegin {
                 return false;
             }
             job = claimer;
         }
         true
     }
+}
 
+impl LookAhead<'_> {
+    #[inline(always)]
     fn edges(&mut self, edges: &[Edge]) -> Outlook {
-        self.steps += 1 + edges.len().min(LIMIT as usize) as u32;
+        self.steps += 1 + edges.len();
         if self.steps > LIMIT {
             return Outlook::CanBegin;
         }
         let mut outlook = Outlook::Ready;
         for edge in edges {
+            let bean = edge.target.bean;
             outlook = outlook.max(match edge.kind {
                 DependencyKind::Provider => Outlook::Ready,
                 DependencyKind::Setter => Outlook::CanBegin,
-                _ => self.edge(edge),
+                _ if edge.target.up > 0 => self.of_ancestor(edge),
+                _ if edge.is_to_singleton && self.claimer.engine.cells.is_set(bean) => {
+                    Outlook::Ready
+                }
+                _ if self.held_up == Some(bean) => Outlook::HeldUp,
+                _ => self.bean(bean),
             });
         }
         outlook
     }
 
-    fn edge(&mut self, edge: &Edge) -> Outlook {
-        let (engine, bean) = (
-            self.store.engine().ancestor(edge.target.up),
-            edge.target.bean,
-        );
-        let (node, is_local) = (engine.plan.node(bean), edge.target.up == 0);
-        if is_local && node.scope == ScopeId::PROTOTYPE {
-            return self.unclaimed(node);
-        }
-        if !is_local || !self.store.keeps(node) {
-            let is_ready = engine.cells.is_set(bean) || node.reloadable.is_some();
-            return if is_ready {
-                Outlook::Ready
-            } else {
-                Outlook::CanBegin
-            };
-        }
-        match self.state.find(bean, self.root.since, self.root.orphaned) {
-            Found::Ready(_) => Outlook::Ready,
-            Found::InCreation(id) if self.state.root_of(id).id == self.root.id => Outlook::HeldUp,
-            Found::Vacant if node.is_seed() => Outlook::Ready,
-            Found::Vacant if !node.is_on_cycle() => self.unclaimed(node),
-            _ => Outlook::CanBegin,
+    fn of_ancestor(&self, edge: &Edge) -> Outlook {
+        let ancestor = self.claimer.engine.ancestor(edge.target.up);
+        match ancestor.cells.is_set(edge.target.bean) {
+            true => Outlook::Ready,
+            false => Outlook::CanBegin,
         }
     }
 
-    fn unclaimed(&mut self, node: &Node) -> Outlook {
-        match self.edges(&node.edges) {
-            Outlook::HeldUp => Outlook::HeldUp,
-            Outlook::Ready | Outlook::CanBegin => Outlook::CanBegin,
+    fn bean(&mut self, bean: BeanId) -> Outlook {
+        let (node, root) = (self.claimer.plan.node(bean), self.root);
+        let found = match node.scope {
+            ScopeId::PROTOTYPE => Found::Vacant,
+            _ if self.claimer.keeps(node) => self.state.find(bean, root.since, root.orphaned),
+            _ if node.reloadable.is_some() => return Outlook::Ready,
+            _ => return Outlook::CanBegin,
+        };
+        match found {
+            Found::Ready(_) => Outlook::Ready,
+            Found::Vacant if node.is_seed() => Outlook::Ready,
+            Found::InCreation(id) if self.state.root_of(id).id == root.id => Outlook::HeldUp,
+            Found::Vacant if !node.is_on_cycle() && self.edges(&node.edges) == Outlook::HeldUp => {
+                self.held_up = Some(bean);
+                Outlook::HeldUp
+            }
+            _ => Outlook::CanBegin,
         }
     }
 }

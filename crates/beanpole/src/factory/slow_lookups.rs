@@ -6,6 +6,7 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
+use super::frame::ScopeHandle;
 use super::frame::{CreationId, StoreId};
 use super::job::{Kind, LookupId};
 use super::store::Store;
@@ -33,7 +34,7 @@ impl<S> Default for SlowLookups<S> {
     }
 }
 
-impl<S: Clone + Send + Sync + 'static> SlowLookups<S> {
+impl<S: ScopeHandle> SlowLookups<S> {
     pub(super) fn list(&self, lookup: SlowLookup<S>) -> Listing<'_, S> {
         let (lookup, mut listed) = (Arc::new(lookup), self.0.lock());
         for &waiter in &lookup.waiters {
@@ -46,7 +47,7 @@ impl<S: Clone + Send + Sync + 'static> SlowLookups<S> {
 /// Keeps a lookup on the list.
 pub(super) struct Listing<'a, S>(&'a SlowLookups<S>, Arc<SlowLookup<S>>);
 
-impl<S: Clone + Send + Sync + 'static> Listing<'_, S> {
+impl<S: ScopeHandle> Listing<'_, S> {
     /// The beans wanted on a cycle through this lookup, if it has to be refused. One that stands
     /// for a declared edge never has to be: the cycle has another, which user code made.
     pub(super) fn cycle(&self) -> Option<Vec<Hop>> {
@@ -60,7 +61,7 @@ impl<S: Clone + Send + Sync + 'static> Listing<'_, S> {
             for (creation, kind) in creations {
                 for lookup in listed.get(&(store.id(), creation)).into_iter().flatten() {
                     let key = Arc::as_ptr(lookup);
-                    if key != own_key || !matches!(kind, Kind::Fetch { .. }) {
+                    if key != own_key || kind != Kind::Fetch {
                         seen.insert(key, Arc::clone(lookup));
                         next.push(key);
                     }

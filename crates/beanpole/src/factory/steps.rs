@@ -56,10 +56,12 @@ impl Job {
         let is_watched = tracing::level_enabled!(Level::DEBUG) || node.scope == ScopeId::SINGLETON;
         let span = is_watched.then(|| self.enter_span(engine, node)).flatten();
         let progress = user::call(|| self.run_steps(engine, node));
+        let progress =
+            progress.unwrap_or_else(|cause| Progress::Failed(self.failure(engine, cause)));
         if let Some(entered) = span {
             drop(entered);
         }
-        progress.unwrap_or_else(|cause| Progress::Failed(self.failure(engine, cause)))
+        progress
     }
 
     #[inline(never)]
@@ -69,37 +71,57 @@ impl Job {
             let (bean, scope) = (node.definition.name(), node.definition.scope().as_str());
             self.span =
                 Some(tracing::debug_span!("create", bean, scope)).filter(|it| !it.is_none());
+            self.has_state |= self.span.is_some();
         }
         Some(Box::new(self.span.clone()?.entered()))
     }
 
     #[inline(always)]
     fn run_steps(&mut self, engine: &Arc<Engine>, node: &Node) -> Result<Progress, BoxError> {
+        if (self.has_state || self.steps.has_any_before(Step::Instantiate))
+            && let Some(stopped) = self.run_up_to_factory(engine, node)?
+        {
+            return Ok(stopped);
+        }
+        if self.steps.take(Step::Instantiate) && self.instantiate(engine, node)?.is_pending() {
+            return Ok(Progress::Suspended);
+        }
+        if self.steps.is_empty() {
+            return Ok(Progress::Finished);
+        }
+        Ok(self
+            .run_up_to_factory(engine, node)?
+            .unwrap_or(Progress::Finished))
+    }
+
+    /// Runs steps until the factory is next or none is left. Says so if the job has to stop before.
+    #[inline(never)]
+    fn run_up_to_factory(
+        &mut self,
+        engine: &Arc<Engine>,
+        node: &Node,
+    ) -> Result<Option<Progress>, BoxError> {
+        self.has_state = true;
         loop {
-            if (self.pending.is_some() || !self.received.is_empty())
-                && let Some(stopped) = self.finish_step()?
-            {
-                return Ok(stopped);
+            if let Some(stopped) = self.finish_step()? {
+                return Ok(Some(stopped));
             }
             let Some(step) = self.steps.pop_first() else {
-                return Ok(Progress::Finished);
+                return Ok(None);
             };
+            if step == Step::Instantiate {
+                self.steps.insert(step);
+                return Ok(None);
+            }
             self.step = Some(step);
-            let stopped = match step {
-                Step::Instantiate => self
-                    .instantiate(engine, node)?
-                    .then_some(Progress::Suspended),
-                _ => self.run_step(step, engine, node)?.map(Progress::Reached),
-            };
-            if let Some(stopped) = stopped {
-                return Ok(stopped);
+            if let Some(stage) = self.run_step(step, engine, node)? {
+                return Ok(Some(Progress::Reached(stage)));
             }
         }
     }
 
     /// Polls the future of the step that is running, and then takes up what came from the bean's
     /// cycle. Says so if the job has to stop.
-    #[inline(never)]
     fn finish_step(&mut self) -> Result<Option<Progress>, BoxError> {
         loop {
             let cx = &mut Context::from_waker(&self.waker);
@@ -126,9 +148,10 @@ impl Job {
         }
     }
 
-    /// Calls the factory. Returns whether that has suspended.
+    /// Calls the factory.
     #[inline(always)]
-    fn instantiate(&mut self, engine: &Arc<Engine>, node: &Node) -> Result<bool, BoxError> {
+    fn instantiate(&mut self, engine: &Arc<Engine>, node: &Node) -> Result<Poll<()>, BoxError> {
+        self.step = Some(Step::Instantiate);
         let mut from = injector(engine, node, &mut self.inputs, &mut self.scratch);
         let made = (node.definition.construct)(&mut from)?;
         if let Some(scratch) = &mut self.scratch {
@@ -136,29 +159,22 @@ impl Job {
         }
         let mut making = match made {
             Made::Ready(object) => {
-                self.object = Some(object);
-                return Ok(false);
+                drop(self.object.replace(object));
+                return Ok(Poll::Ready(()));
             }
             Made::Async(making) => making,
             Made::Blocking(work) => on_blocking_pool(work),
         };
-        match making
+        let polled = making
             .as_mut()
-            .poll(&mut Context::from_waker(&self.waker))?
-        {
-            Poll::Ready(object) => {
-                self.object = Some(object);
-                Ok(false)
-            }
-            Poll::Pending => {
-                self.pending = Some(Pending::Factory(making));
-                Ok(true)
-            }
+            .poll(&mut Context::from_waker(&self.waker))?;
+        if polled.is_pending() {
+            (self.pending, self.has_state) = (Some(Pending::Factory(making)), true);
         }
+        Ok(polled.map(|object| drop(self.object.replace(object))))
     }
 
     /// Gives the stage that the bean has reached, if its store has to know.
-    #[inline(never)]
     fn run_step(
         &mut self,
         step: Step,
@@ -334,24 +350,31 @@ impl Job {
     /// Drops all but the result, so whoever hears of that finds no other trace of the creation.
     #[inline]
     pub(super) fn clear(&mut self) {
-        let inputs = self.inputs.get(..self.resolved).unwrap_or_default();
-        let has_inputs = inputs.iter().any(Option::is_some) || !self.received.is_empty();
-        let is_processed = self.raw.is_some() || self.processors.is_some();
-        let is_running = self.pending.is_some() || self.span.is_some();
-        if has_inputs || is_processed || is_running || self.scratch.is_some() {
+        let mut inputs = self.inputs.get(..self.resolved).unwrap_or_default().iter();
+        if self.has_state || self.scratch.is_some() || inputs.any(Option::is_some) {
             self.drop_values();
         }
     }
 
     #[inline(never)]
     fn drop_values(&mut self) {
-        user::let_go(self.pending.take());
-        self.inputs
+        self.has_state = false;
+        if self.pending.is_some() {
+            user::let_go(self.pending.take());
+        }
+        for input in self
+            .inputs
             .iter_mut()
-            .for_each(|it| user::let_go(it.take()));
+            .take(self.resolved)
+            .filter(|it| it.is_some())
+        {
+            user::let_go(input.take());
+        }
+        if !self.received.is_empty() || self.raw.is_some() || self.processors.is_some() {
+            user::let_go(std::mem::take(&mut self.received));
+            user::let_go((self.raw.take(), self.early.take(), self.processors.take()));
+        }
         self.span = None;
-        user::let_go(std::mem::take(&mut self.received));
-        user::let_go((self.raw.take(), self.early.take(), self.processors.take()));
         if let Some(scratch) = &mut self.scratch {
             let keep = std::mem::take(&mut scratch.keep);
             user::let_go(std::mem::take(&mut **scratch));

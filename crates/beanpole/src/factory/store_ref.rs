@@ -7,7 +7,7 @@ use super::frame::StoreId;
 use super::store::Stall;
 use crate::definition::BeanId;
 use crate::error::{ErrorKind, Fault};
-use crate::plan::{Node, ScopeId};
+use crate::plan::ScopeId;
 use crate::sync::{Instant, Ordering, sleep};
 
 /// The most beans that a report of a stall lists.
@@ -59,18 +59,7 @@ impl StoreRef {
         }
     }
 
-    /// Whether this is the store that keeps a shared bean of its engine.
     #[inline]
-    pub(super) fn keeps(&self, node: &Node) -> bool {
-        match self {
-            Self::Singletons(_) => node.scope == ScopeId::SINGLETON,
-            // A further instance of the singleton scope is a generation of reloadable beans.
-            Self::Scope(scope) if scope.kind() == ScopeId::SINGLETON => node.reloadable.is_some(),
-            Self::Scope(scope) => node.scope == scope.kind(),
-            Self::Private(..) => false,
-        }
-    }
-
     pub(super) fn scope(&self) -> Option<&ScopeRef> {
         match self {
             Self::Scope(scope) => Some(scope),

@@ -27,6 +27,19 @@ impl Plan {
         self.link_processors(report);
     }
 
+    /// Notes on each edge what the engine would otherwise work out for every instance. Call it once
+    /// cycles are known.
+    pub(super) fn annotate_edges(&mut self, bean: BeanId) {
+        for at in 0..self.node(bean).edges.len() {
+            let edge = &self.node(bean).edges[at];
+            let is_on_cycle = self.stays_in_cycle(bean, edge);
+            let is_to_singleton =
+                edge.target.up == 0 && self.node(edge.target.bean).scope == ScopeId::SINGLETON;
+            let edge = &mut self.nodes[bean.index()].edges[at];
+            (edge.is_on_cycle, edge.is_to_singleton) = (is_on_cycle, is_to_singleton);
+        }
+    }
+
     pub(super) fn edges_of(&self, bean: BeanId, report: &mut Report) -> Vec<Edge> {
         let definition = self.definition(bean);
         let depends_on = &definition.details().depends_on;
@@ -42,12 +55,7 @@ impl Plan {
                 asker: Some(bean),
                 in_parent: param.in_parent,
             };
-            let edge = |target| Edge {
-                target,
-                param: index,
-                kind: wanted.kind,
-                is_on_cycle: false,
-            };
+            let edge = |target| Edge::new(target, index, wanted.kind);
             if wanted.arity == Arity::All {
                 edges.extend(self.choose_all(&query).into_iter().map(edge));
                 continue;
@@ -67,12 +75,11 @@ impl Plan {
         }
         for name in depends_on {
             match self.named(name) {
-                Some(found) => edges.push(Edge {
-                    target: target(found, self.definition_named(found), None),
-                    param: Edge::NO_PARAM,
-                    kind: DependencyKind::DependsOn,
-                    is_on_cycle: false,
-                }),
+                Some(found) => edges.push(Edge::new(
+                    target(found, self.definition_named(found), None),
+                    Edge::NO_PARAM,
+                    DependencyKind::DependsOn,
+                )),
                 None => report.fault_at(bean, || {
                     self.no_such_name(name)
                         .via([definition.hop().depending_on(name)])
@@ -112,11 +119,8 @@ impl Plan {
             let node = &mut self.nodes[bean.index()];
             let definition = &node.definition;
             if !too_early.contains(&bean) && definition.origin != Origin::Seed {
-                let links = processors.iter().map(|target| Edge {
-                    target: target.clone(),
-                    param: Edge::NO_PARAM,
-                    kind: DependencyKind::Processor,
-                    is_on_cycle: false,
+                let links = processors.iter().map(|target| {
+                    Edge::new(target.clone(), Edge::NO_PARAM, DependencyKind::Processor)
                 });
                 node.edges = node.edges.iter().cloned().chain(links).collect();
             } else if too_early.contains(&bean) && !definition.provides::<dyn BeanProcessor>() {

@@ -157,10 +157,7 @@ impl Plan {
         plan.find_cycles(definitions.refuse_cycles, &mut report);
         for bean in plan.ids() {
             plan.nodes[bean.index()].steps = plan.steps_of(bean);
-            for at in 0..plan.node(bean).edges.len() {
-                let stays = plan.stays_in_cycle(bean, &plan.node(bean).edges[at]);
-                plan.nodes[bean.index()].edges[at].is_on_cycle = stays;
-            }
+            plan.annotate_edges(bean);
         }
         plan.check_captures(&mut report);
         plan.check_reloadables_of_parents(&mut report);

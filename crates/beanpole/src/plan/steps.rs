@@ -73,6 +73,24 @@ impl Steps {
         }
     }
 
+    /// Removes a step, and says whether it was there.
+    #[inline]
+    pub(crate) fn take(&mut self, step: Step) -> bool {
+        let had = self.contains(step);
+        self.0 &= !(1 << step as u16);
+        had
+    }
+
+    #[inline]
+    pub(crate) fn is_empty(self) -> bool {
+        self.0 == 0
+    }
+
+    #[inline]
+    pub(crate) fn has_any_before(self, step: Step) -> bool {
+        self.0 & ((1 << step as u16) - 1) != 0
+    }
+
     #[inline]
     pub(crate) fn pop_first(&mut self) -> Option<Step> {
         let first = *ALL.get(self.0.trailing_zeros() as usize)?;

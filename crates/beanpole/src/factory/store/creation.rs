@@ -184,7 +184,7 @@ impl Creation {
     #[inline]
     pub(super) fn receive(&mut self, edge: u32, blocks: Stage, input: Reference) {
         match &mut self.job {
-            Some(job) if blocks == Stage::Instantiated => job.receive(edge, input),
+            Some(job) if blocks == Stage::Instantiated => job.receive_reference(edge, input),
             _ => self.received.push((edge, blocks, input)),
         }
     }

@@ -9,10 +9,11 @@ use super::creation::{Failure, Purpose, Wait, WaitId};
 use super::effects::Effects;
 use super::wait_graph::{Cycle, WaitGraph};
 use crate::factory::frame::CreationId;
+use crate::factory::frame::ScopeHandle;
 use crate::factory::job::{Kind, Stage};
 use crate::graph;
 
-impl<S: Clone + Send + Sync + 'static> WaitGraph<S> {
+impl<S: ScopeHandle> WaitGraph<S> {
     /// Makes sure that a wait which has just been recorded can end.
     #[cold]
     pub(super) fn resolve_cycles(&mut self, new: WaitId, effects: &mut Effects) {

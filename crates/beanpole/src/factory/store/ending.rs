@@ -6,6 +6,7 @@ use std::sync::Arc;
 use rustc_hash::FxHashSet;
 
 use crate::definition::{BeanId, Keep};
+use crate::factory::frame::ScopeHandle;
 use crate::factory::generation::{Generation, GenerationLease};
 use crate::factory::job::Disposable;
 use crate::factory::shared_ending::SharedEnding;
@@ -52,7 +53,7 @@ pub(crate) struct Ending<S> {
     pub(crate) close: Option<SharedEnding>,
 }
 
-impl<S: Send + Sync + 'static> Ending<S> {
+impl<S: ScopeHandle> Ending<S> {
     #[inline]
     pub(super) fn owns_values(&self) -> bool {
         !self.held.is_empty() || !self.ancestors_generations.is_empty() || !self.keep.is_empty()

@@ -31,6 +31,7 @@ pub(super) use wait_graph::PolledBy;
 
 use super::frame::StoreId;
 use crate::error::user;
+use crate::factory::frame::ScopeHandle;
 use crate::sync::{AtomicBool, Mutex, MutexGuard, Ordering};
 use beans::Beans;
 
@@ -44,7 +45,7 @@ pub(super) struct Store<S> {
     state: Mutex<State<S>>,
 }
 
-impl<S: Clone + Send + Sync + 'static> Store<S> {
+impl<S: ScopeHandle> Store<S> {
     pub(super) fn new(polled_by: PolledBy) -> Arc<Self> {
         Self::with(State::new(polled_by, Beans::default()))
     }
@@ -156,7 +157,7 @@ struct CreationWaker<S> {
     index: u32,
 }
 
-impl<S: Clone + Send + Sync + 'static> Wake for CreationWaker<S> {
+impl<S: ScopeHandle> Wake for CreationWaker<S> {
     fn wake(self: Arc<Self>) {
         self.wake_by_ref();
     }

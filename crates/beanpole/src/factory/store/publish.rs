@@ -8,16 +8,15 @@ use super::state::{Phase, State};
 use crate::definition::{BeanId, Lifecycle, Object, absent};
 use crate::error::Error;
 use crate::factory::frame::CreationId;
+use crate::factory::frame::ScopeHandle;
 use crate::factory::job::{Claim, Disposable, Job, Kind, Progress, Reference, Stage};
 use crate::sync::Instant;
 
-/// What a store asks of its context when a job stops.
-pub(crate) trait Publisher<S> {
+/// What a store asks of its context when a creation ends.
+pub(crate) trait Publisher {
     /// Sees each shared bean before anyone else does.
     fn publish(&self, bean: BeanId, object: &Object);
     fn hooks_of(&self, bean: BeanId) -> &Lifecycle;
-    /// Whether the claimers of a job that has suspended can begin nothing else meanwhile.
-    fn holds_up_all(&self, state: &State<S>, job: &Job) -> bool;
     /// The error for a bean that finishes after destruction has begun.
     fn too_late(&self, bean: BeanId) -> Error;
 }
@@ -40,13 +39,13 @@ pub(crate) enum Next {
     CleanUp(Box<FailedCycle>),
 }
 
-impl<S: Clone + Send + Sync + 'static> State<S> {
+impl<S: ScopeHandle> State<S> {
     #[inline(always)]
     pub(crate) fn put_job(
         &mut self,
         job: Box<Job>,
         progress: Progress,
-        publisher: &impl Publisher<S>,
+        publisher: &impl Publisher,
         effects: &mut Effects,
     ) -> Next {
         let creation = &self.graph.creations[job.id];
@@ -59,23 +58,21 @@ impl<S: Clone + Send + Sync + 'static> State<S> {
             }
             Progress::Finished | Progress::Aborted => self.end(job, None, publisher, effects),
             Progress::Failed(error) => self.end(job, Some(error), publisher, effects),
-            Progress::Suspended => self.suspend(job, publisher, effects),
+            Progress::Suspended => {
+                self.suspend(job, false, effects);
+                Next::Job(None)
+            }
             Progress::Reached(stage) => self.reach(job, stage, effects),
         }
     }
 
+    /// Parks a job until its future is woken. It may keep its claimers if they have nothing to do.
     #[inline(never)]
-    fn suspend(
-        &mut self,
-        job: Box<Job>,
-        publisher: &impl Publisher<S>,
-        effects: &mut Effects,
-    ) -> Next {
+    pub(crate) fn suspend(&mut self, job: Box<Job>, keeps_claimers: bool, effects: &mut Effects) {
         let id = job.id;
-        if self.graph.creations[id].claimed_by.is_some() && publisher.holds_up_all(self, &job) {
-            self.graph.creations[id].job = Some(job);
-        } else {
-            self.park(job, effects);
+        match &mut self.graph.creations[id] {
+            creation if keeps_claimers && creation.claimed_by.is_some() => creation.job = Some(job),
+            _ => self.park(job, effects),
         }
         let creation = &mut self.graph.creations[id];
         (creation.suspended).get_or_insert_with(|| (Instant::now(), 0));
@@ -84,7 +81,6 @@ impl<S: Clone + Send + Sync + 'static> State<S> {
         } else if creation.woken {
             self.wake(id.index(), effects);
         }
-        Next::Job(None)
     }
 
     #[inline(never)]
@@ -106,7 +102,7 @@ impl<S: Clone + Send + Sync + 'static> State<S> {
         &mut self,
         job: Box<Job>,
         error: Option<Error>,
-        publisher: &impl Publisher<S>,
+        publisher: &impl Publisher,
         effects: &mut Effects,
     ) -> Next {
         let (id, claim) = (job.id, job.claim);
@@ -157,7 +153,7 @@ impl<S: Clone + Send + Sync + 'static> State<S> {
     fn publish(
         &mut self,
         mut job: Box<Job>,
-        publisher: &impl Publisher<S>,
+        publisher: &impl Publisher,
         effects: &mut Effects,
     ) -> Option<Box<Job>> {
         if job.scratch.is_some() || job.disposable.is_some() {
@@ -177,7 +173,7 @@ impl<S: Clone + Send + Sync + 'static> State<S> {
     }
 
     #[inline(never)]
-    fn keep_for_ending(&mut self, job: &mut Job, publisher: &impl Publisher<S>) {
+    fn keep_for_ending(&mut self, job: &mut Job, publisher: &impl Publisher) {
         let Claim { bean, owner, .. } = job.claim;
         if let Some(scratch) = job.scratch.take() {
             (self.ending.keep).extend(scratch.keep.into_iter().map(|keep| (owner, keep)));

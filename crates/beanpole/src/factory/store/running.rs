@@ -10,6 +10,7 @@ use super::queue::Spare;
 use super::state::State;
 use super::wait_graph::PolledBy;
 use crate::factory::frame::CreationId;
+use crate::factory::frame::ScopeHandle;
 use crate::factory::job::{Job, LookupId};
 
 /// What an executor is to do with a job that has been through its edges.
@@ -40,14 +41,14 @@ impl Creation {
         }
         if !self.received.is_empty() {
             for (edge, _, input) in self.received.extract_if(.., |it| it.1 <= next) {
-                job.receive(edge, input);
+                job.receive_reference(edge, input);
             }
         }
         Action::Run
     }
 }
 
-impl<S: Clone + Send + Sync + 'static> State<S> {
+impl<S: ScopeHandle> State<S> {
     #[inline]
     pub(crate) fn has_failed(&self, id: CreationId) -> bool {
         self.graph.creations[id].failure.is_some()

@@ -5,6 +5,7 @@ use std::time::Duration;
 use super::state::State;
 use crate::definition::BeanId;
 use crate::factory::frame::CreationId;
+use crate::factory::frame::ScopeHandle;
 use crate::factory::job::{Kind, LookupId};
 use crate::graph;
 use crate::sync::Instant;
@@ -18,7 +19,7 @@ pub(crate) struct Stall {
     pub(crate) awaited: Vec<(u16, BeanId)>,
 }
 
-impl<S: Clone + Send + Sync + 'static> State<S> {
+impl<S: ScopeHandle> State<S> {
     /// Every bean in creation: first those that wait for no other.
     pub(crate) fn stalls(&self) -> Vec<Stall> {
         let (mut running, mut waiting) = (Vec::new(), Vec::new());
@@ -40,10 +41,7 @@ impl<S: Clone + Send + Sync + 'static> State<S> {
         let mut awaited = Vec::new();
         for on in self.dependencies(id) {
             let on = self.graph.creations[on].claim;
-            let bean = match on.kind {
-                Kind::Fetch { up } => (up, on.bean),
-                _ => (0, on.bean),
-            };
+            let bean = (on.up, on.bean);
             if awaited.last() != Some(&bean) {
                 awaited.push(bean);
             }

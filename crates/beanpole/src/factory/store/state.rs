@@ -12,6 +12,7 @@ use super::queue::RunQueue;
 use super::wait_graph::{PolledBy, WaitGraph};
 use crate::definition::{BeanId, Object};
 use crate::error::Error;
+use crate::factory::frame::ScopeHandle;
 use crate::factory::frame::{CreationId, Frame};
 use crate::factory::job::{Claim, Job, Kind, LookupId, Reference, RootLookup, Stage};
 
@@ -49,7 +50,7 @@ pub(crate) struct State<S> {
     pub(crate) ending: Ending<S>,
 }
 
-impl<S: Clone + Send + Sync + 'static> State<S> {
+impl<S: ScopeHandle> State<S> {
     pub(super) fn new(polled_by: PolledBy, beans: Beans) -> Self {
         Self {
             phase: Phase::Open,
@@ -134,7 +135,7 @@ impl<S: Clone + Send + Sync + 'static> State<S> {
     ) -> Box<Job> {
         let (id, creation) = self.graph.creations.reuse_or(|| Creation::new(*root));
         (creation.claim, creation.root, creation.claimed_by) = (claim, *root, claimed_by);
-        (creation.claimed, creation.suspended) = (None, None);
+        creation.suspended = None;
         let mut job = (creation.job.take()).unwrap_or_else(|| Job::new(id, waker(id.index())));
         (job.id, job.claim) = (id, claim);
         if claim.kind == Kind::Shared {
@@ -241,8 +242,8 @@ impl<S: Clone + Send + Sync + 'static> State<S> {
     }
 
     #[inline]
-    pub(crate) fn set_frame(&mut self, lookup: LookupId, frame: Frame<S>) {
-        self.graph.lookups[lookup].frame = frame;
+    pub(crate) fn frame_mut(&mut self, lookup: LookupId) -> &mut Frame<S> {
+        &mut self.graph.lookups[lookup].frame
     }
 
     /// Answers a lookup that will not wait.
@@ -265,8 +266,8 @@ impl<S: Clone + Send + Sync + 'static> State<S> {
         self.graph.lookups[lookup].result.is_some()
     }
 
-    /// Ends a lookup if it has its result. Its frame may be left in `unused`, which has to be dropped
-    /// without the lock.
+    /// Ends a lookup if it has its result. Its frame may be left in `unused`, which is empty, and has
+    /// to be dropped without the lock.
     #[inline]
     pub(crate) fn take_result(
         &mut self,

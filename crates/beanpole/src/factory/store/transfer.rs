@@ -3,9 +3,10 @@
 use super::beans::Slot;
 use super::state::State;
 use crate::definition::BeanId;
+use crate::factory::frame::ScopeHandle;
 use crate::factory::generation::Instance;
 
-impl<S: Clone + Send + Sync + 'static> State<S> {
+impl<S: ScopeHandle> State<S> {
     /// Takes out those of `beans`, which is sorted, that are ready, in the order of publication.
     pub(crate) fn take_instances(&mut self, beans: &[BeanId]) -> Vec<Instance> {
         let (ending, mut instances) = (&mut self.ending, Vec::new());

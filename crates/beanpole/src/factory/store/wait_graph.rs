@@ -18,6 +18,7 @@ use super::creation::{Wait, WaitId, WaitResult};
 use super::effects::Effects;
 use crate::definition::Object;
 use crate::factory::arena::Arena;
+use crate::factory::frame::ScopeHandle;
 use crate::factory::frame::{CreationId, Frame, OfCreation};
 use crate::factory::job::{Job, Kind, LookupId, OfLookup, Reference, Stage};
 
@@ -52,7 +53,7 @@ pub(super) struct WaitGraph<S> {
     instantiated: u64,
 }
 
-impl<S: Clone + Send + Sync + 'static> WaitGraph<S> {
+impl<S: ScopeHandle> WaitGraph<S> {
     pub(super) fn new(polled_by: PolledBy) -> Self {
         Self {
             creations: Arena::default(),
@@ -274,18 +275,17 @@ impl<S: Clone + Send + Sync + 'static> WaitGraph<S> {
         effects: &mut Effects,
     ) -> Option<Box<Job>> {
         let (id, on_cycle, mut claimer) = (job.id, job.on_cycle, job.claimer.take());
-        let reference = |object| Reference::new(object, on_cycle);
         if self.creations[id].in_graph {
             self.leave(id, Ok((&object, on_cycle)), effects);
         }
         let creation = self.creations.remove(id);
-        creation.job = Some(job);
+        drop(creation.job.replace(job));
         match (creation.claimed_by.take(), &mut claimer) {
             (Some(ClaimedBy::Creation(_, edge)), Some(claimer)) => {
-                claimer.receive(edge, reference(object))
+                claimer.receive(edge, object, on_cycle)
             }
             (Some(ClaimedBy::Lookup(lookup)), _) => {
-                self.answer_lookup(lookup, Ok(reference(object)), effects)
+                self.answer_lookup(lookup, Ok(Reference::new(object, on_cycle)), effects)
             }
             _ => effects.drop_object(object),
         }
@@ -468,7 +468,7 @@ impl<S: Clone + Send + Sync + 'static> WaitGraph<S> {
     fn is_wanted(&mut self, id: CreationId) -> bool {
         let Creation { cycle, claim, .. } = self.creations[id];
         let kind = claim.kind;
-        let is_private = cycle.is_none() && matches!(kind, Kind::Prototype | Kind::Fetch { .. });
+        let is_private = cycle.is_none() && matches!(kind, Kind::Prototype | Kind::Fetch);
         let is_over = cycle.is_none() && self.creations[id].has_ended;
         let is_claimed = self.creations[id].claimed_by.is_some();
         if is_over || is_claimed || self.polled_by == PolledBy::Workers && !is_private {
