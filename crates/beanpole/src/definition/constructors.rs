@@ -1,15 +1,11 @@
 //! The ways to begin a [`Bean`]: one for each kind of factory.
 
 use std::marker::PhantomData;
-use std::pin::Pin;
 use std::sync::Arc;
-use std::task::{Context, Poll};
-
-use pin_project_lite::pin_project;
 
 use super::recipe::Constructor;
 use super::{Bean, Definition, Factory, Inject, Injector, Made, Object, Origin, Params, View};
-use super::{ScopeName, absent};
+use super::{ScopeName, absent, making};
 use crate::error::BoxError;
 use crate::sync::Mutex;
 
@@ -23,27 +19,6 @@ fn try_share<T: Send + Sync + 'static>(
     made.map(share).map_err(Into::into)
 }
 
-// As `FutureExt::map`, with less to compile for each bean of an application.
-pin_project! {
-    struct Sharing<Fut, Then> {
-        #[pin]
-        making: Fut,
-        then: Then,
-    }
-}
-
-impl<Fut: Future, Then: Fn(Fut::Output) -> Result<Object, BoxError>> Future for Sharing<Fut, Then> {
-    type Output = Result<Object, BoxError>;
-
-    fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
-        let this = self.project();
-        match this.making.poll(cx) {
-            Poll::Ready(made) => Poll::Ready((this.then)(made)),
-            Poll::Pending => Poll::Pending,
-        }
-    }
-}
-
 impl<T: Send + Sync + 'static> Bean<T> {
     /// A bean made by an async function, whose parameters are its dependencies.
     #[track_caller]
@@ -54,8 +29,8 @@ impl<T: Send + Sync + 'static> Bean<T> {
         Self::with_constructor(
             Params::of::<P>(),
             Box::new(move |from| {
-                let (making, then) = (factory.call(from.take()?), |bean| Ok(share(bean)));
-                Ok(Made::Async(Box::pin(Sharing { making, then })))
+                let future = factory.call(from.take()?);
+                Ok(Made::Async(making(future, |bean| Ok(share(bean)))))
             }),
         )
     }
@@ -158,10 +133,7 @@ impl<T: Send + Sync + 'static> Bean<T> {
     {
         Self::with_constructor(
             params,
-            Box::new(move |from| {
-                let (making, then) = (factory(from)?, try_share);
-                Ok(Made::Async(Box::pin(Sharing { making, then })))
-            }),
+            Box::new(move |from| Ok(Made::Async(making(factory(from)?, try_share)))),
         )
     }
 

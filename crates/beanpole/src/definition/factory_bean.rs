@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use async_trait::async_trait;
 
-use super::{Bean, Definition, Made, Object, Origin, Params, ScopeName, TypeKey, absent};
+use super::{Bean, Definition, Made, Object, Origin, Params, ScopeName, TypeKey, absent, making};
 use crate::error::BoxError;
 
 /// A bean that makes another. `name` gives its product, and `&name` the factory itself.
@@ -70,10 +70,11 @@ impl<T: FactoryBean + ?Sized> Bean<T> {
             Params::of::<Arc<T>>(),
             Box::new(|from| {
                 let factory: Arc<T> = from.take()?;
-                Ok(Made::Async(Box::pin(async move {
+                let product = async move {
                     let product = factory.produce().await?;
                     Ok(product.map_or_else(absent, |product| Arc::new(product) as Object))
-                })))
+                };
+                Ok(Made::Async(making(product, |made| made)))
             }),
         );
         let product = product.flatten().definition;

@@ -76,7 +76,7 @@ pub(crate) use model::Origin;
 pub(crate) use object::{Cast, Erased, Object, View, absent, is_absent};
 pub(crate) use params::{Arity, Need, Wanted};
 pub(crate) use proxied::Proxy;
-pub(crate) use recipe::{Lifecycle, Made, Making, Step};
+pub(crate) use recipe::{Lifecycle, Made, Making, Step, making};
 pub(crate) use registry::Alias;
 pub(crate) use selector::{Replacement, Selector};
 pub(crate) use syntax::Function;

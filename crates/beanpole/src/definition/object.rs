@@ -180,7 +180,7 @@ impl View {
 #[derive(Clone)]
 pub struct AnyBean {
     pub(crate) object: Object,
-    pub(crate) views: smallvec::SmallVec<[View; 2]>,
+    pub(crate) views: Arc<[View]>,
 }
 
 impl AnyBean {
@@ -188,7 +188,7 @@ impl AnyBean {
     pub fn new<T: ?Sized + Send + Sync + 'static>(bean: Arc<T>) -> Self {
         Self {
             object: Overlay::over(None, bean),
-            views: smallvec::smallvec![View::own::<T>()],
+            views: Arc::new([View::own::<T>()]),
         }
     }
 
@@ -196,7 +196,12 @@ impl AnyBean {
     #[must_use]
     pub fn and<T: ?Sized + Send + Sync + 'static>(mut self, bean: Arc<T>) -> Self {
         self.object = replace(self.object, bean);
-        self.views.push(View::own::<T>());
+        self.views = self
+            .views
+            .iter()
+            .cloned()
+            .chain([View::own::<T>()])
+            .collect();
         self
     }
 

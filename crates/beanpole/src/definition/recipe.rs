@@ -1,13 +1,55 @@
 //! The user's functions for one bean, with their types erased.
 
+use std::pin::Pin;
 use std::sync::Arc;
+use std::task::{Context, Poll, ready};
 
 use futures::future::BoxFuture;
+use pin_project_lite::pin_project;
 
 use super::{Injector, Object};
 use crate::error::BoxError;
 
-pub(crate) type Making = BoxFuture<'static, Result<Object, BoxError>>;
+/// The future of an async factory.
+pub(crate) type Making = Pin<Box<dyn MakeObject + Send>>;
+
+/// A future that leaves its bean where it is to stay. To return it and move it there stalls the
+/// processor, for a twentieth of what a bean costs.
+pub(crate) trait MakeObject {
+    fn poll(
+        self: Pin<&mut Self>,
+        cx: &mut Context<'_>,
+        bean: &mut Option<Object>,
+    ) -> Poll<Result<(), BoxError>>;
+}
+
+#[inline]
+pub(crate) fn making<Fut: Future + Send + 'static>(
+    future: Fut,
+    then: impl Fn(Fut::Output) -> Result<Object, BoxError> + Send + 'static,
+) -> Making {
+    Box::pin(Then { future, then })
+}
+
+pin_project! {
+    struct Then<Fut, F> {
+        #[pin]
+        future: Fut,
+        then: F,
+    }
+}
+
+impl<Fut: Future, F: Fn(Fut::Output) -> Result<Object, BoxError>> MakeObject for Then<Fut, F> {
+    fn poll(
+        self: Pin<&mut Self>,
+        cx: &mut Context<'_>,
+        bean: &mut Option<Object>,
+    ) -> Poll<Result<(), BoxError>> {
+        let this = self.project();
+        drop(bean.replace((this.then)(ready!(this.future.poll(cx)))?));
+        Poll::Ready(Ok(()))
+    }
+}
 
 /// What calling a factory gives.
 pub(crate) enum Made {

@@ -6,6 +6,8 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::pin::Pin;
 use std::task::{Context, Poll};
 
+use futures::future::BoxFuture;
+
 use super::{BoxError, Error, ErrorKind, Fault};
 
 #[derive(Debug)]
@@ -52,8 +54,17 @@ pub(crate) fn run<T>(
     Caught { code }
 }
 
+/// The same for a function that gives a boxed future, such as a method of an `async_trait`.
+#[inline]
+pub(crate) fn run_boxed<'a, T: Send + 'a>(
+    code: impl FnOnce() -> BoxFuture<'a, Result<T, BoxError>>,
+) -> Caught<BoxFuture<'a, Result<T, BoxError>>> {
+    let code = call(|| Ok(code())).unwrap_or_else(|panic| Box::pin(std::future::ready(Err(panic))));
+    Caught { code }
+}
+
 pin_project_lite::pin_project! {
-    struct Caught<F> {
+    pub(crate) struct Caught<F> {
         #[pin]
         code: F,
     }

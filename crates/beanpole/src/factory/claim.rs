@@ -251,7 +251,7 @@ impl<'a> Claimer<'a> {
         } else {
             (Kind::Fetch, job.claim.owner)
         };
-        let claim = Claim {
+        let claim = || Claim {
             bean,
             owner,
             up,
@@ -261,12 +261,12 @@ impl<'a> Claimer<'a> {
         if edge.kind == DependencyKind::Setter || kind == Kind::Shared && node.is_on_cycle() {
             let waiter = (Some(job.id), blocks(edge), Purpose::Input(index as u32));
             self.effects.stack.push(job);
-            let first = self.claim_and_wait(state, claim, node, root, given, waiter);
+            let first = self.claim_and_wait(state, claim(), node, root, given, waiter);
             let edges = self.edges_left(state, &first);
             return (first, edges);
         }
         let claimed_by = Some(ClaimedBy::Creation(job.id, index as u32));
-        let mut dependency = self.add_creation(state, claim, node, root, claimed_by, given);
+        let mut dependency = self.add_creation(state, claim(), node, root, claimed_by, given);
         drop(dependency.claimer.replace(job));
         (
             dependency,

@@ -18,7 +18,7 @@ use super::slow_lookups::SlowLookups;
 use super::store::{self, Held};
 use super::ticks::{TICK, Tick, Ticks};
 use super::timing::{Milestone, Timings};
-use crate::definition::{AnyBean, BeanId, Object, Origin, ScopeRules, Target};
+use crate::definition::{AnyBean, BeanId, Definition, Object, Origin, ScopeRules, Target, View};
 use crate::error::{BoxError, Error, ErrorKind, Fault};
 use crate::plan::{Plan, ScopeId};
 use crate::sync::{AtomicU8, AtomicU64, AtomicUsize, DashMap, Instant, Mutex, OnceCell, Ordering};
@@ -69,6 +69,22 @@ pub(super) struct RegisteredScope {
     pub(super) key: Option<Target>,
 }
 
+/// What processors need of one definition.
+pub(super) struct Processed {
+    /// Set once they have been shown it.
+    pub(super) is_seen: OnceCell<()>,
+    pub(super) views: Arc<[View]>,
+}
+
+impl Processed {
+    fn new(definition: &Definition) -> Self {
+        Self {
+            is_seen: OnceCell::new(),
+            views: definition.views().cloned().collect(),
+        }
+    }
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum EngineState {
     Open,
@@ -96,8 +112,8 @@ pub(crate) struct Engine {
     pub(super) failure_clock: Arc<AtomicU64>,
     /// Shared with its relatives too.
     pub(super) slow_lookups: Arc<SlowLookups<ScopeRef>>,
-    /// For each bean, whether processors have seen its definition. Empty without processors.
-    pub(super) definitions_seen: Box<[OnceCell<()>]>,
+    /// By bean. Empty without processors.
+    pub(super) processed: Box<[Processed]>,
     pub(super) custom_scopes: Vec<RegisteredScope>,
     pub(super) open_scopes: OpenScopes<ScopeInstance>,
     /// Instances registered after start, each with its place in the order of registration.
@@ -181,7 +197,11 @@ impl Engine {
             failure_clock: parent
                 .map_or_else(Arc::default, |parent| Arc::clone(&parent.failure_clock)),
             slow_lookups: parent.map_or_else(Arc::default, |it| Arc::clone(&it.slow_lookups)),
-            definitions_seen: (0..processed).map(|_| OnceCell::new()).collect(),
+            processed: plan
+                .ids()
+                .take(processed)
+                .map(|it| Processed::new(plan.definition(it)))
+                .collect(),
             custom_scopes,
             open_scopes: OpenScopes::new(),
             registered: std::sync::OnceLock::new(),

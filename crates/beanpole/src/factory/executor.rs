@@ -68,10 +68,11 @@ impl Job {
                 }
             }
         };
-        fetched.map_or_else(Progress::Failed, |it| {
-            (self.object, self.on_cycle) = (Some(it.object), it.on_cycle);
-            Progress::Finished
-        })
+        match fetched {
+            Ok(it) => (self.object, self.on_cycle) = (Some(it.object), it.on_cycle),
+            Err(error) => return self.fail(error),
+        }
+        Progress::Finished
     }
 }
 
@@ -206,7 +207,7 @@ impl<'a> Executor<'a> {
             }
             let progress = self.run_job(&mut job, action, root);
             state = self.claimer.store.lock();
-            if matches!(progress, Progress::Suspended) {
+            if progress == Progress::Suspended {
                 let keeps_claimers = self.claimer.holds_up_all(&state, &job, root);
                 state.suspend(job, keeps_claimers, &mut self.claimer.effects);
                 return state;
@@ -267,7 +268,7 @@ impl<'a> Executor<'a> {
                     .is_none()
                     .then(|| self.refusal(job.claim.bean, node))
                 {
-                    Some(Some(error)) => Progress::Failed(error),
+                    Some(Some(error)) => job.fail(error),
                     _ => job.run(engine, node),
                 }
             }
@@ -278,7 +279,7 @@ impl<'a> Executor<'a> {
             // A busy future has spent tokio's budget, and would starve those polled after it.
             Progress::Suspended => self.must_yield = !has_budget_remaining(),
             Progress::Reached(_) => {}
-            Progress::Finished | Progress::Failed(_) | Progress::Aborted => {
+            Progress::Finished | Progress::Failed | Progress::Aborted => {
                 job.clear();
                 if scope == ScopeId::SINGLETON && job.claim.kind == Kind::Shared {
                     job.record_end(engine);

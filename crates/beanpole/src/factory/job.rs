@@ -8,7 +8,8 @@ use tracing::Span;
 
 use super::arena::Key;
 use super::frame::CreationId;
-use crate::definition::{BeanId, BeanProcessor, Making, Object, Scratch};
+use super::reusable::Reusable;
+use crate::definition::{BeanId, BeanProcessor, Making, Object, Scratch, View};
 use crate::error::{BoxError, Error};
 use crate::plan::{Plan, Step, Steps};
 use crate::sync::{Mutex, OnceCell};
@@ -101,13 +102,15 @@ impl Stage {
 }
 
 /// Why a job has stopped running.
+#[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Progress {
     /// A future is pending, and has the job's waker.
     Suspended,
     /// It goes on when its store has what the next stage waits for.
     Reached(Stage),
     Finished,
-    Failed(Error),
+    /// With its [`error`](Job::error).
+    Failed,
     /// It was told to stop, and has dropped what it had.
     Aborted,
 }
@@ -152,11 +155,28 @@ pub(super) struct Disposable {
 pub(super) struct Processors {
     pub(super) plan: Arc<Plan>,
     pub(super) bean: BeanId,
+    pub(super) views: Arc<[View]>,
     pub(super) list: smallvec::SmallVec<[(BeanId, Arc<dyn BeanProcessor>); 2]>,
     /// What every taker of the early reference gets.
     pub(super) early_reference: OnceCell<Object>,
     /// The beans that took it.
     pub(super) holders: Mutex<Vec<BeanId>>,
+}
+
+#[derive(Clone, Copy)]
+pub(super) enum Callback {
+    /// Before it or after it, as there is a bean or not.
+    Instantiation,
+    EarlyReference,
+    BeforeInit,
+    AfterInit,
+}
+
+/// Callbacks to make in turn, each on all the processors of a bean.
+pub(super) struct Call {
+    pub(super) processors: Arc<Processors>,
+    pub(super) callbacks: &'static [Callback],
+    pub(super) object: Option<Object>,
 }
 
 /// What one creation is given beside its dependencies: arguments, or its injection point.
@@ -166,6 +186,9 @@ pub(super) type Given = Option<Box<Scratch>>;
 pub(super) enum Pending {
     Factory(Making),
     Hook(BoxFuture<'static, Result<(), BoxError>>),
+    /// It is in [`Job::callback`].
+    Callback,
+    /// The processors' other work.
     Processors(BoxFuture<'static, Result<Output, Error>>),
     Fetch(BoxFuture<'static, Result<Reference, Error>>),
 }
@@ -177,7 +200,8 @@ pub(super) enum Output {
     Bean(Object),
     /// A processor made the bean in place of its factory.
     Substitute(Object),
-    SkipPopulation,
+    /// The bean, which is to get no properties and no setters.
+    Unpopulated(Object),
     /// Early references that the processors have seen, by edge.
     Inputs(Vec<(u32, Reference)>),
 }
@@ -201,6 +225,7 @@ pub(super) struct Job {
     /// The one that is running. `None` before the first.
     pub(super) step: Option<Step>,
     pub(super) pending: Option<Pending>,
+    pub(super) callback: Option<Reusable<Call, Result<Output, Error>>>,
     /// How many of its init hooks have been called.
     pub(super) initialized: u32,
     /// One for each edge, and any number of empty ones after those.
@@ -210,6 +235,7 @@ pub(super) struct Job {
     pub(super) scratch: Given,
     /// What others get.
     pub(super) object: Option<Object>,
+    pub(super) error: Option<Error>,
     /// What its setters and hooks get, where a decorator or processor has replaced `object`.
     pub(super) raw: Option<Object>,
     /// Set once it is initialized, if it has hooks: from then on it must be destroyed.
@@ -238,11 +264,13 @@ impl Job {
             steps: Steps::NONE,
             step: None,
             pending: None,
+            callback: None,
             initialized: 0,
             inputs: Vec::new(),
             received: Vec::new(),
             scratch: None,
             object: None,
+            error: None,
             raw: None,
             disposable: None,
             early: None,
@@ -251,6 +279,12 @@ impl Job {
             span: None,
             has_state: false,
         })
+    }
+
+    #[cold]
+    pub(super) fn fail(&mut self, error: Error) -> Progress {
+        self.error = Some(error);
+        Progress::Failed
     }
 
     /// Takes the bean for an edge from a creation that it has claimed.

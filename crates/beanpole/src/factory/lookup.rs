@@ -226,10 +226,8 @@ impl Engine {
         if is_absent(&object) {
             return Err(definition.is_absent());
         }
-        Ok(AnyBean {
-            object,
-            views: definition.views().cloned().collect(),
-        })
+        let views = definition.views().cloned().collect();
+        Ok(AnyBean { object, views })
     }
 
     pub(crate) async fn get_all<T: ?Sized + 'static>(

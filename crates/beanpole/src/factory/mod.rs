@@ -8,6 +8,7 @@
 
 // Plain data, and the state machine of one scope. None of it runs user code.
 mod arena;
+mod reusable;
 
 mod frame;
 

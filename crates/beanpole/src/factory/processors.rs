@@ -2,45 +2,22 @@
 
 use std::sync::Arc;
 
-use futures::future::BoxFuture;
-
 use super::engine::{Engine, Frame};
-use super::job::{Output, Processors, Reference};
+use super::job::{Call, Callback, Output, Processors, Reference};
 use super::task_local::{self, in_frame};
-use crate::definition::{AnyBean, BeanId, BeanProcessor, Definition, Object, Population};
+use crate::definition::{AnyBean, BeanId, Definition, Object, Population};
 use crate::error::{BoxError, Error, ErrorKind, Fault, user};
 use crate::sync::{oneshot, unless};
-
-/// One of the callbacks that may replace the bean.
-type Callback = for<'a> fn(
-    &'a dyn BeanProcessor,
-    &'a Definition,
-    &'a mut AnyBean,
-) -> BoxFuture<'a, Result<(), BoxError>>;
 
 impl Processors {
     fn definition(&self) -> &Definition {
         self.plan.definition(self.bean)
     }
 
-    fn erase(&self, object: Object) -> AnyBean {
-        let views = self.definition().views().cloned().collect();
-        AnyBean { object, views }
-    }
-
     #[cold]
     fn failed(&self, processor: BeanId, cause: BoxError) -> Error {
         let step = format!("the processor `{}`", self.plan.definition(processor).name());
         self.plan.failure(self.bean, &step, cause)
-    }
-
-    async fn pass(&self, object: Object, callback: Callback) -> Result<Object, Error> {
-        let mut bean = self.erase(object);
-        for (id, processor) in &self.list {
-            let call = async { callback(&**processor, self.definition(), &mut bean).await };
-            (user::run(call).await).map_err(|cause| self.failed(*id, cause))?;
-        }
-        Ok(bean.object)
     }
 
     /// Shows the processors the definition, once. Many callers may wait for this, so it is the
@@ -58,7 +35,7 @@ impl Processors {
                 }
                 Ok(())
             };
-            let seen = shared.definitions_seen[bean.index()].get_or_try_init(show);
+            let seen = shared.processed[bean.index()].is_seen.get_or_try_init(show);
             let given_up = async { _ = shared.tasks.subscribe().wait_for(|it| *it).await };
             if let Some(seen) = unless(given_up, seen).await {
                 _ = reply.send(seen.map(|()| Output::Nothing));
@@ -68,73 +45,83 @@ impl Processors {
         (result.await).unwrap_or_else(|_| Err(engine.cancelled(bean)))
     }
 
-    pub(super) async fn before_instantiation(self: Arc<Self>) -> Result<Output, Error> {
-        for (id, processor) in &self.list {
-            let call = async { processor.before_instantiation(self.definition()).await };
-            let supplied = (user::run(call).await).map_err(|cause| self.failed(*id, cause))?;
-            if let Some(substitute) = supplied {
-                return Ok(Output::Substitute(substitute.object));
+    pub(super) async fn call(call: Call) -> Result<Output, Error> {
+        let (this, definition) = (&call.processors, call.processors.definition());
+        let Some(object) = call.object else {
+            for (id, processor) in &this.list {
+                let supplied = user::run_boxed(|| processor.before_instantiation(definition)).await;
+                if let Some(substitute) = supplied.map_err(|cause| this.failed(*id, cause))? {
+                    return Ok(Output::Substitute(substitute.object));
+                }
+            }
+            return Ok(Output::Nothing);
+        };
+        let mut bean = AnyBean {
+            object,
+            views: Arc::clone(&this.views),
+        };
+        for callback in call.callbacks {
+            for (id, processor) in &this.list {
+                let (bean_mut, failed) = (&mut bean, |cause| this.failed(*id, cause));
+                let called = match callback {
+                    Callback::Instantiation => {
+                        let verdict =
+                            user::run_boxed(|| processor.after_instantiation(definition, bean_mut));
+                        match verdict.await.map_err(failed)? {
+                            Population::Proceed => continue,
+                            Population::Skip => return Ok(Output::Unpopulated(bean.object)),
+                        }
+                    }
+                    Callback::EarlyReference => {
+                        user::run_boxed(|| processor.early_reference(definition, bean_mut))
+                    }
+                    Callback::BeforeInit => {
+                        user::run_boxed(|| processor.before_init(definition, bean_mut))
+                    }
+                    Callback::AfterInit => {
+                        user::run_boxed(|| processor.after_init(definition, bean_mut))
+                    }
+                };
+                called.await.map_err(failed)?;
             }
         }
-        Ok(Output::Nothing)
-    }
-
-    pub(super) async fn after_instantiation(
-        self: Arc<Self>,
-        object: Object,
-    ) -> Result<Output, Error> {
-        let bean = self.erase(object);
-        for (id, processor) in &self.list {
-            let call = async {
-                processor
-                    .after_instantiation(self.definition(), &bean)
-                    .await
-            };
-            let verdict = (user::run(call).await).map_err(|cause| self.failed(*id, cause))?;
-            if verdict == Population::Skip {
-                return Ok(Output::SkipPopulation);
-            }
-        }
-        Ok(Output::Nothing)
+        Ok(Output::Bean(bean.object))
     }
 
     /// What all takers of an early reference get. The first of them has the processors look at it.
-    async fn early_reference(&self, object: Object) -> Result<Object, Error> {
-        let pass = self.pass(object, |it, definition, bean| {
-            it.early_reference(definition, bean)
-        });
+    async fn early_reference(self: &Arc<Self>, object: Object) -> Result<Object, Error> {
+        let call = async {
+            let (processors, callbacks) = (Arc::clone(self), &[Callback::EarlyReference]);
+            match Self::call(Call {
+                processors,
+                callbacks,
+                object: Some(object.clone()),
+            })
+            .await?
+            {
+                Output::Bean(processed) => Ok(processed),
+                _ => Ok(object),
+            }
+        };
         // Other takers wait for this in a cell, where no wait graph could see a cycle.
-        let pass = in_frame(task_local::current().without_waiting(), pass);
-        self.early_reference.get_or_try_init(|| pass).await.cloned()
+        let call = in_frame(task_local::current().without_waiting(), call);
+        self.early_reference.get_or_try_init(|| call).await.cloned()
     }
 
-    pub(super) async fn before_init(self: Arc<Self>, object: Object) -> Result<Output, Error> {
-        let pass = self.pass(object, |it, definition, bean| {
-            it.before_init(definition, bean)
-        });
-        pass.await.map(Output::Bean)
-    }
-
-    /// It also makes sure that the bean's cycle, which may have taken `early`, holds what is published.
-    pub(super) async fn after_init(
+    /// The bean's cycle has taken `early`. This makes sure that it holds what is published.
+    pub(super) async fn reconcile(
         self: Arc<Self>,
         object: Object,
-        early: Option<Object>,
+        early: Object,
         allow_raw_injection: bool,
     ) -> Result<Output, Error> {
-        let pass = self.pass(object, |it, definition, bean| {
-            it.after_init(definition, bean)
-        });
-        let object = pass.await?;
-        let holders = self.holders.lock().clone();
-        match early.filter(|_| !holders.is_empty()) {
-            Some(early) if Arc::ptr_eq(&early, &object) => {
-                Box::pin(self.early_reference(early)).await
-            }
-            Some(_) if !allow_raw_injection => Err(self.raw_injection(holders)),
-            _ => Ok(object),
+        if Arc::ptr_eq(&early, &object) {
+            self.early_reference(early).await.map(Output::Bean)
+        } else if allow_raw_injection {
+            Ok(Output::Nothing)
+        } else {
+            Err(self.raw_injection(self.holders.lock().clone()))
         }
-        .map(Output::Bean)
     }
 
     fn raw_injection(&self, mut holders: Vec<BeanId>) -> Error {

@@ -5,16 +5,19 @@
 
 use std::any::Any;
 use std::sync::Arc;
-use std::task::{Context, Poll};
+use std::task::{Context, Poll, ready};
 
 use tracing::span::EnteredSpan;
 use tracing::{Level, Span};
 
 use super::engine::Engine;
-use super::job::{Given, Job, Output, Pending, Processors, Progress, Reference, Stage};
+use super::job::{
+    Call, Callback, Given, Job, Output, Pending, Processors, Progress, Reference, Stage,
+};
+use super::reusable::reusable;
 use super::task_local;
 use super::timing::Milestone;
-use crate::definition::{self, Definition, DependencyKind, Host, Injector, Made, Making};
+use crate::definition::{self, Definition, DependencyKind, Host, Injector, Made, Making, making};
 use crate::definition::{Object, Target, is_absent};
 use crate::error::{BoxError, Error, user};
 use crate::plan::{Node, ScopeId, Step};
@@ -55,9 +58,10 @@ impl Job {
     pub(super) fn run(&mut self, engine: &Arc<Engine>, node: &Node) -> Progress {
         let is_watched = tracing::level_enabled!(Level::DEBUG) || node.scope == ScopeId::SINGLETON;
         let span = is_watched.then(|| self.enter_span(engine, node)).flatten();
-        let progress = user::call(|| self.run_steps(engine, node));
-        let progress =
-            progress.unwrap_or_else(|cause| Progress::Failed(self.failure(engine, cause)));
+        let progress = match user::call(|| Ok(self.run_steps(engine, node))) {
+            Ok(progress) => progress,
+            Err(panic) => self.fail_with(engine, panic),
+        };
         if let Some(entered) = span {
             drop(entered);
         }
@@ -77,80 +81,75 @@ impl Job {
     }
 
     #[inline(always)]
-    fn run_steps(&mut self, engine: &Arc<Engine>, node: &Node) -> Result<Progress, BoxError> {
+    fn run_steps(&mut self, engine: &Arc<Engine>, node: &Node) -> Progress {
         if (self.has_state || self.steps.has_any_before(Step::Instantiate))
-            && let Some(stopped) = self.run_up_to_factory(engine, node)?
+            && let Some(stopped) = self.run_other_steps(engine, node)
         {
-            return Ok(stopped);
+            return stopped;
         }
-        if self.steps.take(Step::Instantiate) && self.instantiate(engine, node)?.is_pending() {
-            return Ok(Progress::Suspended);
+        if self.steps.take(Step::Instantiate) {
+            match self.instantiate(engine, node) {
+                Poll::Ready(Ok(())) => {}
+                Poll::Ready(Err(cause)) => return self.fail_with(engine, cause),
+                Poll::Pending => return Progress::Suspended,
+            }
         }
-        if self.steps.is_empty() {
-            return Ok(Progress::Finished);
+        match self.steps.is_empty() {
+            true => Progress::Finished,
+            false => self
+                .run_other_steps(engine, node)
+                .unwrap_or(Progress::Finished),
         }
-        Ok(self
-            .run_up_to_factory(engine, node)?
-            .unwrap_or(Progress::Finished))
     }
 
     /// Runs steps until the factory is next or none is left. Says so if the job has to stop before.
     #[inline(never)]
-    fn run_up_to_factory(
-        &mut self,
-        engine: &Arc<Engine>,
-        node: &Node,
-    ) -> Result<Option<Progress>, BoxError> {
+    fn run_other_steps(&mut self, engine: &Arc<Engine>, node: &Node) -> Option<Progress> {
         self.has_state = true;
         loop {
-            if let Some(stopped) = self.finish_step()? {
-                return Ok(Some(stopped));
+            while self.pending.is_some() || !self.received.is_empty() {
+                match self.poll_pending(engine) {
+                    Poll::Ready(Ok(())) => self.take_received(),
+                    Poll::Ready(Err(error)) => return Some(self.fail(error)),
+                    Poll::Pending => return Some(Progress::Suspended),
+                }
             }
-            let Some(step) = self.steps.pop_first() else {
-                return Ok(None);
-            };
-            if step == Step::Instantiate {
-                self.steps.insert(step);
-                return Ok(None);
-            }
+            let step = self.steps.pop_first_but(Step::Instantiate)?;
             self.step = Some(step);
-            if let Some(stage) = self.run_step(step, engine, node)? {
-                return Ok(Some(Progress::Reached(stage)));
+            match self.run_step(step, engine, node) {
+                Ok(None) => {}
+                Ok(Some(stage)) => return Some(Progress::Reached(stage)),
+                Err(cause) => return Some(self.fail_with(engine, cause)),
             }
         }
     }
 
-    /// Polls the future of the step that is running, and then takes up what came from the bean's
-    /// cycle. Says so if the job has to stop.
-    fn finish_step(&mut self) -> Result<Option<Progress>, BoxError> {
-        loop {
-            let cx = &mut Context::from_waker(&self.waker);
-            match &mut self.pending {
-                Some(Pending::Factory(factory)) => match factory.as_mut().poll(cx)? {
-                    Poll::Ready(object) => (self.pending, self.object) = (None, Some(object)),
-                    Poll::Pending => return Ok(Some(Progress::Suspended)),
-                },
-                Some(Pending::Hook(hook)) => match hook.as_mut().poll(cx)? {
-                    Poll::Ready(()) => self.pending = None,
-                    Poll::Pending => return Ok(Some(Progress::Suspended)),
-                },
-                Some(Pending::Processors(processors)) => match processors.as_mut().poll(cx) {
-                    Poll::Ready(Ok(output)) => self.take_output(output),
-                    Poll::Ready(Err(error)) => return Ok(Some(Progress::Failed(error))),
-                    Poll::Pending => return Ok(Some(Progress::Suspended)),
-                },
-                Some(Pending::Fetch(_)) | None => {}
+    /// Polls the future of the step that is running, and takes what it gives.
+    #[inline]
+    fn poll_pending(&mut self, engine: &Engine) -> Poll<Result<(), Error>> {
+        let cx = &mut Context::from_waker(&self.waker);
+        let done = match (&mut self.pending, &mut self.callback) {
+            (Some(Pending::Factory(factory)), _) => {
+                ready!(factory.as_mut().poll(cx, &mut self.object))
             }
-            if self.received.is_empty() {
-                return Ok(None);
+            (Some(Pending::Hook(hook)), _) => ready!(hook.as_mut().poll(cx)),
+            (Some(Pending::Callback), Some(call)) => {
+                return call.as_mut().poll(cx).map_ok(|it| self.take_output(it));
             }
-            self.take_received();
-        }
+            (Some(Pending::Processors(work)), _) => {
+                return work.as_mut().poll(cx).map_ok(|it| self.take_output(it));
+            }
+            _ => Ok(()),
+        };
+        Poll::Ready(
+            done.map(|()| self.pending = None)
+                .map_err(|cause| self.failure(engine, cause)),
+        )
     }
 
-    /// Calls the factory.
+    /// Calls the factory, and polls its future if it has one.
     #[inline(always)]
-    fn instantiate(&mut self, engine: &Arc<Engine>, node: &Node) -> Result<Poll<()>, BoxError> {
+    fn instantiate(&mut self, engine: &Arc<Engine>, node: &Node) -> Poll<Result<(), BoxError>> {
         self.step = Some(Step::Instantiate);
         let mut from = injector(engine, node, &mut self.inputs, &mut self.scratch);
         let made = (node.definition.construct)(&mut from)?;
@@ -160,18 +159,18 @@ impl Job {
         let mut making = match made {
             Made::Ready(object) => {
                 drop(self.object.replace(object));
-                return Ok(Poll::Ready(()));
+                return Poll::Ready(Ok(()));
             }
             Made::Async(making) => making,
             Made::Blocking(work) => on_blocking_pool(work),
         };
         let polled = making
             .as_mut()
-            .poll(&mut Context::from_waker(&self.waker))?;
+            .poll(&mut Context::from_waker(&self.waker), &mut self.object);
         if polled.is_pending() {
             (self.pending, self.has_state) = (Some(Pending::Factory(making)), true);
         }
-        Ok(polled.map(|object| drop(self.object.replace(object))))
+        polled
     }
 
     /// Gives the stage that the bean has reached, if its store has to know.
@@ -210,11 +209,21 @@ impl Job {
                 self.pending = self.raw().map(|raw| Pending::Hook(hook(raw, ())));
             }
             Step::RegisterDisposable => self.disposable = self.raw(),
-            Step::OnDefinition
-            | Step::BeforeInstantiation
-            | Step::AfterInstantiation
-            | Step::BeforeInit
-            | Step::AfterInit => self.process(step, engine, node),
+            Step::OnDefinition => self.show_definition(engine, node),
+            Step::BeforeInstantiation | Step::AfterInstantiation => {
+                self.call_processors(&[Callback::Instantiation])
+            }
+            Step::BeforeInit => {
+                self.raw = self.raw();
+                let has_steps_between = self.steps.has_any_before(Step::AfterInit);
+                match !has_steps_between && self.steps.take(Step::AfterInit) {
+                    true => self.call_processors(&[Callback::BeforeInit, Callback::AfterInit]),
+                    false => self.call_processors(&[Callback::BeforeInit]),
+                }
+            }
+            Step::AfterInit if self.object.as_ref().is_some_and(is_absent) => {}
+            Step::AfterInit => self.call_processors(&[Callback::AfterInit]),
+            Step::ReconcileEarlyReference => self.reconcile(engine),
         }
         Ok(None)
     }
@@ -254,31 +263,46 @@ impl Job {
         }
     }
 
-    fn process(&mut self, step: Step, engine: &Arc<Engine>, node: &Node) {
-        if step == Step::OnDefinition {
-            self.gather_processors(engine, node);
-            let is_seen = engine.definitions_seen[self.claim.bean.index()].initialized();
-            if is_seen || !self.steps.contains(Step::BeforeInstantiation) {
-                return;
-            }
+    fn show_definition(&mut self, engine: &Arc<Engine>, node: &Node) {
+        self.gather_processors(engine, node);
+        let is_seen = engine.processed[self.claim.bean.index()]
+            .is_seen
+            .initialized();
+        if !is_seen && self.steps.contains(Step::BeforeInstantiation) {
+            let show = |it: Arc<Processors>| it.on_definition(Arc::clone(engine));
+            self.pending =
+                (self.processors.clone()).map(|it| Pending::Processors(Box::pin(show(it))));
         }
-        let Some(processors) = self.processors.clone() else {
-            return;
-        };
-        if matches!(step, Step::BeforeInit) {
-            self.raw = self.raw();
+    }
+
+    fn call_processors(&mut self, callbacks: &'static [Callback]) {
+        if let Some(processors) = self.processors.clone() {
+            let (call, object) = (
+                self.callback
+                    .get_or_insert_with(|| reusable(Processors::call)),
+                self.object.take(),
+            );
+            call.as_mut().restart(Call {
+                processors,
+                callbacks,
+                object,
+            });
+            self.pending = Some(Pending::Callback);
         }
-        self.pending = Some(Pending::Processors(match (step, self.object.clone()) {
-            (Step::OnDefinition, _) => Box::pin(processors.on_definition(Arc::clone(engine))),
-            (Step::BeforeInstantiation, _) => Box::pin(processors.before_instantiation()),
-            (Step::AfterInstantiation, Some(it)) => Box::pin(processors.after_instantiation(it)),
-            (Step::BeforeInit, Some(it)) => Box::pin(processors.before_init(it)),
-            (Step::AfterInit, Some(it)) if !is_absent(&it) => {
-                let allow_raw_injection = engine.options.allow_raw_injection;
-                Box::pin(processors.after_init(it, self.early.take(), allow_raw_injection))
-            }
-            _ => return,
-        }));
+    }
+
+    /// If its cycle has taken its early reference, that is what has to be published.
+    fn reconcile(&mut self, engine: &Engine) {
+        if let (Some(processors), Some(object)) = (&self.processors, &self.object)
+            && !is_absent(object)
+            && let Some(early) = self
+                .early
+                .take_if(|_| !processors.holders.lock().is_empty())
+        {
+            let allowed = engine.options.allow_raw_injection;
+            let reconcile = Arc::clone(processors).reconcile(object.clone(), early, allowed);
+            self.pending = Some(Pending::Processors(Box::pin(reconcile)));
+        }
     }
 
     fn gather_processors(&mut self, engine: &Engine, node: &Node) {
@@ -293,6 +317,7 @@ impl Job {
         self.processors = Some(Arc::new(Processors {
             plan: Arc::clone(&engine.plan),
             bean: self.claim.bean,
+            views: Arc::clone(&engine.processed[self.claim.bean.index()].views),
             list,
             early_reference: OnceCell::new(),
             holders: Mutex::default(),
@@ -308,13 +333,20 @@ impl Job {
                 self.object = Some(object);
                 self.steps.remove(&SKIPPED_BY_SUBSTITUTE);
             }
-            Output::SkipPopulation => self.steps.remove(&[Step::SetProperties, Step::CallSetters]),
+            Output::Unpopulated(object) => {
+                self.object = Some(object);
+                self.steps.remove(&[Step::SetProperties, Step::CallSetters]);
+            }
             Output::Inputs(inputs) => self.received = inputs,
         }
     }
 
     /// Makes inputs of what came from the bean's cycle, or for its setters.
+    #[inline]
     fn take_received(&mut self) {
+        if self.received.is_empty() {
+            return;
+        }
         if self.received.iter().any(|(_, it)| it.processors.is_some()) {
             let received = std::mem::take(&mut self.received);
             self.pending = Some(Pending::Processors(Box::pin(process_all(received))));
@@ -327,6 +359,12 @@ impl Job {
                 on_cycle.insert(at, edge as usize);
             }
         }
+    }
+
+    #[cold]
+    fn fail_with(&mut self, engine: &Engine, cause: BoxError) -> Progress {
+        let error = self.failure(engine, cause);
+        self.fail(error)
     }
 
     #[cold]
@@ -360,7 +398,7 @@ impl Job {
     fn drop_values(&mut self) {
         self.has_state = false;
         if self.pending.is_some() {
-            user::let_go(self.pending.take());
+            user::let_go((self.pending.take(), self.callback.take()));
         }
         for input in self
             .inputs
@@ -413,5 +451,5 @@ fn on_blocking_pool(work: Box<dyn FnOnce() -> Result<Object, BoxError> + Send>) 
     let (mut frame, span) = (task_local::current(), Span::current());
     let work = move || span.in_scope(|| task_local::enter(&mut frame, || user::call(work)));
     let running = spawn_blocking(work);
-    Box::pin(async move { running.await? })
+    making(running, |made| made?)
 }

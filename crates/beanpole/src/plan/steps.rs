@@ -30,9 +30,11 @@ pub(crate) enum Step {
     /// From here on, its completion and destroy hooks must run whatever happens.
     RegisterDisposable,
     AfterInit,
+    /// Makes sure that whoever took its early reference holds what is published.
+    ReconcileEarlyReference,
 }
 
-const ALL: [Step; 16] = [
+const ALL: [Step; 17] = [
     Step::OnDefinition,
     Step::BeforeInstantiation,
     Step::Instantiate,
@@ -49,27 +51,28 @@ const ALL: [Step; 16] = [
     Step::InitHooks,
     Step::RegisterDisposable,
     Step::AfterInit,
+    Step::ReconcileEarlyReference,
 ];
 
 /// A set of steps.
 #[derive(Clone, Copy)]
-pub(crate) struct Steps(u16);
+pub(crate) struct Steps(u32);
 
 impl Steps {
     pub(crate) const NONE: Self = Self(0);
 
     #[inline]
     pub(crate) fn contains(self, step: Step) -> bool {
-        self.0 & (1 << step as u16) != 0
+        self.0 & (1 << step as u32) != 0
     }
 
     pub(crate) fn insert(&mut self, step: Step) {
-        self.0 |= 1 << step as u16;
+        self.0 |= 1 << step as u32;
     }
 
     pub(crate) fn remove(&mut self, steps: &[Step]) {
         for &step in steps {
-            self.0 &= !(1 << step as u16);
+            self.0 &= !(1 << step as u32);
         }
     }
 
@@ -77,7 +80,7 @@ impl Steps {
     #[inline]
     pub(crate) fn take(&mut self, step: Step) -> bool {
         let had = self.contains(step);
-        self.0 &= !(1 << step as u16);
+        self.0 &= !(1 << step as u32);
         had
     }
 
@@ -88,12 +91,15 @@ impl Steps {
 
     #[inline]
     pub(crate) fn has_any_before(self, step: Step) -> bool {
-        self.0 & ((1 << step as u16) - 1) != 0
+        self.0 & ((1 << step as u32) - 1) != 0
     }
 
+    /// Takes the first step, unless it is that one.
     #[inline]
-    pub(crate) fn pop_first(&mut self) -> Option<Step> {
-        let first = *ALL.get(self.0.trailing_zeros() as usize)?;
+    pub(crate) fn pop_first_but(&mut self, kept: Step) -> Option<Step> {
+        let first = *ALL
+            .get(self.0.trailing_zeros() as usize)
+            .filter(|&&it| it != kept)?;
         self.0 &= self.0 - 1;
         Some(first)
     }
@@ -116,7 +122,9 @@ impl Plan {
         for step in ALL {
             let is_needed = match step {
                 Step::Instantiate => true,
-                Step::OnDefinition | Step::AfterInit => is_processed,
+                Step::OnDefinition | Step::AfterInit | Step::ReconcileEarlyReference => {
+                    is_processed
+                }
                 Step::BeforeInstantiation | Step::AfterInstantiation | Step::BeforeInit => {
                     is_watched
                 }

@@ -26,7 +26,7 @@ const ORDERED: &[(&str, &str)] = &[
     ),
     (
         "factory",
-        "arena frame job generation shared_ending store cells open_scopes slow_lookups ticks timing engine scope task_local current_scope \
+        "arena reusable frame job generation shared_ending store cells open_scopes slow_lookups ticks timing engine scope task_local current_scope \
      custom_scope store_ref destroy processors reloadable steps claim look_ahead executor get close registered lookup reload \
      shutdown start handle provider api",
     ),

@@ -2,9 +2,8 @@
 
 use std::task::Waker;
 
-use crate::definition::Object;
 use crate::error::user;
-use crate::factory::job::Stack;
+use crate::factory::job::{Reference, Stack};
 
 #[derive(Default)]
 pub(crate) struct Effects {
@@ -18,7 +17,7 @@ pub(crate) struct Effects {
 struct AfterUnlock {
     waker: Option<Waker>,
     more_wakers: Vec<Waker>,
-    object: Option<Object>,
+    reference: Option<Reference>,
     unused: Vec<Box<dyn Send>>,
 }
 
@@ -30,9 +29,9 @@ impl Effects {
         }
     }
 
-    pub(super) fn drop_object(&mut self, unused: Object) {
+    pub(super) fn drop_reference(&mut self, unused: Reference) {
         let later = self.after_unlock.get_or_insert_default();
-        if let Some(earlier) = later.object.replace(unused) {
+        if let Some(earlier) = later.reference.replace(unused) {
             self.drop_later(earlier);
         }
     }
@@ -50,18 +49,19 @@ impl Effects {
     }
 
     fn drop_and_wake(&mut self) -> bool {
-        let Some(later) = self.after_unlock.take() else {
+        let Some(later) = &mut self.after_unlock else {
             return false;
         };
-        user::let_go(later.object);
-        for unused in later.unused.into_iter().rev() {
+        user::let_go(later.reference.take());
+        while let Some(unused) = later.unused.pop() {
             user::let_go(unused);
         }
         // Waiters are answered from the last to the first.
-        let wakes = later.waker.map(Waker::wake).is_some();
-        for waker in later.more_wakers.into_iter().rev() {
+        let wakes = later.waker.take().map(Waker::wake).is_some();
+        while let Some(waker) = later.more_wakers.pop() {
             waker.wake();
         }
+        self.after_unlock = None;
         wakes
     }
 }

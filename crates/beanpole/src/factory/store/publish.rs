@@ -56,8 +56,9 @@ impl<S: ScopeHandle> State<S> {
             {
                 Next::Job(self.publish(job, publisher, effects))
             }
-            Progress::Finished | Progress::Aborted => self.end(job, None, publisher, effects),
-            Progress::Failed(error) => self.end(job, Some(error), publisher, effects),
+            Progress::Finished | Progress::Failed | Progress::Aborted => {
+                self.end(job, publisher, effects)
+            }
             Progress::Suspended => {
                 self.suspend(job, false, effects);
                 Next::Job(None)
@@ -100,12 +101,11 @@ impl<S: ScopeHandle> State<S> {
     #[inline(never)]
     fn end(
         &mut self,
-        job: Box<Job>,
-        error: Option<Error>,
+        mut job: Box<Job>,
         publisher: &impl Publisher,
         effects: &mut Effects,
     ) -> Next {
-        let (id, claim) = (job.id, job.claim);
+        let (id, claim, error) = (job.id, job.claim, job.error.take());
         self.park(job, effects);
         let creation = &mut self.graph.creations[id];
         creation.has_ended = true;

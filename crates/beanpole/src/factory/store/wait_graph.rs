@@ -287,7 +287,7 @@ impl<S: ScopeHandle> WaitGraph<S> {
             (Some(ClaimedBy::Lookup(lookup)), _) => {
                 self.answer_lookup(lookup, Ok(Reference::new(object, on_cycle)), effects)
             }
-            _ => effects.drop_object(object),
+            _ => effects.drop_reference(Reference::published(object)),
         }
         claimer
     }
@@ -337,11 +337,7 @@ impl<S: ScopeHandle> WaitGraph<S> {
         let creation = &mut self.creations[id];
         creation.reset();
         if let Some(early) = creation.early_reference.take() {
-            effects.drop_object(early.object);
-            early
-                .processors
-                .into_iter()
-                .for_each(|it| effects.drop_later(it));
+            effects.drop_reference(early);
         }
         let root = creation.root.id;
         if let Some(frame) = self.release_lookup(root) {
