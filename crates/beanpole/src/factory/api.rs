@@ -5,6 +5,7 @@ use std::fmt;
 use std::sync::{Arc, Weak};
 
 use super::engine::{AsyncBeanFactory, Engine, Options, Owner};
+use super::lookup::Located;
 use super::provider::engine_of;
 use super::reload;
 use super::scope::Scope;
@@ -189,15 +190,10 @@ impl AsyncBeanFactory {
     }
 
     pub(crate) fn is_one_instance(&self, name: &str) -> Result<bool, Error> {
-        let (engine, plan) = (self.engine(), &self.engine().plan);
-        let planned = plan.visibly_named(name);
-        if engine
-            .registered_as(name, planned.map(|found| found.up))?
-            .is_some()
-        {
+        let Located::Planned(found) = self.engine().locate_name(name)? else {
             return Ok(true);
-        }
-        let definition = plan.definition_named(planned.ok_or_else(|| plan.no_such_name(name))?);
+        };
+        let definition = self.engine().plan.definition_named(found);
         Ok(*definition.scope() == ScopeName::Singleton && !definition.is_reloadable())
     }
 

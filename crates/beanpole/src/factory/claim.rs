@@ -1,24 +1,20 @@
-//! Puts beans in the in-creation set, and gives each its dependencies or waits for them.
-//!
-//! All of it runs under the store's lock. A job takes its edges one at a time. When it claims a
-//! dependency, the dependency takes it along and goes first. So nothing recurses,
-//! and a bean is claimed no sooner than it can begin.
+//! Puts beans in the in-creation set, each with the rest of its setter cycle. All of it runs under
+//! the store's lock.
 
 use std::sync::Arc;
 
-use super::engine::{Engine, EngineState, ScopeRef, Store};
+use super::engine::{Engine, ScopeRef, Store};
 use super::frame::CreationId;
 use super::job::{Claim, Given, Job, Kind, Reference, RootLookup, Stage};
-use super::reloadable;
-use super::store::{self, Action, Asker, ClaimedBy, Effects, Failure, Found, Phase, Purpose, Wait};
+use super::store::{self, Asker, ClaimedBy, Effects, Failure, Found, Phase, Purpose, Wait};
 use super::store_ref::StoreRef;
-use crate::definition::{BeanId, DependencyKind, Edge, Object, Scratch, absent};
+use crate::definition::{BeanId, DependencyKind, Edge, Scratch, absent};
 use crate::plan::{Node, Plan, ScopeId};
 
 pub(super) type State = store::State<ScopeRef>;
 
-/// One caller's work on one store, from its first lock to its last.
-pub(super) struct Claimer<'a> {
+/// What an executor needs under its store's lock, to find beans and to claim them.
+pub(super) struct Resolver<'a> {
     pub(super) store_ref: &'a StoreRef,
     pub(super) engine: &'a Arc<Engine>,
     pub(super) plan: &'a Plan,
@@ -29,7 +25,7 @@ pub(super) struct Claimer<'a> {
     pub(super) effects: Effects,
 }
 
-impl<'a> Claimer<'a> {
+impl<'a> Resolver<'a> {
     #[inline(always)]
     pub(super) fn new(store_ref: &'a StoreRef) -> Self {
         let engine = store_ref.engine();
@@ -109,7 +105,7 @@ impl<'a> Claimer<'a> {
     /// Begins a creation, with the rest of its setter cycle, and records the wait for it at once.
     /// Gives the job that goes first.
     #[inline(never)]
-    fn claim_and_wait(
+    pub(super) fn claim_and_wait(
         &mut self,
         state: &mut State,
         claim: Claim,
@@ -132,7 +128,7 @@ impl<'a> Claimer<'a> {
     }
 
     #[inline(always)]
-    fn add_creation(
+    pub(super) fn add_creation(
         &self,
         state: &mut State,
         claim: Claim,
@@ -167,218 +163,10 @@ impl<'a> Claimer<'a> {
         }
     }
 
-    /// Goes on through a job's edges, and through those of each dependency that it claims, up to
-    /// the first job that has none left or has failed.
-    #[inline(always)]
-    pub(super) fn resolve_inputs(
-        &mut self,
-        state: &mut State,
-        mut job: Box<Job>,
-        root: &RootLookup,
-    ) -> (Box<Job>, Action) {
-        if job.claim.kind == Kind::All {
-            job = self.resolve_eager_beans(state, job, root);
-        }
-        let mut edges = self.edges_left(state, &job);
-        loop {
-            let index = if job.resolved < edges.len() {
-                job.resolved += 1;
-                job.resolved - 1
-            } else {
-                match state.action(&mut job) {
-                    Action::Retry(index) => index as usize,
-                    action => return (job, action),
-                }
-            };
-            (job, edges) = self.resolve_edge(state, job, (edges, index), root);
-        }
-    }
-
-    /// All of a job's edges, or none if it has no use for them.
-    #[inline(always)]
-    fn edges_left(&self, state: &State, job: &Job) -> &'a [Edge] {
-        match job.claim.kind {
-            Kind::Shared | Kind::Prototype if !state.has_failed(job.id) => {
-                &self.plan.node(job.claim.bean).edges
-            }
-            _ => &[],
-        }
-    }
-
-    /// Gives a job the bean on one edge, has it wait for that, or claims it. Gives the job that goes
-    /// on, with its edges.
-    #[inline(always)]
-    fn resolve_edge(
-        &mut self,
-        state: &mut State,
-        mut job: Box<Job>,
-        (edges, index): (&'a [Edge], usize),
-        root: &RootLookup,
-    ) -> (Box<Job>, &'a [Edge]) {
-        let edge = &edges[index];
-        if edge.kind == DependencyKind::Provider
-            || edge.is_on_cycle && state.is_in_setter_cycle(job.id)
-        {
-            return (job, edges);
-        }
-        let (up, bean) = (edge.target.up, edge.target.bean);
-        if edge.is_to_singleton
-            && let Some(object) = self.engine.singleton(bean)
-        {
-            give_input(state, &mut job, (edge, index), object);
-            return (job, edges);
-        }
-        let node = self.plan.node_of(&edge.target);
-        let (kind, owner) = if up == 0 && node.scope == ScopeId::PROTOTYPE {
-            (Kind::Prototype, job.claim.owner)
-        } else if up == 0 && self.keeps(node) {
-            match state.find(bean, root.since, root.orphaned) {
-                Found::Ready(object) => {
-                    let object = object.clone();
-                    give_input(state, &mut job, (edge, index), object);
-                    return (job, edges);
-                }
-                Found::Vacant if !node.is_seed() => (Kind::Shared, bean),
-                _ => {
-                    self.do_without(state, &mut job, (edge, index), root);
-                    let edges = self.edges_left(state, &job);
-                    return (job, edges);
-                }
-            }
-        } else if let Some(object) = self.find_elsewhere(state, edge, node, root) {
-            give_input(state, &mut job, (edge, index), object);
-            return (job, edges);
-        } else {
-            (Kind::Fetch, job.claim.owner)
-        };
-        let claim = || Claim {
-            bean,
-            owner,
-            up,
-            kind,
-        };
-        let given = injection_point(self.plan, job.claim.bean, edge, node);
-        if edge.kind == DependencyKind::Setter || kind == Kind::Shared && node.is_on_cycle() {
-            let waiter = (Some(job.id), blocks(edge), Purpose::Input(index as u32));
-            self.effects.stack.push(job);
-            let first = self.claim_and_wait(state, claim(), node, root, given, waiter);
-            let edges = self.edges_left(state, &first);
-            return (first, edges);
-        }
-        let claimed_by = Some(ClaimedBy::Creation(job.id, index as u32));
-        let mut dependency = self.add_creation(state, claim(), node, root, claimed_by, given);
-        drop(dependency.claimer.replace(job));
-        (
-            dependency,
-            if kind == Kind::Fetch {
-                &[]
-            } else {
-                &node.edges
-            },
-        )
-    }
-
-    /// For an edge to a bean of this scope that is neither ready nor to be claimed.
-    #[inline(never)]
-    fn do_without(
-        &mut self,
-        state: &mut State,
-        job: &mut Job,
-        (edge, index): (&Edge, usize),
-        root: &RootLookup,
-    ) {
-        let bean = edge.target.bean;
-        if self.is_unseeded(state, bean) {
-            return give_input(state, job, (edge, index), absent());
-        }
-        self.wait_or_fail(
-            state,
-            bean,
-            root,
-            (job.id, blocks(edge), Purpose::Input(index as u32)),
-        );
-    }
-
-    /// Has the creation `id` wait for a bean if that is in creation, and otherwise fail.
-    fn wait_or_fail(
-        &mut self,
-        state: &mut State,
-        bean: BeanId,
-        root: &RootLookup,
-        (id, blocks, purpose): (CreationId, Stage, Purpose),
-    ) {
-        let effects = &mut self.effects;
-        match state.find(bean, root.since, root.orphaned) {
-            Found::InCreation(on) => state.wait(
-                Wait::until_published(Some(id), blocks, on, purpose),
-                effects,
-            ),
-            Found::Failed(error) => state.fail(id, error.clone(), effects),
-            _ => state.fail(id, self.engine.closed(self.scope, bean), effects),
-        }
-    }
-
-    /// The dependencies of a start are the scope's beans that are not lazy, in the plan's order.
-    /// Gives the job that goes on.
-    #[inline(never)]
-    fn resolve_eager_beans(
-        &mut self,
-        state: &mut State,
-        mut job: Box<Job>,
-        root: &RootLookup,
-    ) -> Box<Job> {
-        let (id, blocks, purpose) = (job.id, Stage::Instantiated, Purpose::Order);
-        while !state.has_failed(id)
-            && let Some(&bean) = self.plan.order.get(job.resolved)
-        {
-            job.resolved += 1;
-            let node = self.plan.node(bean);
-            if !self.keeps(node) || node.definition.is_lazy() {
-                continue;
-            }
-            match state.find(bean, root.since, root.orphaned) {
-                Found::Ready(_) => {}
-                Found::Vacant if self.engine.state() == EngineState::Open => {
-                    self.effects.stack.push(job);
-                    let waiter = (Some(id), blocks, purpose);
-                    return self.claim_and_wait(
-                        state,
-                        Claim::shared(bean),
-                        node,
-                        root,
-                        None,
-                        waiter,
-                    );
-                }
-                _ => self.wait_or_fail(state, bean, root, (id, blocks, purpose)),
-            }
-        }
-        job
-    }
-
     /// Whether a bean that is not ready is a seed. One that was not given is absent, and never made.
     #[inline]
-    fn is_unseeded(&self, state: &State, bean: BeanId) -> bool {
+    pub(super) fn is_unseeded(&self, state: &State, bean: BeanId) -> bool {
         self.plan.node(bean).is_seed() && state.phase() != Phase::Closed
-    }
-
-    /// A bean of another scope, if it can be had under this store's lock.
-    #[inline(never)]
-    fn find_elsewhere(
-        &self,
-        state: &mut State,
-        edge: &Edge,
-        node: &Node,
-        root: &RootLookup,
-    ) -> Option<Object> {
-        let (engine, bean) = (self.engine.ancestor(edge.target.up), edge.target.bean);
-        let is_alone = || !state.frame(root.id).has_outer_scopes();
-        match node.reloadable {
-            Some(index) if edge.target.up == 0 && self.scope == ScopeId::REQUEST && is_alone() => {
-                reloadable::in_request(engine, index, state)
-            }
-            _ => engine.singleton(bean),
-        }
     }
 
     /// Claims the shared members of a setter cycle, and a prototype for each reference to one.
@@ -462,24 +250,16 @@ impl<'a> Claimer<'a> {
 
 /// The stage that a bean cannot reach without the one on this edge.
 #[inline]
-fn blocks(edge: &Edge) -> Stage {
+pub(super) fn blocks(edge: &Edge) -> Stage {
     match edge.kind {
         DependencyKind::Setter => Stage::Populated,
         _ => Stage::Instantiated,
     }
 }
 
-#[inline(always)]
-fn give_input(state: &mut State, job: &mut Job, (edge, index): (&Edge, usize), object: Object) {
-    match edge.kind {
-        DependencyKind::Setter => state.receive_for_setter(job.id, index as u32, object),
-        _ => job.set_input(index, object),
-    }
-}
-
 /// For a prototype that wants to know which parameter of its holder it is made for.
 #[inline]
-fn injection_point(plan: &Plan, holder: BeanId, edge: &Edge, target: &Node) -> Given {
+pub(super) fn injection_point(plan: &Plan, holder: BeanId, edge: &Edge, target: &Node) -> Given {
     target
         .wants_injection_point
         .then(|| Scratch::at(plan.definition(holder), edge.param))

@@ -13,12 +13,13 @@ use futures::stream::FuturesUnordered;
 use smallvec::SmallVec;
 use tracing::{Level, Span};
 
-use super::engine::{Frame, ShutdownTimeout};
+use super::engine::Frame;
 use super::frame::{Caller, CreationId};
 use super::job::Disposable;
 use super::store::{Ending, Phase};
 use super::store_ref::StoreRef;
 use super::task_local;
+use super::timeout::ShutdownTimeout;
 use crate::definition::{BeanId, Definition, Object, Outcome};
 use crate::error::{BoxError, ErrorKind, Fault, user};
 use crate::plan::{Plan, Teardown};

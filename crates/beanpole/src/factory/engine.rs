@@ -4,9 +4,7 @@
 //! Invariant: beans hold the engine only weakly, so it goes when its last handle and task do.
 
 use std::any::Any;
-use std::pin::Pin;
 use std::sync::{Arc, Weak};
-use std::task::{Context, Poll, ready};
 use std::time::Duration;
 
 use futures::future::{BoxFuture, Shared};
@@ -16,13 +14,13 @@ use super::generation::Generations;
 use super::open_scopes::{OpenKey, OpenScopes};
 use super::slow_lookups::SlowLookups;
 use super::store::{self, Held};
-use super::ticks::{TICK, Tick, Ticks};
+use super::ticks::Ticks;
 use super::timing::{Milestone, Timings};
 use crate::definition::{AnyBean, BeanId, Definition, Object, Origin, ScopeRules, Target, View};
 use crate::error::{BoxError, Error, ErrorKind, Fault};
 use crate::plan::{Plan, ScopeId};
 use crate::sync::{AtomicU8, AtomicU64, AtomicUsize, DashMap, Instant, Mutex, OnceCell, Ordering};
-use crate::sync::{Spawner, sleep, unconstrained, unless, watch};
+use crate::sync::{Spawner, watch};
 
 pub(super) type Store = store::Store<ScopeRef>;
 pub(super) type Frame = super::frame::Frame<ScopeRef>;
@@ -307,26 +305,6 @@ impl Engine {
         });
     }
 
-    /// Gives `work` the shutdown timeout; in a hurry, no more than `hurried` from then on.
-    pub(crate) fn patiently<F: Future>(
-        &self,
-        hurried: Duration,
-        work: F,
-    ) -> impl Future<Output = Option<F::Output>> {
-        unless(self.shutdown_timeout(hurried), work)
-    }
-
-    /// It begins at its first poll.
-    pub(super) fn shutdown_timeout(&self, hurried: Duration) -> ShutdownTimeout<'_> {
-        ShutdownTimeout {
-            engine: self,
-            hurried,
-            began: None,
-            tick: Tick::default(),
-            timer: None,
-        }
-    }
-
     #[cold]
     pub(super) fn closed(&self, scope: ScopeId, bean: BeanId) -> Error {
         let definition = self.plan.definition(bean);
@@ -360,55 +338,6 @@ impl Engine {
             }
             _ => Ok(()),
         }
-    }
-}
-
-pub(super) struct ShutdownTimeout<'a> {
-    engine: &'a Engine,
-    hurried: Duration,
-    began: Option<Instant>,
-    tick: Tick,
-    /// Once it has outlasted a tick.
-    timer: Option<BoxFuture<'static, Option<()>>>,
-}
-
-impl Future for ShutdownTimeout<'_> {
-    type Output = ();
-
-    fn poll(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<()> {
-        let Self {
-            engine,
-            hurried,
-            began,
-            tick,
-            timer,
-        } = &mut *self;
-        let (began, timeout) = (
-            *began.get_or_insert_with(Instant::now),
-            engine.options.shutdown_timeout,
-        );
-        if timer.is_none() && timeout > TICK {
-            ready!(engine.ticks.poll(tick, cx));
-        }
-        let timer = timer.get_or_insert_with(|| {
-            let (mut hurry, hurried) = (engine.hurry.subscribe(), *hurried);
-            let hurry = async move {
-                _ = hurry.wait_for(|hurry| *hurry).await;
-                sleep(hurried).await;
-            };
-            Box::pin(unless(
-                sleep(timeout.saturating_sub(began.elapsed())),
-                hurry,
-            ))
-        });
-        Pin::new(&mut unconstrained(timer)).poll(cx).map(drop)
-    }
-}
-
-impl Drop for ShutdownTimeout<'_> {
-    #[inline]
-    fn drop(&mut self) {
-        self.engine.ticks.leave(&mut self.tick);
     }
 }
 

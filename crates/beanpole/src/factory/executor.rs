@@ -1,7 +1,7 @@
 //! Runs the creations of a store.
 //!
-//! There is one loop, [`Executor::run`]: take a creation that can go on, run its steps without the
-//! lock until it has to stop, and put it back. A request's lookups turn that loop themselves, as
+//! There is one loop, [`Executor::advance`]: take a job through its edges, run its steps without the
+//! lock until it has to stop, put it back, and go on with its claimer. A request's lookups turn that loop themselves, as
 //! with a shared future; for scopes with many callers, workers of the context do. The rest of
 //! what differs between scopes follows from that: a request's creation ends with its last caller,
 //! even after the request has closed, and a worker's creation sees none of its caller's scopes.
@@ -10,12 +10,11 @@ use std::future::poll_fn;
 use std::sync::Arc;
 use std::task::{Context, Poll};
 
-use futures::future::BoxFuture;
 use tracing::Instrument;
 
-use super::claim::{Claimer, State};
-use super::engine::{Engine, EngineState, Frame};
-use super::job::{Given, Job, Kind, LookupId, Pending, Progress, Reference, RootLookup};
+use super::claim::{Resolver, State};
+use super::engine::{EngineState, Frame};
+use super::job::{Job, Kind, LookupId, Progress, RootLookup};
 use super::store::{Action, FailedCycle, Failure, Next, PolledBy, Publisher};
 use super::store_ref::StoreRef;
 use super::task_local;
@@ -28,53 +27,6 @@ pub(super) type Locked<'a> = MutexGuard<'a, State>;
 
 /// After this many jobs a worker leaves its thread to other tasks.
 const JOBS_PER_POLL: usize = 64;
-
-/// A bean, or the way to wait for it. Dropping the future cancels the creations of requests and
-/// prototypes that nobody else waits for, and no others.
-pub(super) enum Lookup {
-    Ready(Result<Reference, Error>),
-    Pending(BoxFuture<'static, Result<Reference, Error>>),
-}
-
-/// A dependency in another scope is a lookup that a creation makes, so lookups and executors
-/// recurse into each other, as deep as scopes nest. `get` implements this.
-pub(super) trait Get {
-    /// Gets one bean of this engine. `since` is when the lookup began, on the clock of failures.
-    fn look_up(&self, bean: BeanId, frame: &mut Frame, given: Given, since: u64) -> Lookup;
-}
-
-impl Job {
-    /// What a job of [`Kind::Fetch`] does in place of its steps.
-    #[inline(never)]
-    fn fetch(&mut self, engine: &Arc<Engine>, since: u64) -> Progress {
-        let lookup = match self.pending.take() {
-            Some(Pending::Fetch(lookup)) => Lookup::Pending(lookup),
-            _ => engine.look_up(
-                self.claim.bean,
-                &mut task_local::current(),
-                self.scratch.take(),
-                since,
-            ),
-        };
-        let fetched = match lookup {
-            Lookup::Ready(fetched) => fetched,
-            Lookup::Pending(mut lookup) => {
-                match lookup.as_mut().poll(&mut Context::from_waker(&self.waker)) {
-                    Poll::Ready(fetched) => fetched,
-                    Poll::Pending => {
-                        (self.pending, self.has_state) = (Some(Pending::Fetch(lookup)), true);
-                        return Progress::Suspended;
-                    }
-                }
-            }
-        };
-        match fetched {
-            Ok(it) => (self.object, self.on_cycle) = (Some(it.object), it.on_cycle),
-            Err(error) => return self.fail(error),
-        }
-        Progress::Finished
-    }
-}
 
 /// On whose behalf the loop turns, which decides when it stops.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -89,7 +41,7 @@ pub(super) enum Poller {
 }
 
 pub(super) struct Executor<'a> {
-    pub(super) claimer: Claimer<'a>,
+    pub(super) resolver: Resolver<'a>,
     /// The lookup whose frame is current, and the frame that was current before any.
     entered: Option<(LookupId, Frame)>,
     must_yield: bool,
@@ -105,32 +57,33 @@ impl Drop for Executor<'_> {
 }
 
 impl<'a> Executor<'a> {
-    /// The caller has to [`unlock`](Self::unlock), unless it has changed nothing.
+    /// The caller locks the store, and then has to [`unlock`](Self::unlock) it here unless it has
+    /// changed nothing.
     #[inline(always)]
-    pub(super) fn lock(store: &'a StoreRef) -> (Self, Locked<'a>) {
-        let claimer = Claimer::new(store);
-        let state = claimer.store.lock();
-        (
-            Self {
-                claimer,
-                entered: None,
-                must_yield: false,
-            },
-            state,
-        )
+    pub(super) fn new(store: &'a StoreRef) -> Self {
+        Self {
+            resolver: Resolver::new(store),
+            entered: None,
+            must_yield: false,
+        }
+    }
+
+    #[inline]
+    pub(super) fn lock(&self) -> Locked<'a> {
+        self.resolver.store.lock()
     }
 
     /// Hands over what is still runnable, and carries out what had to wait for the lock.
     #[inline]
     pub(super) fn unlock(&mut self, mut state: Locked<'a>) {
-        let effects = &mut self.claimer.effects;
+        let effects = &mut self.resolver.effects;
         let has_work = !effects.stack.is_empty();
         state.hand_over(effects);
         let needs_worker = has_work && state.needs_worker(0);
         drop(state);
         effects.flush();
         if needs_worker {
-            self.claimer.store_ref.spawn_worker();
+            self.resolver.store_ref.spawn_worker();
         }
     }
 
@@ -150,7 +103,7 @@ impl<'a> Executor<'a> {
 
     #[inline]
     fn next(&mut self, state: &mut State, poller: Poller) -> Option<Box<Job>> {
-        let effects = &mut self.claimer.effects;
+        let effects = &mut self.resolver.effects;
         loop {
             let Some(job) = effects.stack.pop() else {
                 return state.dequeue(poller == Poller::Worker);
@@ -178,7 +131,7 @@ impl<'a> Executor<'a> {
         match &mut self.entered {
             Some((entered, _)) => {
                 *entered = lookup;
-                self.claimer.effects.drop_later(frame);
+                self.resolver.effects.drop_later(frame);
             }
             None => self.entered = Some((lookup, frame)),
         }
@@ -194,27 +147,25 @@ impl<'a> Executor<'a> {
         is_worker: bool,
     ) -> Locked<'a> {
         loop {
-            let (mut job, action) = self.claimer.resolve_inputs(&mut state, next, root);
+            let (mut job, action) = self.resolver.resolve_inputs(&mut state, next, root);
             if action == Action::Park {
-                state.park(job, &mut self.claimer.effects);
+                state.park(job, &mut self.resolver.effects);
                 return state;
             }
             if is_worker {
                 self.unlock_and_share_work(state, &mut job);
             } else {
                 drop(state);
-                self.claimer.effects.flush();
+                self.resolver.effects.flush();
             }
             let progress = self.run_job(&mut job, action, root);
-            state = self.claimer.store.lock();
+            state = self.lock();
             if progress == Progress::Suspended {
-                let keeps_claimers = self.claimer.holds_up_all(&state, &job, root);
-                state.suspend(job, keeps_claimers, &mut self.claimer.effects);
-                return state;
+                job.holds_up_claimers = self.resolver.holds_up_all(&state, &job, root);
             }
-            let Claimer {
+            let Resolver {
                 store_ref, effects, ..
-            } = &mut self.claimer;
+            } = &mut self.resolver;
             match state.put_job(job, progress, *store_ref, effects) {
                 Next::Job(Some(job)) => next = job,
                 Next::Job(None) => return state,
@@ -229,12 +180,12 @@ impl<'a> Executor<'a> {
     /// Before a worker runs a job: lets another thread take up the rest.
     #[inline(never)]
     fn unlock_and_share_work(&mut self, mut state: Locked<'a>, job: &mut Job) {
-        let Claimer {
+        let Resolver {
             engine,
             store_ref,
             effects,
             ..
-        } = &mut self.claimer;
+        } = &mut self.resolver;
         let needs_worker = state.share_work(job, effects);
         drop(state);
         let has_woken = effects.flush();
@@ -249,12 +200,12 @@ impl<'a> Executor<'a> {
 
     #[inline(always)]
     fn run_job(&mut self, job: &mut Job, action: Action, root: &RootLookup) -> Progress {
-        let Claimer {
+        let Resolver {
             engine,
             plan,
             scope,
             ..
-        } = self.claimer;
+        } = self.resolver;
         // Nobody can wait for a private store's creations, so its caller stays the one that waits.
         if scope != ScopeId::PROTOTYPE {
             task_local::set_caller(job.id, job.claim.owner);
@@ -263,13 +214,13 @@ impl<'a> Executor<'a> {
             _ if action == Action::Abort => Progress::Aborted,
             Kind::Shared | Kind::Prototype => {
                 let node = plan.node(job.claim.bean);
-                match job
+                let refusal = job
                     .step
                     .is_none()
-                    .then(|| self.refusal(job.claim.bean, node))
-                {
-                    Some(Some(error)) => job.fail(error),
-                    _ => job.run(engine, node),
+                    .then(|| self.refusal(job.claim.bean, node));
+                match refusal.flatten() {
+                    Some(error) => job.fail(error),
+                    None => job.run(engine, node),
                 }
             }
             Kind::Fetch => job.fetch(engine.ancestor(job.claim.up), root.since),
@@ -295,9 +246,9 @@ impl<'a> Executor<'a> {
     /// would be given.
     #[inline(always)]
     fn refusal(&self, bean: BeanId, node: &Node) -> Option<Error> {
-        let Claimer { engine, store, .. } = self.claimer;
+        let Resolver { engine, store, .. } = self.resolver;
         if engine.state() >= EngineState::Closing || !store.is_open() {
-            return Some(engine.closed(self.claimer.scope, bean));
+            return Some(engine.closed(self.resolver.scope, bean));
         }
         node.holds_scoped_beans()
             .then(|| self.refusal_by_held_scope(bean, node))?
@@ -308,14 +259,14 @@ impl<'a> Executor<'a> {
         let frame = task_local::current();
         let mut held = frame.scopes().filter(|scope| node.holds(scope.kind()));
         let closing = held.find(|scope| !scope.store().is_open())?;
-        Some(self.claimer.engine.closed(closing.kind(), bean))
+        Some(self.resolver.engine.closed(closing.kind(), bean))
     }
 
     /// A prototype that a lookup drew into a cycle has weak cells too. Its own store does not last,
     /// so that of the bean which looked it up keeps their targets.
     #[cold]
     fn pass_on_weak_targets(&self, job: &mut Job) {
-        let (engine, frame) = (self.claimer.engine, task_local::current());
+        let (engine, frame) = (self.resolver.engine, task_local::current());
         let keep = job.scratch.take().map(|it| it.keep).unwrap_or_default();
         if !keep.is_empty() {
             let find = |store| {
@@ -338,11 +289,11 @@ impl<'a> Executor<'a> {
         let disposables = std::mem::take(&mut failed.disposables);
         if disposables.is_empty() {
             failed.values.drain(..).for_each(user::let_go);
-            let mut state = self.claimer.store.lock();
+            let mut state = self.lock();
             self.release(&mut state, &failed);
             return state;
         }
-        let mut cleanup = Cleanup(self.claimer.store_ref.clone(), failed);
+        let mut cleanup = Cleanup(self.resolver.store_ref.clone(), failed);
         let destroy = async move {
             let Cleanup(store, failed) = &mut cleanup;
             let faults = store.discard(disposables).await;
@@ -350,18 +301,14 @@ impl<'a> Executor<'a> {
                 *error = error.clone().and(Error::check(faults));
             }
         };
-        self.claimer.engine.spawn(destroy.in_current_span());
-        self.claimer.store.lock()
+        self.resolver.engine.spawn(destroy.in_current_span());
+        self.lock()
     }
 
     fn release(&mut self, state: &mut State, failed: &FailedCycle) {
-        let now = self
-            .claimer
-            .engine
-            .failure_clock
-            .fetch_add(1, Ordering::SeqCst)
-            + 1;
-        state.release(failed, now, &mut self.claimer.effects);
+        let clock = &self.resolver.engine.failure_clock;
+        let now = clock.fetch_add(1, Ordering::SeqCst) + 1;
+        state.release(failed, now, &mut self.resolver.effects);
     }
 }
 
@@ -371,7 +318,8 @@ struct Cleanup(StoreRef, Box<FailedCycle>);
 impl Drop for Cleanup {
     fn drop(&mut self) {
         self.1.values.drain(..).for_each(user::let_go);
-        let (mut executor, mut state) = Executor::lock(&self.0);
+        let mut executor = Executor::new(&self.0);
+        let mut state = executor.lock();
         executor.release(&mut state, &self.1);
         executor.unlock(state);
     }
@@ -409,14 +357,15 @@ impl StoreRef {
     /// Waits until `done`, and meanwhile runs the creations of callers that have stopped polling.
     pub(super) async fn run_until(&self, done: fn(&State) -> bool) {
         poll_fn(|cx| {
-            let (mut executor, mut state) = Executor::lock(self);
+            let mut executor = Executor::new(self);
+            let mut state = executor.lock();
             if state.polled_by() == PolledBy::Callers && !done(&state) {
-                state.take_queued(None, &mut executor.claimer.effects);
+                state.take_queued(None, &mut executor.resolver.effects);
                 state = executor.run(state, Poller::Closer);
             }
             let is_done = done(&state);
             if !is_done {
-                state.park_closer(cx.waker(), &mut executor.claimer.effects);
+                state.park_closer(cx.waker(), &mut executor.resolver.effects);
             }
             executor.unlock(state);
             if is_done {
@@ -430,9 +379,10 @@ impl StoreRef {
 
     /// Has the workers drop every running future.
     pub(super) fn cancel_creations(&self) {
-        let (mut executor, mut state) = Executor::lock(self);
+        let mut executor = Executor::new(self);
+        let mut state = executor.lock();
         if state.polled_by() == PolledBy::Workers {
-            state.cancel_all(&mut executor.claimer.effects);
+            state.cancel_all(&mut executor.resolver.effects);
         }
         executor.unlock(state);
     }
@@ -444,10 +394,11 @@ struct Worker(Option<StoreRef>);
 impl Worker {
     fn poll(&mut self, cx: &mut Context<'_>) -> Poll<()> {
         let stays = self.0.as_ref().is_some_and(|store| {
-            let (mut executor, mut state) = Executor::lock(store);
+            let mut executor = Executor::new(store);
+            let mut state = executor.lock();
             state.start_worker();
             state = executor.run(state, Poller::Worker);
-            let stays = state.park_worker(cx.waker(), &mut executor.claimer.effects);
+            let stays = state.park_worker(cx.waker(), &mut executor.resolver.effects);
             executor.unlock(state);
             stays
         });
@@ -464,10 +415,11 @@ impl Worker {
 impl Drop for Worker {
     fn drop(&mut self) {
         if let Some(store) = &self.0 {
-            let (mut executor, mut state) = Executor::lock(store);
+            let mut executor = Executor::new(store);
+            let mut state = executor.lock();
             if state.lose_worker() {
-                state.cancel_all(&mut executor.claimer.effects);
-                state.take_queued(None, &mut executor.claimer.effects);
+                state.cancel_all(&mut executor.resolver.effects);
+                state.take_queued(None, &mut executor.resolver.effects);
                 state = executor.run(state, Poller::Nobody);
             }
             executor.unlock(state);

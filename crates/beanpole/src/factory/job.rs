@@ -214,8 +214,10 @@ pub(super) struct Job {
     pub(super) claim: Claim,
     /// For a shared bean, its position among its scope's.
     pub(super) position: usize,
-    /// The job that has claimed this one in order to be instantiated, and goes on when this stops.
+    /// The job that has claimed this one in order to be instantiated, and goes on after it.
     pub(super) claimer: Option<Box<Job>>,
+    /// It has suspended, and its claimers have nothing else to do. So they stay with it.
+    pub(super) holds_up_claimers: bool,
     /// The one below it on a [`Stack`].
     below: Option<Box<Job>>,
     /// How many of its edges it has been through; for [`Kind::All`], of the plan's beans.
@@ -259,6 +261,7 @@ impl Job {
             claim: Claim::NONE,
             position: 0,
             claimer: None,
+            holds_up_claimers: false,
             below: None,
             resolved: 0,
             steps: Steps::NONE,

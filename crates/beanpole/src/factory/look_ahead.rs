@@ -3,7 +3,7 @@
 //! Often nothing can, as when every other bean of a request needs its transaction. The job then
 //! keeps its claimers, and they go on as if it had never stopped.
 
-use super::claim::{Claimer, State};
+use super::claim::{Resolver, State};
 use super::job::{Job, RootLookup};
 use super::store::Found;
 use crate::definition::{BeanId, DependencyKind, Edge};
@@ -22,7 +22,7 @@ enum Outlook {
 }
 
 struct LookAhead<'a> {
-    claimer: &'a Claimer<'a>,
+    resolver: &'a Resolver<'a>,
     state: &'a State,
     root: &'a RootLookup,
     steps: usize,
@@ -30,12 +30,12 @@ struct LookAhead<'a> {
     held_up: Option<BeanId>,
 }
 
-impl Claimer<'_> {
+impl Resolver<'_> {
     /// Whether all that is left to the claimers of `suspended` has to wait for it.
     #[inline(never)]
     pub(super) fn holds_up_all(&self, state: &State, suspended: &Job, root: &RootLookup) -> bool {
         let mut ahead = LookAhead {
-            claimer: self,
+            resolver: self,
             state,
             root,
             steps: 0,
@@ -67,7 +67,7 @@ impl LookAhead<'_> {
                 DependencyKind::Provider => Outlook::Ready,
                 DependencyKind::Setter => Outlook::CanBegin,
                 _ if edge.target.up > 0 => self.of_ancestor(edge),
-                _ if edge.is_to_singleton && self.claimer.engine.cells.is_set(bean) => {
+                _ if edge.is_to_singleton && self.resolver.engine.cells.is_set(bean) => {
                     Outlook::Ready
                 }
                 _ if self.held_up == Some(bean) => Outlook::HeldUp,
@@ -78,7 +78,7 @@ impl LookAhead<'_> {
     }
 
     fn of_ancestor(&self, edge: &Edge) -> Outlook {
-        let ancestor = self.claimer.engine.ancestor(edge.target.up);
+        let ancestor = self.resolver.engine.ancestor(edge.target.up);
         match ancestor.cells.is_set(edge.target.bean) {
             true => Outlook::Ready,
             false => Outlook::CanBegin,
@@ -86,10 +86,10 @@ impl LookAhead<'_> {
     }
 
     fn bean(&mut self, bean: BeanId) -> Outlook {
-        let (node, root) = (self.claimer.plan.node(bean), self.root);
+        let (node, root) = (self.resolver.plan.node(bean), self.root);
         let found = match node.scope {
             ScopeId::PROTOTYPE => Found::Vacant,
-            _ if self.claimer.keeps(node) => self.state.find(bean, root.since, root.orphaned),
+            _ if self.resolver.keeps(node) => self.state.find(bean, root.since, root.orphaned),
             _ if node.reloadable.is_some() => return Outlook::Ready,
             _ => return Outlook::CanBegin,
         };

@@ -8,13 +8,13 @@ use std::sync::Arc;
 use futures::future::try_join_all;
 
 use super::engine::{Engine, EngineState, Frame, ScopeRef};
-use super::executor::{Get, Lookup};
+use super::fetch::{Get, Lookup};
 use super::job::{Given, Reference};
 use super::store_ref::StoreRef;
 use super::task_local;
 use crate::definition::{AnyBean, Arguments, BeanId, Object, Scratch, Target, TypeKey, is_absent};
 use crate::error::{Error, ErrorKind, Fault, user};
-use crate::plan::ScopeId;
+use crate::plan::{Named, ScopeId};
 
 /// How a lookup names its bean, beside the type.
 #[derive(Default)]
@@ -24,8 +24,8 @@ pub(crate) struct Ask<'a> {
     pub(crate) arguments: Option<Arguments>,
 }
 
-enum Located {
-    Planned(Target),
+pub(super) enum Located<Planned> {
+    Planned(Planned),
     Registered(AnyBean),
 }
 
@@ -191,7 +191,7 @@ impl Engine {
         }
     }
 
-    fn locate(self: &Arc<Self>, ty: TypeKey, name: Option<&str>) -> Result<Located, Error> {
+    fn locate(self: &Arc<Self>, ty: TypeKey, name: Option<&str>) -> Result<Located<Target>, Error> {
         let Some(name) = name else {
             let planned = self.plan.by_type(ty)?;
             return match (
@@ -203,11 +203,10 @@ impl Engine {
                 (None, None) => Err(self.plan.no_such_type(ty).into()),
             };
         };
-        let planned = self.plan.visibly_named(name);
-        if let Some(bean) = self.registered_as(name, planned.map(|found| found.up))? {
-            return Ok(Located::Registered(bean));
-        }
-        let found = planned.ok_or_else(|| self.plan.no_such_name(name))?;
+        let found = match self.locate_name(name)? {
+            Located::Planned(found) => found,
+            Located::Registered(bean) => return Ok(Located::Registered(bean)),
+        };
         let target = self
             .plan
             .view_of(found, ty)
@@ -215,12 +214,23 @@ impl Engine {
         Ok(Located::Planned(target))
     }
 
-    pub(crate) async fn get_any(self: &Arc<Self>, name: &str) -> Result<AnyBean, Error> {
+    pub(super) fn locate_name(self: &Arc<Self>, name: &str) -> Result<Located<Named>, Error> {
         let planned = self.plan.visibly_named(name);
-        if let Some(bean) = self.registered_as(name, planned.map(|found| found.up))? {
-            return Ok(bean);
+        match (
+            self.registered_as(name, planned.map(|found| found.up))?,
+            planned,
+        ) {
+            (Some(bean), _) => Ok(Located::Registered(bean)),
+            (None, Some(found)) => Ok(Located::Planned(found)),
+            (None, None) => Err(self.plan.no_such_name(name).into()),
         }
-        let found = planned.ok_or_else(|| self.plan.no_such_name(name))?;
+    }
+
+    pub(crate) async fn get_any(self: &Arc<Self>, name: &str) -> Result<AnyBean, Error> {
+        let found = match self.locate_name(name)? {
+            Located::Planned(found) => found,
+            Located::Registered(bean) => return Ok(bean),
+        };
         let object = self.ancestor(found.up).object(found.bean).await?;
         let definition = self.plan.definition_named(found);
         if is_absent(&object) {

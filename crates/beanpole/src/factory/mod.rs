@@ -30,6 +30,7 @@ mod engine;
 
 mod scope;
 mod task_local;
+mod timeout;
 
 mod current_scope;
 mod custom_scope;
@@ -37,14 +38,19 @@ mod store_ref;
 
 // Making a bean, and ending it.
 mod destroy;
+mod fetch;
 mod processors;
 mod reloadable;
 mod steps;
 
 mod claim;
+
+mod inputs;
 mod look_ahead;
 
 mod executor;
+
+mod store_lookup;
 
 mod get;
 

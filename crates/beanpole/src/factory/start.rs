@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::engine::Engine;
-use super::executor::Get;
+use super::fetch::Get;
 use super::job::Kind;
 use super::store::SLOW;
 use super::store_ref::StoreRef;

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use super::engine::{Engine, Frame, PooledStore, ScopeRef, Store};
 use super::frame::StoreId;
 use super::store::Stall;
+use super::ticks::TICK;
 use crate::definition::BeanId;
 use crate::error::{ErrorKind, Fault};
 use crate::plan::ScopeId;
@@ -67,10 +68,11 @@ impl StoreRef {
         }
     }
 
-    /// Never ends. It logs who waits for whom, each time that a creation has become slow.
+    /// Never ends. It logs who waits for whom, each time that a creation has become slow. Begin it
+    /// at the first tick of a wait.
     pub(super) async fn log_stalls(&self) {
         loop {
-            let (slowest, next) = self.store().lock().take_overdue(Instant::now());
+            let (slowest, next) = self.store().lock().take_overdue(Instant::now(), TICK);
             let is_starting = || self.engine().starts.load(Ordering::Relaxed) > 0;
             if let Some(taken) = slowest
                 && !(matches!(self, Self::Singletons(_)) && is_starting())

@@ -31,6 +31,7 @@ use std::sync::{Arc, OnceLock};
 
 pub use wiring::{BeanInfo, Dependency, Wiring};
 
+pub(crate) use names::Named;
 pub(crate) use scopes::ScopeId;
 pub(crate) use steps::{Step, Steps};
 pub(crate) use teardown::Teardown;

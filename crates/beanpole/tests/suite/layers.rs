@@ -22,13 +22,13 @@ const LAYERS: [&str; 10] = [
 const ORDERED: &[(&str, &str)] = &[
     (
         "factory/store",
-        "beans creation effects ending queue wait_graph cycles state running publish stalls transfer",
+        "beans creation effects ending queue wait_graph cancel answer cycles state running publish stalls transfer",
     ),
     (
         "factory",
-        "arena reusable frame job generation shared_ending store cells open_scopes slow_lookups ticks timing engine scope task_local current_scope \
-     custom_scope store_ref destroy processors reloadable steps claim look_ahead executor get close registered lookup reload \
-     shutdown start handle provider api",
+        "arena reusable frame job generation shared_ending store cells open_scopes slow_lookups ticks timing engine \
+     scope task_local timeout current_scope custom_scope store_ref destroy fetch processors reloadable steps claim \
+     inputs look_ahead executor store_lookup get close registered lookup reload shutdown start handle provider api",
     ),
     (
         "context",

@@ -89,6 +89,15 @@ pub(crate) enum ClaimedBy {
     Lookup(LookupId),
 }
 
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Suspension {
+    None,
+    /// Most of a request's end before it is worth reading the clock.
+    Untimed,
+    /// When it first suspended, to within a tick, and how often it has been logged as slow since.
+    Timed(Instant, u32),
+}
+
 pub(super) struct Creation {
     pub(super) claim: Claim,
     pub(super) root: RootLookup,
@@ -100,8 +109,7 @@ pub(super) struct Creation {
     pub(super) claimed_by: Option<ClaimedBy>,
     /// The last dependency that it has claimed. That may have ended since.
     pub(super) claimed: Option<CreationId>,
-    /// When it first suspended, and how often it has been logged as slow since.
-    pub(super) suspended: Option<(Instant, u32)>,
+    pub(super) suspension: Suspension,
 
     /// Until this is set, the fields below are as in a new record.
     pub(super) in_graph: bool,
@@ -159,7 +167,7 @@ impl Creation {
             cycle: None,
             failure: None,
             gave_up_on: Vec::new(),
-            suspended: None,
+            suspension: Suspension::None,
         }
     }
 

@@ -4,7 +4,9 @@
 //! `Drop`, and nobody is woken under it; [`Effects`] carries both out afterwards. The phase
 //! changes only under the lock, and only forwards until the store is reused.
 
+mod answer;
 mod beans;
+mod cancel;
 mod creation;
 mod cycles;
 mod effects;

@@ -2,9 +2,10 @@
 //! cycle is over too, or is given up.
 
 use super::beans::{LastFailure, Slot};
-use super::creation::Failure;
+use super::creation::{Failure, Suspension};
 use super::effects::Effects;
 use super::state::{Phase, State};
+use super::wait_graph::PolledBy;
 use crate::definition::{BeanId, Lifecycle, Object, absent};
 use crate::error::Error;
 use crate::factory::frame::CreationId;
@@ -59,29 +60,34 @@ impl<S: ScopeHandle> State<S> {
             Progress::Finished | Progress::Failed | Progress::Aborted => {
                 self.end(job, publisher, effects)
             }
-            Progress::Suspended => {
-                self.suspend(job, false, effects);
-                Next::Job(None)
-            }
+            Progress::Suspended => self.suspend(job, effects),
             Progress::Reached(stage) => self.reach(job, stage, effects),
         }
     }
 
-    /// Parks a job until its future is woken. It may keep its claimers if they have nothing to do.
+    /// Parks a job until its future is woken.
     #[inline(never)]
-    pub(crate) fn suspend(&mut self, job: Box<Job>, keeps_claimers: bool, effects: &mut Effects) {
+    fn suspend(&mut self, job: Box<Job>, effects: &mut Effects) -> Next {
         let id = job.id;
         match &mut self.graph.creations[id] {
-            creation if keeps_claimers && creation.claimed_by.is_some() => creation.job = Some(job),
+            creation if job.holds_up_claimers && creation.claimed_by.is_some() => {
+                creation.job = Some(job)
+            }
             _ => self.park(job, effects),
         }
         let creation = &mut self.graph.creations[id];
-        (creation.suspended).get_or_insert_with(|| (Instant::now(), 0));
+        if creation.suspension == Suspension::None {
+            creation.suspension = match self.is_timed || self.graph.polled_by == PolledBy::Workers {
+                true => Suspension::Timed(Instant::now(), 0),
+                false => Suspension::Untimed,
+            };
+        }
         if creation.cancelled {
             self.graph.schedule(id, effects);
         } else if creation.woken {
             self.wake(id.index(), effects);
         }
+        Next::Job(None)
     }
 
     #[inline(never)]
@@ -251,6 +257,7 @@ impl<S: ScopeHandle> State<S> {
     }
 
     fn become_idle(&mut self, effects: &mut Effects) {
+        self.is_timed = false;
         self.graph.trim();
         self.queue.pollers.clear();
         self.queue.workers.unpark(effects);

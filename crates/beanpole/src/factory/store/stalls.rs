@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use super::creation::Suspension;
 use super::state::State;
 use crate::definition::BeanId;
 use crate::factory::frame::CreationId;
@@ -72,11 +73,20 @@ impl<S: ScopeHandle> State<S> {
     }
 
     /// How long the slowest creation has taken that is due to be logged, which it then counts as.
-    /// And how long it is until another may be due.
-    pub(crate) fn take_overdue(&mut self, now: Instant) -> (Option<Duration>, Duration) {
+    /// And how long it is until another may be due. The first call comes a `tick` into a wait.
+    pub(crate) fn take_overdue(
+        &mut self,
+        now: Instant,
+        tick: Duration,
+    ) -> (Option<Duration>, Duration) {
         let (mut slowest, mut next) = (None, SLOW);
+        self.is_timed = true;
         for id in self.graph.creations.keys() {
-            if let Some((since, logged)) = &mut self.graph.creations[id].suspended {
+            let suspension = &mut self.graph.creations[id].suspension;
+            if *suspension == Suspension::Untimed {
+                *suspension = Suspension::Timed(now.checked_sub(tick).unwrap_or(now), 0);
+            }
+            if let Suspension::Timed(since, logged) = suspension {
                 let (taken, due) = (now - *since, |logged: u32| SLOW * (1 << logged.min(20)));
                 while taken >= due(*logged) && *logged < 20 {
                     (slowest, *logged) = (slowest.max(Some(taken)), *logged + 1);

@@ -5,7 +5,7 @@
 use std::task::Waker;
 
 use super::beans::{Beans, Slot};
-use super::creation::{ClaimedBy, Creation, Failure, LookupRecord, Wait, WaitResult};
+use super::creation::{ClaimedBy, Creation, Failure, LookupRecord, Suspension, Wait, WaitResult};
 use super::effects::Effects;
 use super::ending::Ending;
 use super::queue::RunQueue;
@@ -46,6 +46,8 @@ pub(crate) struct State<S> {
     pub(super) queue: RunQueue,
     /// How many failed cycles are having their initialized members destroyed.
     pub(super) cleanups: usize,
+    /// A wait has outlasted a tick, so each creation that suspends notes the time.
+    pub(super) is_timed: bool,
     pub(crate) seeds: u32,
     pub(crate) ending: Ending<S>,
 }
@@ -58,6 +60,7 @@ impl<S: ScopeHandle> State<S> {
             graph: WaitGraph::new(polled_by),
             queue: RunQueue::default(),
             cleanups: 0,
+            is_timed: false,
             seeds: 0,
             ending: Ending::default(),
         }
@@ -135,7 +138,7 @@ impl<S: ScopeHandle> State<S> {
     ) -> Box<Job> {
         let (id, creation) = self.graph.creations.reuse_or(|| Creation::new(*root));
         (creation.claim, creation.root, creation.claimed_by) = (claim, *root, claimed_by);
-        creation.suspended = None;
+        creation.suspension = Suspension::None;
         let mut job = (creation.job.take()).unwrap_or_else(|| Job::new(id, waker(id.index())));
         (job.id, job.claim) = (id, claim);
         if claim.kind == Kind::Shared {

@@ -13,14 +13,13 @@
 
 use slab::Slab;
 
-use super::creation::{ClaimedBy, Creation, Failure, LookupRecord, OfWait, Purpose};
+use super::creation::{ClaimedBy, Creation, LookupRecord, OfWait, Purpose};
 use super::creation::{Wait, WaitId, WaitResult};
 use super::effects::Effects;
-use crate::definition::Object;
 use crate::factory::arena::Arena;
 use crate::factory::frame::ScopeHandle;
 use crate::factory::frame::{CreationId, Frame, OfCreation};
-use crate::factory::job::{Job, Kind, LookupId, OfLookup, Reference, Stage};
+use crate::factory::job::{LookupId, OfLookup, Stage};
 
 /// How many records a store keeps for later creations while it is idle.
 const SPARE_RECORDS: usize = 64;
@@ -50,7 +49,8 @@ pub(super) struct WaitGraph<S> {
     /// Whether a creation has waited in a lookup. Until one does, the plan vouches that every
     /// wait can end.
     pub(super) has_lookups: bool,
-    instantiated: u64,
+    /// How many creations have been instantiated.
+    pub(super) instantiated: u64,
 }
 
 impl<S: ScopeHandle> WaitGraph<S> {
@@ -228,272 +228,8 @@ impl<S: ScopeHandle> WaitGraph<S> {
         }
     }
 
-    /// Ends a wait with a result.
-    pub(super) fn answer(&mut self, id: WaitId, result: WaitResult, effects: &mut Effects) {
-        match self.end_wait(id) {
-            Some(wait) => self.deliver(wait, result, effects),
-            None => effects.drop_later(result),
-        }
-    }
-
-    fn end_wait(&mut self, id: WaitId) -> Option<Wait> {
+    pub(super) fn end_wait(&mut self, id: WaitId) -> Option<Wait> {
         self.waits.get(id)?;
         Some(*self.waits.remove(id))
-    }
-
-    #[inline]
-    fn deliver(&mut self, wait: Wait, result: WaitResult, effects: &mut Effects) {
-        let from = match (wait.purpose, wait.from) {
-            (Purpose::Lookup(lookup), _) => return self.answer_lookup(lookup, result, effects),
-            (_, Some(from)) => from,
-            (_, None) => return effects.drop_later(result),
-        };
-        let waiter = &mut self.creations[from];
-        waiter.blockers[wait.blocks as usize] -= 1;
-        match (result, wait.purpose) {
-            (Ok(input), Purpose::Input(edge)) => waiter.receive(edge, wait.blocks, input),
-            // The scope or the bean's own job still has it, so no user code runs here.
-            (Ok(_), _) => {}
-            (Err(Failure::Cancelled), Purpose::Input(edge)) => {
-                waiter.retry_edges.push(edge);
-                return self.schedule(from, effects);
-            }
-            (Err(failure), _) => return self.fail(from, &failure, effects),
-        }
-        if waiter.blockers[wait.blocks as usize] == 0 && wait.blocks == waiter.stage.next() {
-            self.schedule(from, effects);
-        }
-    }
-
-    /// Takes a finished creation out of the set, and gives its bean to all who wait for it. Gives
-    /// its claimer's job, if that has not gone on without it.
-    #[inline(always)]
-    pub(super) fn remove_finished(
-        &mut self,
-        mut job: Box<Job>,
-        object: Object,
-        effects: &mut Effects,
-    ) -> Option<Box<Job>> {
-        let (id, on_cycle, mut claimer) = (job.id, job.on_cycle, job.claimer.take());
-        if self.creations[id].in_graph {
-            self.leave(id, Ok((&object, on_cycle)), effects);
-        }
-        let creation = self.creations.remove(id);
-        drop(creation.job.replace(job));
-        match (creation.claimed_by.take(), &mut claimer) {
-            (Some(ClaimedBy::Creation(_, edge)), Some(claimer)) => {
-                claimer.receive(edge, object, on_cycle)
-            }
-            (Some(ClaimedBy::Lookup(lookup)), _) => {
-                self.answer_lookup(lookup, Ok(Reference::new(object, on_cycle)), effects)
-            }
-            _ => effects.drop_reference(Reference::published(object)),
-        }
-        claimer
-    }
-
-    /// The same for one that has failed, and whose waiters are all on record.
-    pub(super) fn remove_failed(
-        &mut self,
-        id: CreationId,
-        failure: &Failure,
-        effects: &mut Effects,
-    ) {
-        self.leave(id, Err(failure), effects);
-        self.creations.remove(id);
-    }
-
-    #[inline(never)]
-    fn leave(
-        &mut self,
-        id: CreationId,
-        result: Result<(&Object, bool), &Failure>,
-        effects: &mut Effects,
-    ) {
-        // From the last to the first, so that the first waiter is the next to run.
-        while let Some(wait) = self.creations[id].waiters.pop() {
-            if let Some(wait) = self.end_wait(wait) {
-                let result = match result {
-                    Ok((object, on_cycle)) => Ok(Reference::new(object.clone(), on_cycle)),
-                    Err(failure) => Err(failure.clone()),
-                };
-                self.deliver(wait, result, effects);
-            }
-        }
-        // A lookup that user code began and kept is an outsider's from now on.
-        while let Some(wait) = self.creations[id].waits.pop() {
-            if let Some(wait) = self.waits.get_mut(wait)
-                && let Purpose::Lookup(lookup) = wait.purpose
-            {
-                let lookup = &mut self.lookups[lookup];
-                (wait.from, lookup.is_nested) = (None, false);
-                lookup
-                    .waker
-                    .take()
-                    .into_iter()
-                    .for_each(|it| effects.wake(it));
-            }
-        }
-        let creation = &mut self.creations[id];
-        creation.reset();
-        if let Some(early) = creation.early_reference.take() {
-            effects.drop_reference(early);
-        }
-        let root = creation.root.id;
-        if let Some(frame) = self.release_lookup(root) {
-            effects.drop_later(frame);
-        }
-    }
-
-    /// Notes a creation's progress, and ends the waits that were for no more than that.
-    pub(super) fn reach(&mut self, id: CreationId, stage: Stage, effects: &mut Effects) {
-        self.enter(id);
-        let creation = &mut self.creations[id];
-        if creation.stage == Stage::Claimed {
-            self.instantiated += 1;
-            creation.instantiated = self.instantiated;
-        }
-        creation.stage = stage;
-        if creation.cycle.is_some() {
-            for (wait, _) in self.waits_on(id).into_iter().rev() {
-                self.answer_if_due(wait, effects);
-            }
-        }
-    }
-
-    /// Lets a wait end at an earlier stage, and ends it if that has been reached.
-    pub(super) fn lower(&mut self, id: WaitId, until: Stage, effects: &mut Effects) {
-        if let Some(wait) = self.waits.get_mut(id) {
-            wait.until = wait.until.min(until);
-            self.answer_if_due(id, effects);
-        }
-    }
-
-    fn answer_if_due(&mut self, id: WaitId, effects: &mut Effects) {
-        let Some(&wait) = self.waits.get(id) else {
-            return;
-        };
-        let on = &self.creations[wait.on];
-        let finished = on.job.as_ref().filter(|_| on.stage == Stage::Initialized);
-        let finished = finished.and_then(|job| job.object.as_ref());
-        let reference = match (finished, &on.early_reference) {
-            _ if wait.until > on.stage => return,
-            (Some(finished), _) => Reference::new(finished.clone(), true),
-            (None, Some(early)) => early.clone(),
-            (None, None) => return,
-        };
-        if let (Some(processors), Some(taker)) = (&reference.processors, wait.from)
-            && wait.purpose != Purpose::Order
-        {
-            processors
-                .holders
-                .lock()
-                .push(self.creations[taker].claim.bean);
-        }
-        self.answer(id, Ok(reference), effects);
-    }
-
-    /// Fails a creation with its whole cycle, unless it has failed already. Its running futures
-    /// get to finish, unless it is `Cancelled`.
-    #[cold]
-    pub(super) fn fail(&mut self, id: CreationId, failure: &Failure, effects: &mut Effects) {
-        let mut unwanted = Vec::new();
-        self.fail_cycle(id, failure, &mut unwanted, effects);
-        self.cancel_if_unwanted(unwanted, effects);
-    }
-
-    /// Ends a wait that gets no result. What nobody else wants is cancelled with it.
-    #[cold]
-    pub(super) fn withdraw(&mut self, id: WaitId, effects: &mut Effects) {
-        let unwanted = self.give_up(id).map(|wait| wait.on);
-        self.cancel_if_unwanted(unwanted.into_iter().collect(), effects);
-    }
-
-    fn give_up(&mut self, id: WaitId) -> Option<Wait> {
-        let wait = self.end_wait(id)?;
-        if let Some(from) = wait.from {
-            let gave_up_on = &mut self.creations[from].gave_up_on;
-            if gave_up_on.last() != Some(&wait.on) {
-                gave_up_on.push(wait.on);
-            }
-        }
-        Some(wait)
-    }
-
-    /// Adds to `awaited` the creations outside of the cycle that it has stopped waiting for.
-    fn fail_cycle(
-        &mut self,
-        id: CreationId,
-        failure: &Failure,
-        awaited: &mut Vec<CreationId>,
-        effects: &mut Effects,
-    ) {
-        let (creation, cancels) = (&self.creations[id], matches!(failure, Failure::Cancelled));
-        if creation.failure.is_some() && (creation.cancelled || !cancels) {
-            return;
-        }
-        let cycle = creation.cycle;
-        for member in self.members(id) {
-            self.record_claimed(self.creations[member].claimed, effects);
-            let creation = self.enter(member);
-            creation.failure.get_or_insert_with(|| failure.clone());
-            creation.cancelled |= cancels;
-            self.schedule(member, effects);
-            for (id, wait) in self.waits_from(member) {
-                self.give_up(id);
-                if let Purpose::Lookup(lookup) = wait.purpose {
-                    self.answer_lookup(lookup, Err(failure.clone()), effects);
-                }
-                if cycle.is_none() || self.creations[wait.on].cycle != cycle {
-                    awaited.push(wait.on);
-                }
-            }
-        }
-    }
-
-    /// It goes down the graph with a list and not by recursion, so depth is no limit.
-    fn cancel_if_unwanted(&mut self, mut candidates: Vec<CreationId>, effects: &mut Effects) {
-        while let Some(id) = candidates.pop() {
-            if !self.is_wanted(id) {
-                self.fail_cycle(id, &Failure::Cancelled, &mut candidates, effects);
-            }
-        }
-    }
-
-    /// Waits between cycles never lead in a circle, so a wait from outside keeps one alive.
-    fn is_wanted(&mut self, id: CreationId) -> bool {
-        let Creation { cycle, claim, .. } = self.creations[id];
-        let kind = claim.kind;
-        let is_private = cycle.is_none() && matches!(kind, Kind::Prototype | Kind::Fetch);
-        let is_over = cycle.is_none() && self.creations[id].has_ended;
-        let is_claimed = self.creations[id].claimed_by.is_some();
-        if is_over || is_claimed || self.polled_by == PolledBy::Workers && !is_private {
-            return true;
-        }
-        self.members(id).into_iter().any(|member| {
-            let waiters = &mut self.creations[member].waiters;
-            while waiters.pop_if(|id| self.waits.get(*id).is_none()).is_some() {}
-            let mut waiters = self.creations[member].waiters.iter().rev();
-            waiters.any(|&wait| match self.waits.get(wait).map(|wait| wait.from) {
-                Some(Some(from)) => cycle.is_none() || self.creations[from].cycle != cycle,
-                outsider => outsider.is_some(),
-            })
-        })
-    }
-
-    /// Tells the creations that a failed one had waited for, and all that they wait for, that they
-    /// are orphans. Returns whether there are any.
-    pub(super) fn orphan_dependencies(&mut self, id: CreationId, before: u64) -> bool {
-        let mut orphans = std::mem::take(&mut self.creations[id].gave_up_on);
-        orphans.retain(|&orphan| self.creations.get(orphan).is_some());
-        let any = !orphans.is_empty();
-        while let Some(orphan) = orphans.pop() {
-            let root = &mut self.creations[orphan].root;
-            if root.orphaned > before {
-                root.orphaned = before;
-                orphans.extend(self.waits_from(orphan).iter().map(|(_, wait)| wait.on));
-            }
-        }
-        any
     }
 }

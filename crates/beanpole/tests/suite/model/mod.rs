@@ -24,6 +24,7 @@ mod requests;
 mod routes;
 mod slow_creations;
 mod starting;
+mod suspended_chains;
 
 use std::sync::Arc;
 

@@ -1,0 +1,309 @@
+//! A lookup in one store: it takes the bean, claims it, or waits for it.
+
+use std::pin::Pin;
+use std::sync::Arc;
+use std::task::{Context, Poll, ready};
+
+use futures::future::BoxFuture;
+
+use super::claim::Resolver;
+use super::engine::{Engine, EngineState, Frame};
+use super::executor::{Executor, Poller};
+use super::fetch::Lookup;
+use super::frame::{Caller, StoreId};
+use super::job::{Claim, Given, Kind, LookupId, Reference};
+use super::slow_lookups::{SlowLookup, Waiter};
+use super::store::{Failure, Found, PolledBy, SLOW, WaitResult};
+use super::store_ref::StoreRef;
+use super::ticks::Tick;
+use crate::definition::BeanId;
+use crate::error::Error;
+use crate::plan::Plan;
+use crate::sync::{sleep, unless};
+
+impl StoreRef {
+    /// Takes a bean, claims it, or begins to wait for it, in one step. Then it runs what it can.
+    /// It uses up `frame`.
+    pub(super) fn look_up(
+        self,
+        (bean, kind): (BeanId, Kind),
+        frame: &mut Frame,
+        given: Given,
+        since: u64,
+    ) -> Lookup {
+        let (mut contingency, mut unused) = (None, Frame::EMPTY);
+        let (lookup, result) = {
+            let mut executor = Executor::new(&self);
+            let mut state = executor.lock();
+            let Resolver {
+                engine,
+                plan,
+                store,
+                ..
+            } = executor.resolver;
+            let (asker, node) = (state.asker(frame.creation_in(store.id())), plan.node(bean));
+            let is_vacant = match kind {
+                Kind::Shared => match state.find(bean, since, asker.orphaned) {
+                    Found::Ready(object) => return Lookup::ready(object.clone()),
+                    found => matches!(found, Found::Vacant) && !node.is_seed(),
+                },
+                _ => true,
+            };
+            let root = state.add_lookup(&asker, since);
+            if frame.caller().is_some() {
+                contingency = Some(Contingency::of(frame, store.id()));
+            }
+            if is_vacant && !asker.has_failed && (may_create(engine, frame) || kind == Kind::All) {
+                let polled_by = state.polled_by();
+                let own = state.frame_mut(root.id);
+                match polled_by {
+                    PolledBy::Callers => std::mem::swap(own, frame),
+                    PolledBy::Workers => *own = self.detach(frame),
+                }
+                if kind != Kind::Prototype {
+                    own.set_caller(Caller {
+                        store: store.id(),
+                        creation: None,
+                        bean,
+                    });
+                }
+                let claim = Claim {
+                    kind,
+                    ..Claim::shared(bean)
+                };
+                executor
+                    .resolver
+                    .claim_for_lookup(&mut state, (claim, node), &root, given, &asker);
+                if polled_by == PolledBy::Callers {
+                    state = executor.run(state, Poller::Lookup(root.id));
+                }
+            } else if executor
+                .resolver
+                .wait_or_refuse(&mut state, bean, &root, &asker)
+            {
+                contingency.get_or_insert_default().retry = Some((frame.clone(), given));
+            }
+            let result = state.take_result(root.id, &mut unused);
+            executor.unlock(state);
+            (root.id, result)
+        };
+        match result {
+            Some(Ok(reference)) if reference.processors.is_none() => Lookup::Ready(Ok(reference)),
+            Some(result) => self.conclude(bean, result, contingency),
+            None => Lookup::Pending(Box::pin(Waiting::new(self, bean, lookup, contingency))),
+        }
+    }
+
+    /// What a lookup's caller gets for the store's answer.
+    #[inline(never)]
+    fn conclude(
+        &self,
+        bean: BeanId,
+        result: WaitResult,
+        contingency: Option<Box<Contingency>>,
+    ) -> Lookup {
+        match (result, contingency.and_then(|it| it.retry)) {
+            (Ok(reference), _) if reference.processors.is_none() => Lookup::Ready(Ok(reference)),
+            (Ok(early), _) => Lookup::Pending(Box::pin(early.processed())),
+            (Err(Failure::Cancelled), Some((mut frame, given))) => {
+                let store = self.clone();
+                Lookup::Pending(Box::pin(async move {
+                    let since = store.engine().failures_so_far();
+                    store
+                        .look_up((bean, Kind::Shared), &mut frame, given, since)
+                        .result()
+                        .await
+                }))
+            }
+            (Err(failure), _) => Lookup::Ready(Err(self.error_of(failure, bean))),
+        }
+    }
+
+    /// Ends only if the lookup lies on a cycle of waits through other stores.
+    async fn watch_for_cycle(&self, bean: BeanId, lookup: LookupId, waiters: Vec<Waiter>) -> Error {
+        let engine = self.engine();
+        if waiters.is_empty() {
+            return std::future::pending().await;
+        }
+        let listing = engine.slow_lookups.list(SlowLookup {
+            waiters,
+            store: Arc::clone(self.store()),
+            lookup,
+            wanted: engine.plan.definition(bean).hop(),
+        });
+        loop {
+            match listing.cycle() {
+                Some(hops) => return Plan::circular_via(hops),
+                None => sleep(SLOW).await,
+            }
+        }
+    }
+
+    /// The frame of a creation that belongs to the context. Of its callers, only the singletons of
+    /// relatives are sure to outlive it.
+    #[inline(never)]
+    fn detach(&self, frame: &Frame) -> Frame {
+        let is_lasting = |store| {
+            self.engine()
+                .lineage()
+                .any(|it| it.singletons.id() == store)
+        };
+        frame.detached(self.scope().cloned(), is_lasting)
+    }
+
+    #[cold]
+    fn error_of(&self, failure: Failure, bean: BeanId) -> Error {
+        match failure {
+            Failure::Error(error) => error,
+            Failure::Circular(beans) => self.engine().plan.circular(&beans),
+            Failure::Cancelled => self.engine().cancelled(bean),
+        }
+    }
+}
+
+/// While a context drains, it still makes what requests and running creations need.
+#[inline]
+fn may_create(engine: &Engine, frame: &Frame) -> bool {
+    match engine.state() {
+        EngineState::Open => true,
+        EngineState::Draining => frame.innermost().is_some() || frame.caller().is_some(),
+        EngineState::Closing | EngineState::Closed => false,
+    }
+}
+
+/// What a lookup needs if its wait goes wrong. Few have any.
+#[derive(Default)]
+struct Contingency {
+    /// The creations of other stores that wait for it.
+    waiters: Vec<Waiter>,
+    /// For one that waits for another's creation, in case that is cancelled.
+    retry: Option<(Frame, Given)>,
+}
+
+impl Contingency {
+    #[inline(never)]
+    fn of(frame: &Frame, store: StoreId) -> Box<Self> {
+        let (waiters, retry) = (frame.creations_outside(store), None);
+        Box::new(Self { waiters, retry })
+    }
+}
+
+/// A lookup that is on record in a store. It is withdrawn when this is dropped.
+struct Waiting {
+    store: StoreRef,
+    bean: BeanId,
+    /// Until the store has answered.
+    lookup: Option<LookupId>,
+    is_parked: bool,
+    contingency: Option<Box<Contingency>>,
+    tick: Tick,
+    /// Once it has outlasted a tick: what watches it. After the answer: what is left to do.
+    next: Option<BoxFuture<'static, Result<Reference, Error>>>,
+}
+
+impl Waiting {
+    #[inline]
+    fn new(
+        store: StoreRef,
+        bean: BeanId,
+        lookup: LookupId,
+        contingency: Option<Box<Contingency>>,
+    ) -> Self {
+        Self {
+            store,
+            bean,
+            lookup: Some(lookup),
+            is_parked: false,
+            contingency,
+            tick: Tick::default(),
+            next: None,
+        }
+    }
+
+    /// Runs what has been woken since the last poll, and takes the answer if there is one.
+    fn poll_store(&mut self, id: LookupId, cx: &mut Context<'_>) -> Option<WaitResult> {
+        let mut executor = Executor::new(&self.store);
+        let mut state = executor.lock();
+        // The first poll follows the run that began the lookup, and so has to yield.
+        let is_due = std::mem::replace(&mut self.is_parked, true);
+        if is_due && state.polled_by() == PolledBy::Callers && !state.is_answered(id) {
+            state.take_queued(Some(id), &mut executor.resolver.effects);
+            state = executor.run(state, Poller::Lookup(id));
+        }
+        let mut unused = Frame::EMPTY;
+        let result = state.take_result(id, &mut unused);
+        match result {
+            Some(_) => self.lookup = None,
+            None => state.park_lookup(id, cx.waker(), &mut executor.resolver.effects),
+        }
+        executor.unlock(state);
+        result
+    }
+
+    /// Logs stalls, unless workers do. It ends only if the lookup lies on a cycle through other stores.
+    #[cold]
+    fn watch(&mut self, id: LookupId) -> BoxFuture<'static, Result<Reference, Error>> {
+        let (store, bean) = (self.store.clone(), self.bean);
+        let waiters = self
+            .contingency
+            .as_mut()
+            .map(|it| std::mem::take(&mut it.waiters));
+        Box::pin(async move {
+            let log_stalls = async {
+                if store.store().lock().polled_by() == PolledBy::Workers {
+                    return std::future::pending().await;
+                }
+                store.log_stalls().await;
+            };
+            let cycle = store.watch_for_cycle(bean, id, waiters.unwrap_or_default());
+            Err(unless(log_stalls, cycle)
+                .await
+                .unwrap_or_else(|| store.engine().cancelled(bean)))
+        })
+    }
+}
+
+impl Future for Waiting {
+    type Output = Result<Reference, Error>;
+
+    fn poll(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
+        let this = &mut *self;
+        if let Some(id) = this.lookup {
+            match this.poll_store(id, cx) {
+                Some(result) => {
+                    match this
+                        .store
+                        .conclude(this.bean, result, this.contingency.take())
+                    {
+                        Lookup::Ready(result) => return Poll::Ready(result),
+                        Lookup::Pending(next) => this.next = Some(next),
+                    }
+                }
+                None if this.next.is_some() => {}
+                None => {
+                    ready!(this.store.engine().ticks.poll(&mut this.tick, cx));
+                    this.next = Some(this.watch(id));
+                }
+            }
+        }
+        this.next
+            .as_mut()
+            .map_or(Poll::Pending, |next| next.as_mut().poll(cx))
+    }
+}
+
+impl Drop for Waiting {
+    fn drop(&mut self) {
+        self.store.engine().ticks.leave(&mut self.tick);
+        if let Some(lookup) = self.lookup {
+            let mut executor = Executor::new(&self.store);
+            let mut state = executor.lock();
+            state.cancel_lookup(lookup, &mut executor.resolver.effects);
+            if state.polled_by() == PolledBy::Callers {
+                state.take_queued(None, &mut executor.resolver.effects);
+                state = executor.run(state, Poller::Nobody);
+            }
+            executor.unlock(state);
+        }
+    }
+}
