@@ -196,8 +196,10 @@ impl RunListener for Opener {
         // By the address and not by the peer: behind a sidecar proxy every peer is local.
         let shows_details = settings.expose_details || address.ip().to_canonical().is_loopback();
         let router = router(context.downgrade(), port, shows_details);
-        let mut connections =
-            Connections::new(HttpService::from_service(router), &Settings::default());
+        let mut connections = Connections::new(
+            HttpService::from_service(router).into(),
+            &Settings::default(),
+        );
         tracing::info!("admin routes on http://{address}");
         let (keep_open, closed) = oneshot::channel();
         let task = tokio::spawn(async move {

@@ -34,8 +34,8 @@ pin_project! {
     pub struct ScopedBody<B> {
         #[pin]
         inner: Option<B>,
-        // The body of a response that the layer gives in place of the handler's.
-        substitute: Option<axum::body::Body>,
+        // A body that needs no scope, such as the layer gives in place of the handler's.
+        unscoped: Option<axum::body::Body>,
         // The last item, while the completion hooks run.
         held: Option<Item>,
         ending: Option<Ending>,
@@ -56,16 +56,16 @@ impl<B: Body> ScopedBody<B> {
         Self {
             unsent: inner.size_hint().exact().or_else(length),
             inner: Some(inner),
-            substitute: None,
+            unscoped: None,
             held: None,
             ending,
             verdict,
         }
     }
 
-    pub(super) fn substitute(body: axum::body::Body) -> Self {
+    pub(crate) fn unscoped(body: axum::body::Body) -> Self {
         Self {
-            substitute: Some(body),
+            unscoped: Some(body),
             ..Self::default()
         }
     }
@@ -76,7 +76,7 @@ impl<B> Default for ScopedBody<B> {
     fn default() -> Self {
         Self {
             inner: None,
-            substitute: None,
+            unscoped: None,
             held: None,
             ending: None,
             verdict: Verdict::Given(Outcome::Failure),
@@ -94,8 +94,8 @@ where
 
     fn poll_frame(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Item> {
         let mut this = self.project();
-        if let Some(substitute) = this.substitute {
-            return Pin::new(substitute).poll_frame(cx);
+        if let Some(unscoped) = this.unscoped {
+            return Pin::new(unscoped).poll_frame(cx);
         }
         let Some(ending) = this.ending else {
             return Poll::Ready(None);
@@ -149,12 +149,12 @@ where
     fn is_end_stream(&self) -> bool {
         self.held.is_none()
             && self.inner.as_ref().is_none_or(Body::is_end_stream)
-            && self.substitute.as_ref().is_none_or(Body::is_end_stream)
+            && self.unscoped.as_ref().is_none_or(Body::is_end_stream)
     }
 
     fn size_hint(&self) -> SizeHint {
-        match (&self.held, &self.inner, &self.substitute) {
-            (_, _, Some(substitute)) => substitute.size_hint(),
+        match (&self.held, &self.inner, &self.unscoped) {
+            (_, _, Some(unscoped)) => unscoped.size_hint(),
             (None, Some(inner), _) => inner.size_hint(),
             (held, ..) => SizeHint::with_exact(held.as_ref().and_then(data).map_or(0, len)),
         }

@@ -165,7 +165,7 @@ fn substitute<B: Body>(
     response: axum::response::Response,
     is_grpc: bool,
 ) -> Response<ScopedBody<B>> {
-    grpc::adapt(response, is_grpc).map(ScopedBody::substitute)
+    grpc::adapt(response, is_grpc).map(ScopedBody::unscoped)
 }
 
 impl<F, B, E> fmt::Debug for ResponseFuture<F, B, E> {

@@ -8,7 +8,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::task::{Context, Poll};
 use std::time::Duration;
 
-use axum::body::{Body, HttpBody};
+use axum::body::HttpBody;
 use bytes::Bytes;
 use http_body::{Frame, SizeHint};
 use tokio::time::{Instant, sleep};
@@ -63,13 +63,6 @@ impl Activity {
 /// Keeps a connection busy until it is dropped.
 pub(super) struct Busy(Activity);
 
-impl Busy {
-    /// Lasts as long as `body`, and as any chunk of it that waits for the client's window.
-    pub(super) fn until_sent(self, body: Body) -> Body {
-        Body::new(BusyBody(body, self))
-    }
-}
-
 impl Drop for Busy {
     fn drop(&mut self) {
         let mut state = self.0.state();
@@ -78,30 +71,38 @@ impl Drop for Busy {
     }
 }
 
-struct BusyBody(Body, Busy);
+/// Keeps `busy` as long as `body`, and as any chunk of it that waits for the client's window.
+pub(super) struct BusyBody<B> {
+    pub(super) body: B,
+    pub(super) busy: Option<Busy>,
+}
 
-impl HttpBody for BusyBody {
+impl<B: HttpBody<Data = Bytes> + Unpin> HttpBody for BusyBody<B> {
     type Data = Bytes;
-    type Error = axum::Error;
+    type Error = B::Error;
 
     fn poll_frame(
         mut self: Pin<&mut Self>,
         cx: &mut Context<'_>,
-    ) -> Poll<Option<Result<Frame<Bytes>, axum::Error>>> {
-        Pin::new(&mut self.0).poll_frame(cx).map_ok(|frame| {
+    ) -> Poll<Option<Result<Frame<Bytes>, B::Error>>> {
+        let poll = Pin::new(&mut self.body).poll_frame(cx);
+        let Some(Busy(activity)) = &self.busy else {
+            return poll;
+        };
+        poll.map_ok(|frame| {
             frame.map_data(|bytes| {
-                let _busy = self.1.0.busy();
+                let _busy = activity.busy();
                 Bytes::from_owner(Chunk { bytes, _busy })
             })
         })
     }
 
     fn is_end_stream(&self) -> bool {
-        self.0.is_end_stream()
+        self.body.is_end_stream()
     }
 
     fn size_hint(&self) -> SizeHint {
-        self.0.size_hint()
+        self.body.size_hint()
     }
 }
 

@@ -16,7 +16,7 @@ use tokio::task::JoinSet;
 
 use super::protocol::Protocol;
 use super::socket::Socket;
-use crate::HttpService;
+use crate::service::StackService;
 use crate::settings::Settings;
 
 /// How long accepting pauses when the process is short of something, such as file descriptors.
@@ -33,7 +33,7 @@ pub(crate) struct Connections {
 }
 
 impl Connections {
-    pub(crate) fn new(service: HttpService, settings: &Settings) -> Self {
+    pub(crate) fn new(service: StackService, settings: &Settings) -> Self {
         let limit = settings.max_connections.unwrap_or(usize::MAX);
         Self {
             protocol: Arc::new(Protocol::new(service, settings)),

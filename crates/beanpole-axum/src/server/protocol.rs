@@ -9,17 +9,17 @@ use std::time::Duration;
 
 use axum::body::{Body, HttpBody};
 use axum::extract::ConnectInfo;
-use axum::http::{Extensions, Method, Request, Version};
+use axum::http::{Extensions, Method, Request, Response, Version};
 use futures::TryFutureExt;
 use hyper::body::Incoming;
 use hyper::service::service_fn;
 use hyper_util::rt::TokioIo;
 use tokio::io::{AsyncRead, AsyncWrite};
 
-use super::activity::Activity;
+use super::activity::{Activity, BusyBody};
 use super::header_timer::HeaderTimer;
 use super::wake_filter::WakeFilter;
-use crate::HttpService;
+use crate::service::{StackBody, StackService};
 use crate::settings::Settings;
 
 /// How long an idle HTTP/2 connection stays open once its client has been told to go away. A
@@ -35,14 +35,14 @@ type Builder = hyper::server::conn::http1::Builder;
 
 pub(super) struct Protocol {
     builder: Builder,
-    service: HttpService,
+    service: StackService,
     idle_timeout: Duration,
     /// What each request's extensions are cloned from.
     extensions: Extensions,
 }
 
 impl Protocol {
-    pub(super) fn new(service: HttpService, settings: &Settings) -> Self {
+    pub(super) fn new(service: StackService, settings: &Settings) -> Self {
         #[cfg(feature = "http2")]
         let mut builder = Builder::new(hyper_util::rt::TokioExecutor::new());
         #[cfg(feature = "http2")]
@@ -110,7 +110,7 @@ impl Protocol {
         mut request: Request<Incoming>,
         peer: SocketAddr,
         activity: &Activity,
-    ) -> impl Future<Output = Result<axum::response::Response, Infallible>> + use<> {
+    ) -> impl Future<Output = Result<Response<BusyBody<StackBody>>, Infallible>> + use<> {
         let extensions = request.extensions_mut();
         let from_hyper = std::mem::replace(extensions, self.extensions.clone());
         extensions.extend(from_hyper);
@@ -128,10 +128,7 @@ impl Protocol {
             true => Body::empty(),
             false => Body::new(body),
         });
-        self.service.handle(request).map_ok(|response| match busy {
-            Some(busy) => response.map(|body| busy.until_sent(body)),
-            None => response,
-        })
+        (self.service.call(request)).map_ok(|response| response.map(|body| BusyBody { body, busy }))
     }
 }
 

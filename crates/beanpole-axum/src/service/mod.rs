@@ -9,6 +9,7 @@ mod observe;
 mod outer_layer;
 mod request_id;
 mod routers;
+mod stack_service;
 
 use std::sync::Arc;
 
@@ -17,9 +18,8 @@ use axum::body::Body;
 use axum::http::StatusCode;
 use axum::response::IntoResponse;
 use beanpole::{ApplicationContext, Bean, BoxError, Error, ErrorKind, Fault, WeakContext};
-use futures::FutureExt;
+use futures::{FutureExt, TryFutureExt};
 use tokio::sync::watch;
-use tower_service::Service;
 
 pub use self::http_service::HttpService;
 use self::metrics::{Recorder, ServerMetrics};
@@ -27,11 +27,13 @@ use self::observe::Observer;
 pub use self::outer_layer::OuterLayer;
 pub use self::request_id::RequestId;
 pub(crate) use self::routers::UnservedRoutes;
+use self::stack_service::{Inner, ScopedRouter};
+pub(crate) use self::stack_service::{StackBody, StackService};
 use crate::layer::Policy;
 use crate::settings::Settings;
 use crate::{ScopeLayer, grpc, panic};
 
-/// The parts of the [`HttpService`]. That holds its context, so it cannot be a bean itself.
+/// The parts of the [`StackService`]. That holds its context, so it cannot be a bean itself.
 pub(crate) struct Stack {
     observer: Option<Arc<Observer>>,
     layers: Vec<Arc<OuterLayer>>,
@@ -71,21 +73,20 @@ impl Stack {
         Bean::try_from_fn(make).name(routers::STACK)
     }
 
-    pub(crate) fn service(&self, context: &ApplicationContext) -> HttpService {
-        let scope = ScopeLayer::with_policy(context, self.policy.clone());
-        let router = self.router.clone();
-        let mut service = HttpService::from_fn(move |mut request| {
-            crate::layer::request_body::watch(&mut request);
-            // A router is always ready.
-            let response = scope.call(request, |request| router.clone().call(request));
-            response.map(|Ok(response)| Ok(response.map(Body::new)))
-        });
-        for layer in self.layers.iter().rev() {
-            service = catch_panics(layer.wrap(service));
-        }
-        match &self.observer {
-            Some(observer) => observer.wrap(service),
-            None => service,
+    pub(crate) fn service(&self, context: &ApplicationContext) -> StackService {
+        let router = ScopedRouter {
+            scope: ScopeLayer::with_policy(context, self.policy.clone()),
+            router: self.router.clone(),
+        };
+        let inner = if self.layers.is_empty() {
+            Inner::Router(router)
+        } else {
+            let wrap = |service, layer: &Arc<OuterLayer>| catch_panics(layer.wrap(service));
+            Inner::Layered(self.layers.iter().rfold(router.boxed(), wrap))
+        };
+        StackService {
+            observer: self.observer.clone(),
+            inner,
         }
     }
 
@@ -133,7 +134,7 @@ impl HttpService {
         let peer = axum::extract::ConnectInfo(std::net::SocketAddr::from(([127, 0, 0, 1], 0)));
         Ok(Self::from_fn(move |mut request| {
             request.extensions_mut().get_or_insert(peer);
-            service.handle(request)
+            (service.call(request)).map_ok(|response| response.map(Body::new))
         }))
     }
 }

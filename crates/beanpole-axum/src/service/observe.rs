@@ -10,7 +10,7 @@ use std::sync::{Arc, OnceLock};
 use std::task::{Context, Poll, ready};
 
 use axum::Router;
-use axum::body::{Body, Bytes, HttpBody};
+use axum::body::{Bytes, HttpBody};
 use axum::extract::{ConnectInfo, MatchedPath, Request};
 use axum::http::StatusCode;
 use axum::response::Response;
@@ -18,11 +18,11 @@ use http_body::{Frame, SizeHint};
 use tokio::time::Instant;
 use tower_layer::layer_fn;
 use tower_service::Service;
+use tracing::span::Entered;
 use tracing::{Span, field};
 
-use super::http_service::BoxedResponse;
+use super::RequestId;
 use super::metrics::{ServerMetrics, method_label};
-use super::{HttpService, RequestId};
 use crate::grpc;
 
 /// Stands for a client that left before there was a response, as in nginx's log.
@@ -46,37 +46,63 @@ impl Observer {
             })
         })
     }
+}
 
-    pub(super) fn wrap(self: &Arc<Self>, inner: HttpService) -> HttpService {
-        let observer = Arc::clone(self);
-        HttpService::from_fn(move |mut request| {
-            let exchange = Exchange::begin(Arc::clone(&observer), &mut request);
-            let response = exchange.span.in_scope(|| inner.handle(request));
-            ObservedFuture(Some((response, exchange)))
-        })
+/// Makes, polls and drops a response's future in its request's span, if there is an observer.
+pub(super) struct ObservedFuture<F> {
+    inner: Option<F>,
+    exchange: Option<Box<Exchange>>,
+}
+
+impl<F> ObservedFuture<F> {
+    #[inline]
+    pub(super) fn new(
+        observer: Option<&Arc<Observer>>,
+        mut request: Request,
+        call: impl FnOnce(Request) -> F,
+    ) -> Self {
+        let exchange = observer.map(|it| Box::new(Exchange::begin(Arc::clone(it), &mut request)));
+        let entered = enter(exchange.as_deref());
+        let inner = Some(call(request));
+        drop(entered);
+        Self { inner, exchange }
     }
 }
 
-/// Polls and drops a response's future in its request's span.
-struct ObservedFuture(Option<(BoxedResponse, Exchange)>);
+impl<F, B> Future for ObservedFuture<F>
+where
+    F: Future<Output = Result<Response<B>, Infallible>> + Unpin,
+    B: HttpBody,
+{
+    type Output = Result<Response<ObservedBody<B>>, Infallible>;
 
-impl Future for ObservedFuture {
-    type Output = Result<Response, Infallible>;
-
-    fn poll(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
-        let (inner, exchange) = self.0.as_mut().expect("polled after its end");
-        let Ok(response) = ready!(exchange.span.in_scope(|| inner.as_mut().poll(cx)));
-        let (_, exchange) = self.0.take().expect("it was just polled");
-        Poll::Ready(Ok(exchange.respond(response)))
-    }
-}
-
-impl Drop for ObservedFuture {
-    fn drop(&mut self) {
-        if let Some((inner, exchange)) = self.0.take() {
-            exchange.span.in_scope(|| drop(inner));
+    #[inline]
+    fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
+        let this = self.get_mut();
+        let entered = enter(this.exchange.as_deref());
+        let inner = this.inner.as_mut().expect("polled after its end");
+        let Ok(mut response) = ready!(Pin::new(inner).poll(cx));
+        drop(entered);
+        let mut exchange = this.exchange.take();
+        if let Some(exchange) = &mut exchange {
+            exchange.respond(&mut response);
         }
+        // With no body to send, it ends here.
+        let exchange = exchange.filter(|_| !response.body().is_end_stream());
+        Poll::Ready(Ok(response.map(|inner| ObservedBody { inner, exchange })))
     }
+}
+
+impl<F> Drop for ObservedFuture<F> {
+    fn drop(&mut self) {
+        let _entered = enter(self.exchange.as_deref());
+        self.inner = None;
+    }
+}
+
+#[inline]
+fn enter(exchange: Option<&Exchange>) -> Option<Entered<'_>> {
+    exchange.map(|exchange| exchange.span.enter())
 }
 
 /// One request and its response. Dropping it records them.
@@ -130,7 +156,7 @@ impl Exchange {
         }
     }
 
-    fn respond(mut self, mut response: Response) -> Response {
+    fn respond(&mut self, response: &mut Response<impl HttpBody>) {
         if let Some(id) = &self.id {
             id.write_to(response.headers_mut());
         }
@@ -143,11 +169,6 @@ impl Exchange {
         };
         self.grpc_status =
             grpc::is_grpc(headers).then(|| grpc::status(headers).unwrap_or(without_trailers));
-        if is_empty {
-            return response;
-        }
-        let exchange = Some(self);
-        response.map(|inner| Body::new(ObservedBody { inner, exchange }))
     }
 }
 
@@ -175,19 +196,19 @@ impl Drop for Exchange {
     }
 }
 
-struct ObservedBody {
-    inner: Body,
-    exchange: Option<Exchange>,
+pub(crate) struct ObservedBody<B> {
+    inner: B,
+    exchange: Option<Box<Exchange>>,
 }
 
-impl HttpBody for ObservedBody {
+impl<B: HttpBody<Data = Bytes> + Unpin> HttpBody for ObservedBody<B> {
     type Data = Bytes;
-    type Error = axum::Error;
+    type Error = B::Error;
 
     fn poll_frame(
         mut self: Pin<&mut Self>,
         cx: &mut Context<'_>,
-    ) -> Poll<Option<Result<Frame<Bytes>, axum::Error>>> {
+    ) -> Poll<Option<Result<Frame<Bytes>, B::Error>>> {
         let this = &mut *self;
         let inner = Pin::new(&mut this.inner);
         let Some(exchange) = &mut this.exchange else {

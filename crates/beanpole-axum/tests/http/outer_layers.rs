@@ -126,3 +126,37 @@ async fn a_context_without_the_server_has_no_service() {
     assert_eq!(error.kind(), ErrorKind::NoSuchBean);
     assert!(error.to_string().contains("Serve::new()"), "{error}");
 }
+
+#[tokio::test]
+async fn a_connection_commits_and_cancels_alike_with_layers_and_the_log_and_without() {
+    for (layered, logged) in [(false, false), (false, true), (true, false), (true, true)] {
+        let (journal, logs) = (Journal::default(), Logs::capture());
+        let progress = journal.clone();
+        let hang = move |_: Inject<Tx>| async move {
+            progress.note("handling");
+            std::future::pending::<()>().await;
+        };
+        let routes = Routes::new()
+            .get("/", async |_: Inject<Tx>| "<done>")
+            .get("/hang", hang);
+        let mut builder = with_tx(&journal).bean(routes);
+        if layered {
+            builder = builder.bean(OuterLayer::new(ConcurrencyLimitLayer::new(1)));
+        }
+        let (_ctx, address) = serve(builder, any_port().set("server.access_log", logged)).await;
+
+        let mut client = request(address, "/").await;
+        let response = client.read_until("<done>").await;
+        assert!(response.contains("content-length: 6"), "{response}");
+        journal.expect(&["Success", "destroyed"]).await;
+
+        let story = ["Success", "destroyed", "handling", "Cancelled", "destroyed"];
+        client.send("/hang").await;
+        journal.expect(&story[..3]).await;
+        drop(client);
+        journal.expect(&story).await;
+        for status in ["status=200", "status=499"] {
+            assert_eq!(logs.text().matches(status).count(), usize::from(logged));
+        }
+    }
+}
