@@ -2,6 +2,7 @@
 //!
 //! Time is not modelled and no timeout ever fires, so a hang shows as a deadlock.
 
+mod attached_claimers;
 mod cancelled_caller;
 mod close_against_creation;
 mod competing_completions;
@@ -61,6 +62,13 @@ async fn head_start() {
 async fn head_start_of(steps: usize) {
     for _ in 0..shuttle::rand::thread_rng().gen_range(0..steps) {
         shuttle::future::yield_now().await;
+    }
+}
+
+/// Keeps the thread, and so the job that it runs, for up to so many steps while other threads go on.
+fn compute_for(steps: usize) {
+    for _ in 0..shuttle::rand::thread_rng().gen_range(0..steps) {
+        shuttle::thread::sleep(std::time::Duration::ZERO);
     }
 }
 

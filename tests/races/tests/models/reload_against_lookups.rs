@@ -5,13 +5,16 @@
 //! A request has one generation, and no bean of it is destroyed while the request is open. Each
 //! instance is destroyed once, dependents first, by the time the close returns.
 
-use std::sync::Arc;
+use std::fmt;
+use std::sync::{Arc, Mutex};
+use std::time::Duration;
 
 use beanpole_races::config::{Environment, Source, Sources};
 use beanpole_races::{ApplicationContext, Bean, BoxError, ErrorKind, Value, async_trait};
+use futures::FutureExt;
 use shuttle::future::yield_now;
 
-use crate::{Counter, check_in, head_start_of, kind, spawn};
+use crate::{Counter, check_in, compute_for, head_start_of, kind, spawn};
 
 /// About how many steps a reload takes.
 const RELOAD: usize = 200;
@@ -62,6 +65,13 @@ struct Counts {
 }
 
 async fn start(counts: &Counts) -> ApplicationContext {
+    start_with(counts, |repo| repo).await
+}
+
+async fn start_with(
+    counts: &Counts,
+    adapt: impl FnOnce(Bean<Repo>) -> Bean<Repo>,
+) -> ApplicationContext {
     let seen = counts.clone();
     let driver = Bean::from_fn(|| Driver).destroy(move |_| {
         let is_unused = (seen.inits.get() == seen.destroys.get()).then_some(());
@@ -109,7 +119,8 @@ async fn start(counts: &Counts) -> ApplicationContext {
                 .destroy(destroys.hook()),
         )
         .bean(
-            repo.reloadable()
+            adapt(repo)
+                .reloadable()
                 .init(inits.hook())
                 .destroy(destroys.hook()),
         )
@@ -156,6 +167,49 @@ fn and_a_close() {
         assert!(reloaded.is_err() || counts.inits.get() == 4);
         let destroyed = [destroyed_at_close, counts.destroys.get()];
         assert_eq!(destroyed, [counts.inits.get(); 2]);
+        assert_eq!(counts.faults.get(), 0);
+    });
+}
+
+/// The error of a health check that is not critical. A reload drops it after its last wait and
+/// before its swap, where no other user code runs. It then begins the close, and lets that get ahead.
+#[derive(Debug)]
+struct ClosesWhenDropped(ApplicationContext);
+
+impl Drop for ClosesWhenDropped {
+    fn drop(&mut self) {
+        self.0.close().now_or_never();
+        compute_for(RELOAD);
+    }
+}
+
+impl fmt::Display for ClosesWhenDropped {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("unhealthy")
+    }
+}
+
+impl std::error::Error for ClosesWhenDropped {}
+
+#[test]
+fn and_a_close_that_begins_just_before_the_swap() {
+    check_in(SCHEDULES / 5, || async {
+        let (counts, to_close) = (Counts::default(), Arc::new(Mutex::new(None)));
+        let closing = Arc::clone(&to_close);
+        let check = move |_| {
+            let error = closing.lock().unwrap().take().map(ClosesWhenDropped);
+            async { error.map_or(Ok(()), |it| Err(it.into())) }
+        };
+        let timeout = Duration::from_secs(1);
+        let ctx = start_with(&counts, |it| it.non_critical_health_check(timeout, check)).await;
+        let caller = spawn(serve(ctx.clone(), true));
+        *to_close.lock().unwrap() = Some(ctx.clone());
+
+        assert_eq!(kind(&ctx.reload().await), Some(ErrorKind::Closed));
+
+        ctx.close().await.unwrap();
+        assert_eq!([counts.inits.get(), counts.destroys.get()], [4; 2]);
+        caller.await;
         assert_eq!(counts.faults.get(), 0);
     });
 }
