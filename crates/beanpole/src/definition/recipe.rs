@@ -14,7 +14,7 @@ use crate::error::BoxError;
 pub(crate) type Making = Pin<Box<dyn MakeObject + Send>>;
 
 /// A future that leaves its bean where it is to stay. To return it and move it there stalls the
-/// processor, for a twentieth of what a bean costs.
+/// CPU, for a twentieth of what a bean costs.
 pub(crate) trait MakeObject {
     fn poll(
         self: Pin<&mut Self>,

@@ -26,7 +26,7 @@ pub(super) struct Resolver<'a> {
 }
 
 impl<'a> Resolver<'a> {
-    #[inline(always)]
+    #[inline]
     pub(super) fn new(store_ref: &'a StoreRef) -> Self {
         let engine = store_ref.engine();
         Self {
@@ -47,7 +47,7 @@ impl<'a> Resolver<'a> {
     }
 
     /// Begins a creation for a lookup, and puts its job on the stack.
-    #[inline(always)]
+    #[inline]
     pub(super) fn claim_for_lookup(
         &mut self,
         state: &mut State,
@@ -127,7 +127,7 @@ impl<'a> Resolver<'a> {
         first
     }
 
-    #[inline(always)]
+    #[inline]
     pub(super) fn add_creation(
         &self,
         state: &mut State,
@@ -140,7 +140,7 @@ impl<'a> Resolver<'a> {
         let store = self.store;
         let mut job = state.claim(claim, root, claimed_by, move |index| store.waker(index));
         (job.steps, job.step, job.resolved) = (node.steps, None, 0);
-        (job.initialized, job.on_cycle) = (0, false);
+        (job.init_hooks_called, job.on_cycle) = (0, false);
         if job.inputs.len() < node.edges.len() {
             job.inputs.resize(node.edges.len(), None);
         }

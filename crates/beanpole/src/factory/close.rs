@@ -7,10 +7,12 @@ use std::pin::Pin;
 use std::task::{Context, Poll};
 use std::time::Duration;
 
+use tracing::Instrument;
+
 use super::claim::State;
 use super::engine::{Engine, EngineState, ScopeRef};
 use super::executor::Locked;
-use super::shared_ending::{SharedEnding, Waiter};
+use super::shared_ending::{EndingWaiter, SharedEnding};
 use super::store::{Held, Phase, PolledBy};
 use super::store_ref::StoreRef;
 use super::task_local;
@@ -48,7 +50,7 @@ impl StoreRef {
 }
 
 /// One caller's wait for a completion or a close. If it is dropped, a task waits instead.
-pub(super) struct EndingWait<'a>(&'a Engine, Waiter);
+pub(super) struct EndingWait<'a>(&'a Engine, EndingWaiter);
 
 impl Future for EndingWait<'_> {
     type Output = Result<(), Error>;
@@ -70,8 +72,8 @@ impl Drop for EndingWait<'_> {
 
 impl Engine {
     #[cold]
-    fn finish_on_task(&self, waiter: Waiter) {
-        self.spawn(async { _ = waiter.await });
+    fn finish_on_task(&self, waiter: EndingWaiter) {
+        self.spawn(async { _ = waiter.await }.in_current_span());
     }
 }
 
@@ -113,7 +115,7 @@ impl ScopeRef {
             return Err(self.closed());
         }
         if !self.awaits_outcome(&state) || is_caller && state.ending.is_completing() {
-            return Ok(EndingWait(self.engine(), Waiter::DONE));
+            return Ok(EndingWait(self.engine(), EndingWaiter::DONE));
         }
         let earlier = state.ending.completion.take().map(|it| it.join());
         // The handle keeps the scope open meanwhile.
@@ -150,13 +152,18 @@ impl ScopeRef {
         }
         store.clear(state);
         self.remove_from_open_scopes();
-        EndingWait(engine, Waiter::DONE)
+        EndingWait(engine, EndingWaiter::DONE)
     }
 
-    fn join_close(&self, mut state: Locked<'_>, patience: Patience, outcome: Outcome) -> Waiter {
+    fn join_close(
+        &self,
+        mut state: Locked<'_>,
+        patience: Patience,
+        outcome: Outcome,
+    ) -> EndingWaiter {
         let (close, waiter) = match &state.ending.close {
             Some(close) => (close.clone(), close.join()),
-            None if state.phase() != Phase::Open => return Waiter::DONE,
+            None if state.phase() != Phase::Open => return EndingWaiter::DONE,
             None => {
                 self.store().advance(&mut state, Phase::Closing);
                 let closing = ClosingScope(self.clone());
@@ -172,7 +179,7 @@ impl ScopeRef {
             self.engine().finish_on_task(close.join());
         }
         if is_caller && close.is_running() {
-            Waiter::DONE
+            EndingWaiter::DONE
         } else {
             waiter
         }

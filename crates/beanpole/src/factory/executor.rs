@@ -36,8 +36,20 @@ pub(super) enum Poller {
     /// It runs all that it finds.
     Closer,
     /// It only drops what has been cancelled.
-    Nobody,
+    FailedOnly,
     Worker,
+}
+
+impl Poller {
+    /// Otherwise it runs only jobs that have failed, so that they let go of what they hold.
+    #[inline]
+    fn runs_all(self, state: &State) -> bool {
+        match self {
+            Self::Lookup(lookup) => !state.is_answered(lookup),
+            Self::Closer | Self::Worker => true,
+            Self::FailedOnly => false,
+        }
+    }
 }
 
 pub(super) struct Executor<'a> {
@@ -59,7 +71,7 @@ impl Drop for Executor<'_> {
 impl<'a> Executor<'a> {
     /// The caller locks the store, and then has to [`unlock`](Self::unlock) it here unless it has
     /// changed nothing.
-    #[inline(always)]
+    #[inline]
     pub(super) fn new(store: &'a StoreRef) -> Self {
         Self {
             resolver: Resolver::new(store),
@@ -90,9 +102,8 @@ impl<'a> Executor<'a> {
     pub(super) fn run(&mut self, mut state: Locked<'a>, poller: Poller) -> Locked<'a> {
         let mut jobs = 0;
         while let Some(job) = self.next(&mut state, poller) {
-            let root = *state.root_of(job.id);
-            self.enter(root.id, &state);
-            state = self.advance(state, job, &root, poller == Poller::Worker);
+            self.enter_frame(state.root_of(job.id).id, &state);
+            state = self.advance(state, job, poller);
             jobs += 1;
             if self.must_yield || poller == Poller::Worker && jobs == JOBS_PER_POLL {
                 break;
@@ -105,24 +116,21 @@ impl<'a> Executor<'a> {
     fn next(&mut self, state: &mut State, poller: Poller) -> Option<Box<Job>> {
         let effects = &mut self.resolver.effects;
         loop {
-            let Some(job) = effects.stack.pop() else {
+            let Some(mut job) = effects.stack.pop() else {
                 return state.dequeue(poller == Poller::Worker);
             };
-            let runs_all = match poller {
-                Poller::Lookup(lookup) => !state.is_answered(lookup),
-                Poller::Closer | Poller::Worker => true,
-                Poller::Nobody => false,
-            };
-            if runs_all || state.has_failed(job.id) {
+            if poller.runs_all(state) || state.has_failed(job.id) {
                 return Some(job);
             }
+            // Its claimer may have failed.
+            state.part_from_claimer(&mut job, effects);
             state.enqueue(job, effects);
         }
     }
 
     /// Makes a lookup's frame current for the jobs that it has caused.
     #[inline]
-    fn enter(&mut self, lookup: LookupId, state: &State) {
+    fn enter_frame(&mut self, lookup: LookupId, state: &State) {
         if self.entered.as_ref().is_some_and(|it| it.0 == lookup) {
             return;
         }
@@ -139,35 +147,34 @@ impl<'a> Executor<'a> {
 
     /// Runs a job, with the dependencies that it claims and then its claimers, until one has to wait.
     #[inline(never)]
-    fn advance(
-        &mut self,
-        mut state: Locked<'a>,
-        mut next: Box<Job>,
-        root: &RootLookup,
-        is_worker: bool,
-    ) -> Locked<'a> {
+    fn advance(&mut self, mut state: Locked<'a>, mut next: Box<Job>, poller: Poller) -> Locked<'a> {
         loop {
-            let (mut job, action) = self.resolver.resolve_inputs(&mut state, next, root);
+            let root = *state.root_of(next.id);
+            let (mut job, action) = self.resolver.resolve_inputs(&mut state, next, &root);
             if action == Action::Park {
                 state.park(job, &mut self.resolver.effects);
                 return state;
             }
-            if is_worker {
+            if poller == Poller::Worker {
                 self.unlock_and_share_work(state, &mut job);
             } else {
                 drop(state);
                 self.resolver.effects.flush();
             }
-            let progress = self.run_job(&mut job, action, root);
+            let progress = self.run_job(&mut job, action, &root);
             state = self.lock();
             if progress == Progress::Suspended {
-                job.holds_up_claimers = self.resolver.holds_up_all(&state, &job, root);
+                job.holds_up_claimers = self.resolver.holds_up_all(&state, &job, &root);
             }
             let Resolver {
                 store_ref, effects, ..
             } = &mut self.resolver;
             match state.put_job(job, progress, *store_ref, effects) {
-                Next::Job(Some(job)) => next = job,
+                Next::Job(Some(job)) if poller.runs_all(&state) => next = job,
+                Next::Job(Some(job)) => {
+                    effects.stack.push(job);
+                    return state;
+                }
                 Next::Job(None) => return state,
                 Next::CleanUp(failed) => {
                     drop(state);
@@ -198,7 +205,7 @@ impl<'a> Executor<'a> {
         }
     }
 
-    #[inline(always)]
+    #[inline]
     fn run_job(&mut self, job: &mut Job, action: Action, root: &RootLookup) -> Progress {
         let Resolver {
             engine,
@@ -244,7 +251,7 @@ impl<'a> Executor<'a> {
 
     /// No factory begins once the context is closing, or its scope, or a scope whose beans it
     /// would be given.
-    #[inline(always)]
+    #[inline]
     fn refusal(&self, bean: BeanId, node: &Node) -> Option<Error> {
         let Resolver { engine, store, .. } = self.resolver;
         if engine.state() >= EngineState::Closing || !store.is_open() {
@@ -420,7 +427,7 @@ impl Drop for Worker {
             if state.lose_worker() {
                 state.cancel_all(&mut executor.resolver.effects);
                 state.take_queued(None, &mut executor.resolver.effects);
-                state = executor.run(state, Poller::Nobody);
+                state = executor.run(state, Poller::FailedOnly);
             }
             executor.unlock(state);
         }

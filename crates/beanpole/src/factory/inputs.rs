@@ -16,7 +16,7 @@ use crate::plan::{Node, ScopeId};
 impl<'a> Resolver<'a> {
     /// Goes on through a job's edges, and through those of each dependency that it claims, up to
     /// the first job that has none left or has failed.
-    #[inline(always)]
+    #[inline]
     pub(super) fn resolve_inputs(
         &mut self,
         state: &mut State,
@@ -42,7 +42,7 @@ impl<'a> Resolver<'a> {
     }
 
     /// All of a job's edges, or none if it has no use for them.
-    #[inline(always)]
+    #[inline]
     fn edges_left(&self, state: &State, job: &Job) -> &'a [Edge] {
         match job.claim.kind {
             Kind::Shared | Kind::Prototype if !state.has_failed(job.id) => {
@@ -54,7 +54,7 @@ impl<'a> Resolver<'a> {
 
     /// Gives a job the bean on one edge, has it wait for that, or claims it. Gives the job that goes
     /// on, with its edges.
-    #[inline(always)]
+    #[inline]
     fn resolve_edge(
         &mut self,
         state: &mut State,
@@ -87,7 +87,7 @@ impl<'a> Resolver<'a> {
                 }
                 Found::Vacant if !node.is_seed() => (Kind::Shared, bean),
                 _ => {
-                    self.do_without(state, &mut job, (edge, index), root);
+                    self.wait_for_input(state, &mut job, (edge, index), root);
                     let edges = self.edges_left(state, &job);
                     return (job, edges);
                 }
@@ -127,7 +127,7 @@ impl<'a> Resolver<'a> {
 
     /// For an edge to a bean of this scope that is neither ready nor to be claimed.
     #[inline(never)]
-    fn do_without(
+    fn wait_for_input(
         &mut self,
         state: &mut State,
         job: &mut Job,
@@ -223,7 +223,7 @@ impl<'a> Resolver<'a> {
     }
 }
 
-#[inline(always)]
+#[inline]
 fn give_input(state: &mut State, job: &mut Job, (edge, index): (&Edge, usize), object: Object) {
     match edge.kind {
         DependencyKind::Setter => state.receive_for_setter(job.id, index as u32, object),

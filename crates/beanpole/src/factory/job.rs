@@ -163,10 +163,10 @@ pub(super) struct Processors {
     pub(super) holders: Mutex<Vec<BeanId>>,
 }
 
+/// Those that get the bean.
 #[derive(Clone, Copy)]
 pub(super) enum Callback {
-    /// Before it or after it, as there is a bean or not.
-    Instantiation,
+    AfterInstantiation,
     EarlyReference,
     BeforeInit,
     AfterInit,
@@ -176,6 +176,7 @@ pub(super) enum Callback {
 pub(super) struct Call {
     pub(super) processors: Arc<Processors>,
     pub(super) callbacks: &'static [Callback],
+    /// Before there is one, `before_instantiation` is called.
     pub(super) object: Option<Object>,
 }
 
@@ -228,12 +229,11 @@ pub(super) struct Job {
     pub(super) step: Option<Step>,
     pub(super) pending: Option<Pending>,
     pub(super) callback: Option<Reusable<Call, Result<Output, Error>>>,
-    /// How many of its init hooks have been called.
-    pub(super) initialized: u32,
+    pub(super) init_hooks_called: u32,
     /// One for each edge, and any number of empty ones after those.
     pub(super) inputs: Vec<Option<Object>>,
-    /// Inputs that came from the bean's cycle, by edge, until its next step.
-    pub(super) received: Vec<(u32, Reference)>,
+    /// Inputs by edge, until its next step takes them up.
+    pub(super) from_cycle: Vec<(u32, Reference)>,
     pub(super) scratch: Given,
     /// What others get.
     pub(super) object: Option<Object>,
@@ -248,7 +248,8 @@ pub(super) struct Job {
     /// It was fetched from another scope, and came unpublished.
     pub(super) on_cycle: bool,
     pub(super) span: Option<Span>,
-    /// It has done more than call its factory, and so may hold more than its inputs.
+    /// It has done more than call its factory. So it may have a future or inputs to take up before
+    /// its next step, and more than its inputs to drop at its end.
     pub(super) has_state: bool,
 }
 
@@ -268,9 +269,9 @@ impl Job {
             step: None,
             pending: None,
             callback: None,
-            initialized: 0,
+            init_hooks_called: 0,
             inputs: Vec::new(),
-            received: Vec::new(),
+            from_cycle: Vec::new(),
             scratch: None,
             object: None,
             error: None,
@@ -291,7 +292,7 @@ impl Job {
     }
 
     /// Takes the bean for an edge from a creation that it has claimed.
-    #[inline(always)]
+    #[inline]
     pub(super) fn receive(&mut self, edge: u32, object: Object, on_cycle: bool) {
         match on_cycle {
             true => self.receive_reference(edge, Reference::new(object, true)),
@@ -301,14 +302,14 @@ impl Job {
 
     pub(super) fn receive_reference(&mut self, edge: u32, input: Reference) {
         if input.on_cycle {
-            self.received.push((edge, input));
+            self.from_cycle.push((edge, input));
             self.has_state = true;
         } else {
             self.set_input(edge as usize, input.object);
         }
     }
 
-    #[inline(always)]
+    #[inline]
     pub(super) fn set_input(&mut self, edge: usize, object: Object) {
         drop(self.inputs[edge].replace(object));
     }
@@ -324,7 +325,7 @@ impl Stack {
         self.0.is_none()
     }
 
-    #[inline(always)]
+    #[inline]
     pub(super) fn push(&mut self, mut job: Box<Job>) {
         std::mem::swap(&mut job.below, &mut self.0);
         drop(self.0.replace(job));

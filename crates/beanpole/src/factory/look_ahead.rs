@@ -12,7 +12,7 @@ use crate::plan::ScopeId;
 /// After so many beans and edges, something is taken to be able to begin. That is never wrong.
 const LIMIT: usize = 128;
 
-/// Of some edges, the greatest decides.
+/// A list of edges has the greatest outlook of any of them.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Outlook {
     Ready,
@@ -44,7 +44,7 @@ impl Resolver<'_> {
         let mut job = suspended;
         while let Some(claimer) = &job.claimer {
             let left = &self.plan.node(claimer.claim.bean).edges[claimer.resolved..];
-            if !state.is_only_claimed(claimer.id) || ahead.edges(left) == Outlook::CanBegin {
+            if state.is_in_graph(claimer.id) || ahead.edges(left) == Outlook::CanBegin {
                 return false;
             }
             job = claimer;
@@ -54,7 +54,7 @@ impl Resolver<'_> {
 }
 
 impl LookAhead<'_> {
-    #[inline(always)]
+    #[inline]
     fn edges(&mut self, edges: &[Edge]) -> Outlook {
         self.steps += 1 + edges.len();
         if self.steps > LIMIT {
@@ -96,6 +96,7 @@ impl LookAhead<'_> {
         match found {
             Found::Ready(_) => Outlook::Ready,
             Found::Vacant if node.is_seed() => Outlook::Ready,
+            // No claimer is in the graph, so the lookup has no creations but these.
             Found::InCreation(id) if self.state.root_of(id).id == root.id => Outlook::HeldUp,
             Found::Vacant if !node.is_on_cycle() && self.edges(&node.edges) == Outlook::HeldUp => {
                 self.held_up = Some(bean);

@@ -4,7 +4,8 @@
 //!
 //! Locks are taken in this order: a keyed scope's table, the store of a generation that is being
 //! built, any other store, the list of old generations, the current generation. No two other
-//! stores are ever locked at once.
+//! stores are ever locked at once. The lock of a shared ending, and that of a bean's early holders,
+//! may be taken under any of these, and no other under them.
 
 // Plain data, and the state machine of one scope. None of it runs user code.
 mod arena;

@@ -64,7 +64,7 @@ impl Processors {
             for (id, processor) in &this.list {
                 let (bean_mut, failed) = (&mut bean, |cause| this.failed(*id, cause));
                 let called = match callback {
-                    Callback::Instantiation => {
+                    Callback::AfterInstantiation => {
                         let verdict =
                             user::run_boxed(|| processor.after_instantiation(definition, bean_mut));
                         match verdict.await.map_err(failed)? {

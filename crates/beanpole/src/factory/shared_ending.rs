@@ -17,66 +17,55 @@ use crate::sync::{Mutex, MutexGuard};
 
 pub(super) type Work = BoxFuture<'static, Result<(), Error>>;
 
-/// It does not keep the work going. A [`Waiter`] does.
+/// It does not keep the work going. A [`EndingWaiter`] does.
 #[derive(Clone)]
 pub(crate) struct SharedEnding(Arc<Shared>);
 
-struct Shared {
-    /// That of whoever began it.
-    span: Span,
-    state: Mutex<State>,
-}
+struct Shared(Mutex<State>);
 
 struct State {
     /// `None` while a waiter polls it, and when it is over.
     work: Option<Work>,
+    /// That of the first waiter who polled it, from its first suspension to its end.
+    span: Option<Span>,
     result: Option<Result<(), Error>>,
     /// It was woken since its last poll began.
     woken: bool,
     waiters: usize,
     wakers: SmallVec<[Waker; 1]>,
+    /// How often those have been woken and taken out.
+    wakes: u64,
 }
 
 impl SharedEnding {
     /// The caller is its first waiter.
     #[inline]
-    pub(super) fn new(work: Work) -> (Self, Waiter) {
-        let ending = Self(Arc::new(Shared {
-            span: Span::current(),
-            state: Mutex::new(State {
-                work: Some(work),
-                result: None,
-                woken: false,
-                waiters: 1,
-                wakers: SmallVec::new(),
-            }),
-        }));
-        let shared = Some(Arc::clone(&ending.0));
-        (
-            ending,
-            Waiter {
-                shared,
-                is_in_span: true,
-            },
-        )
+    pub(super) fn new(work: Work) -> (Self, EndingWaiter) {
+        let shared = Arc::new(Shared(Mutex::new(State {
+            work: Some(work),
+            span: None,
+            result: None,
+            woken: false,
+            waiters: 1,
+            wakers: SmallVec::new(),
+            wakes: 0,
+        })));
+        (Self(Arc::clone(&shared)), EndingWaiter::of(Some(shared)))
     }
 
     pub(super) fn is_running(&self) -> bool {
-        self.0.state.lock().result.is_none()
+        self.0.0.lock().result.is_none()
     }
 
-    pub(super) fn join(&self) -> Waiter {
-        self.0.state.lock().waiters += 1;
-        Waiter {
-            shared: Some(Arc::clone(&self.0)),
-            is_in_span: false,
-        }
+    pub(super) fn join(&self) -> EndingWaiter {
+        self.0.0.lock().waiters += 1;
+        EndingWaiter::of(Some(Arc::clone(&self.0)))
     }
 }
 
 impl ArcWake for Shared {
     fn wake_by_ref(shared: &Arc<Self>) {
-        let mut state = shared.state.lock();
+        let mut state = shared.0.lock();
         state.woken = true;
         // Whoever is polling it wakes them when that is done.
         if state.work.is_some() {
@@ -87,6 +76,7 @@ impl ArcWake for Shared {
 
 fn wake_all(mut state: MutexGuard<'_, State>) {
     if !state.wakers.is_empty() {
+        state.wakes += 1;
         let mut wakers = std::mem::take(&mut state.wakers);
         drop(state);
         while let Some(waker) = wakers.pop() {
@@ -96,76 +86,107 @@ fn wake_all(mut state: MutexGuard<'_, State>) {
 }
 
 /// If the last one is dropped before the work is over, the work is dropped too.
-pub(super) struct Waiter {
+pub(super) struct EndingWaiter {
     /// `None` once it has the result.
     shared: Option<Arc<Shared>>,
-    /// It is polled by whoever began the work, and so need not enter the span.
-    is_in_span: bool,
+    /// The work's span is this one's own, so it need not enter that.
+    has_span: bool,
+    /// The count of wakes when it last left its waker, and the place of that.
+    waker: Option<(u64, usize)>,
 }
 
-impl Waiter {
+impl EndingWaiter {
     /// One that has nothing to wait for.
-    pub(super) const DONE: Self = Self {
-        shared: None,
-        is_in_span: true,
-    };
+    pub(super) const DONE: Self = Self::of(None);
+
+    const fn of(shared: Option<Arc<Shared>>) -> Self {
+        Self {
+            shared,
+            has_span: false,
+            waker: None,
+        }
+    }
 
     /// Takes over the wait for another task, unless it is over.
     #[inline]
     pub(super) fn take_over(&mut self) -> Option<Self> {
-        let shared = Some(self.shared.take()?);
-        Some(Self {
-            shared,
-            is_in_span: false,
-        })
+        self.shared.is_some().then(|| Self::of(self.shared.take()))
     }
 }
 
-impl Future for Waiter {
+/// Polls the work, which the caller has taken from `state`, and leaves it or its result there.
+fn poll_work<'a>(
+    shared: &'a Arc<Shared>,
+    mut state: MutexGuard<'a, State>,
+    mut work: Work,
+    has_span: &mut bool,
+) -> MutexGuard<'a, State> {
+    let mut span = state.span.take();
+    state.woken = false;
+    drop(state);
+    // A tracing subscriber can panic, and the other waiters must not hang then.
+    let polled = user::call(|| {
+        let entered = span.as_ref().filter(|_| !*has_span).map(Span::enter);
+        let polled = work
+            .as_mut()
+            .poll(&mut Context::from_waker(&waker_ref(shared)));
+        drop(entered);
+        if polled.is_pending() && span.is_none() {
+            (span, *has_span) = (Some(Span::current()), true);
+        }
+        Ok(polled)
+    });
+    match polled.unwrap_or_else(|cause| Poll::Ready(Err(unwound(cause)))) {
+        Poll::Ready(result) => {
+            user::let_go((work, span));
+            state = shared.0.lock();
+            state.result = Some(result);
+        }
+        Poll::Pending => {
+            state = shared.0.lock();
+            (state.work, state.span) = (Some(work), span);
+        }
+    }
+    state
+}
+
+impl Future for EndingWaiter {
     type Output = Result<(), Error>;
 
     fn poll(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
-        let Some(shared) = &self.shared else {
+        let Self {
+            shared: Some(shared),
+            has_span,
+            waker,
+        } = &mut *self
+        else {
             return Poll::Ready(Ok(()));
         };
-        let mut state = shared.state.lock();
-        if let Some(mut work) = state.work.take() {
-            state.woken = false;
-            drop(state);
-            let _entered = (!self.is_in_span).then(|| shared.span.enter());
-            let waker = waker_ref(shared);
-            // A tracing subscriber can panic, and the other waiters must not hang then.
-            let polled = user::call(|| Ok(work.as_mut().poll(&mut Context::from_waker(&waker))));
-            match polled.unwrap_or_else(|cause| Poll::Ready(Err(unwound(cause)))) {
-                Poll::Ready(result) => {
-                    drop(work);
-                    state = shared.state.lock();
-                    state.result = Some(result);
-                }
-                Poll::Pending => {
-                    state = shared.state.lock();
-                    state.work = Some(work);
-                }
-            }
+        let mut state = shared.0.lock();
+        if let Some(work) = state.work.take() {
+            state = poll_work(shared, state, work, has_span);
         }
-        let result = state.result.clone();
-        if result.is_some() {
+        if let Some(result) = state.result.clone() {
             wake_all(state);
-        } else if state.woken && state.work.is_some() {
-            wake_all(state);
-            cx.waker().wake_by_ref();
-        } else {
-            if !state.wakers.iter().any(|it| it.will_wake(cx.waker())) {
+            self.shared = None;
+            return Poll::Ready(result);
+        }
+        match *waker {
+            _ if state.woken && state.work.is_some() => {
+                wake_all(state);
+                cx.waker().wake_by_ref();
+            }
+            Some((wakes, at)) if wakes == state.wakes => state.wakers[at].clone_from(cx.waker()),
+            _ => {
+                *waker = Some((state.wakes, state.wakers.len()));
                 state.wakers.push(cx.waker().clone());
             }
-            drop(state);
         }
-        self.shared.take_if(|_| result.is_some());
-        result.map_or(Poll::Pending, Poll::Ready)
+        Poll::Pending
     }
 }
 
-impl Drop for Waiter {
+impl Drop for EndingWaiter {
     #[inline]
     fn drop(&mut self) {
         if let Some(shared) = &self.shared {
@@ -177,12 +198,12 @@ impl Drop for Waiter {
 impl Shared {
     #[cold]
     fn leave(&self) {
-        let mut state = self.state.lock();
+        let mut state = self.0.lock();
         state.waiters -= 1;
         if state.waiters == 0 && state.result.is_none() {
             state.result = Some(Err(cut_short()));
-            let work = state.work.take();
-            drop((state, work));
+            let unfinished = (state.work.take(), state.span.take());
+            drop((state, unfinished));
         }
     }
 }

@@ -15,18 +15,18 @@ use crate::graph;
 use crate::sync::Mutex;
 
 /// A creation of some store.
-pub(super) type Waiter = (StoreId, CreationId);
+pub(super) type BlockedCreation = (StoreId, CreationId);
 
 pub(super) struct SlowLookup<S> {
     /// The creations of other stores that cannot end before it does.
-    pub(super) waiters: Vec<Waiter>,
+    pub(super) waiters: Vec<BlockedCreation>,
     pub(super) store: Arc<Store<S>>,
     pub(super) lookup: LookupId,
     pub(super) wanted: Hop,
 }
 
 /// One list for a context and all its relatives: each lookup under each of its waiters.
-pub(super) struct SlowLookups<S>(Mutex<BTreeMap<Waiter, Vec<Arc<SlowLookup<S>>>>>);
+pub(super) struct SlowLookups<S>(Mutex<BTreeMap<BlockedCreation, Vec<Arc<SlowLookup<S>>>>>);
 
 impl<S> Default for SlowLookups<S> {
     fn default() -> Self {

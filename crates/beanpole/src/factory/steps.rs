@@ -54,7 +54,7 @@ impl Job {
     }
 
     /// Runs steps until one suspends or fails, the store has to be told, or none is left.
-    #[inline(always)]
+    #[inline]
     pub(super) fn run(&mut self, engine: &Arc<Engine>, node: &Node) -> Progress {
         let is_watched = tracing::level_enabled!(Level::DEBUG) || node.scope == ScopeId::SINGLETON;
         let span = is_watched.then(|| self.enter_span(engine, node)).flatten();
@@ -80,7 +80,7 @@ impl Job {
         Some(Box::new(self.span.clone()?.entered()))
     }
 
-    #[inline(always)]
+    #[inline]
     fn run_steps(&mut self, engine: &Arc<Engine>, node: &Node) -> Progress {
         if (self.has_state || self.steps.has_any_before(Step::Instantiate))
             && let Some(stopped) = self.run_other_steps(engine, node)
@@ -107,7 +107,7 @@ impl Job {
     fn run_other_steps(&mut self, engine: &Arc<Engine>, node: &Node) -> Option<Progress> {
         self.has_state = true;
         loop {
-            while self.pending.is_some() || !self.received.is_empty() {
+            while self.pending.is_some() || !self.from_cycle.is_empty() {
                 match self.poll_pending(engine) {
                     Poll::Ready(Ok(())) => self.take_received(),
                     Poll::Ready(Err(error)) => return Some(self.fail(error)),
@@ -148,7 +148,7 @@ impl Job {
     }
 
     /// Calls the factory, and polls its future if it has one.
-    #[inline(always)]
+    #[inline]
     fn instantiate(&mut self, engine: &Arc<Engine>, node: &Node) -> Poll<Result<(), BoxError>> {
         self.step = Some(Step::Instantiate);
         let mut from = injector(engine, node, &mut self.inputs, &mut self.scratch);
@@ -201,24 +201,24 @@ impl Job {
             Step::AwaitCycle => return Ok(Some(Stage::CyclePopulated)),
             Step::BeginInitialization => engine.record(self.claim.bean, &[Milestone::InitBegan]),
             Step::InitHooks => {
-                let hook = &lifecycle.init[self.initialized as usize];
-                self.initialized += 1;
-                if (self.initialized as usize) < lifecycle.init.len() {
+                let hook = &lifecycle.init[self.init_hooks_called as usize];
+                self.init_hooks_called += 1;
+                if (self.init_hooks_called as usize) < lifecycle.init.len() {
                     self.steps.insert(Step::InitHooks);
                 }
                 self.pending = self.raw().map(|raw| Pending::Hook(hook(raw, ())));
             }
             Step::RegisterDisposable => self.disposable = self.raw(),
             Step::OnDefinition => self.show_definition(engine, node),
-            Step::BeforeInstantiation | Step::AfterInstantiation => {
-                self.call_processors(&[Callback::Instantiation])
-            }
+            Step::BeforeInstantiation => self.call_processors(&[]),
+            Step::AfterInstantiation => self.call_processors(&[Callback::AfterInstantiation]),
             Step::BeforeInit => {
-                self.raw = self.raw();
-                let has_steps_between = self.steps.has_any_before(Step::AfterInit);
-                match !has_steps_between && self.steps.take(Step::AfterInit) {
-                    true => self.call_processors(&[Callback::BeforeInit, Callback::AfterInit]),
-                    false => self.call_processors(&[Callback::BeforeInit]),
+                if !self.steps.has_any_before(Step::AfterInit) && self.steps.take(Step::AfterInit) {
+                    self.call_processors(&[Callback::BeforeInit, Callback::AfterInit]);
+                } else {
+                    // Its hooks get it as it is now, whatever the processors put in its place.
+                    self.raw = self.raw();
+                    self.call_processors(&[Callback::BeforeInit]);
                 }
             }
             Step::AfterInit if self.object.as_ref().is_some_and(is_absent) => {}
@@ -294,10 +294,8 @@ impl Job {
     /// If its cycle has taken its early reference, that is what has to be published.
     fn reconcile(&mut self, engine: &Engine) {
         if let (Some(processors), Some(object)) = (&self.processors, &self.object)
-            && !is_absent(object)
-            && let Some(early) = self
-                .early
-                .take_if(|_| !processors.holders.lock().is_empty())
+            && !processors.holders.lock().is_empty()
+            && let Some(early) = self.early.take_if(|_| !is_absent(object))
         {
             let allowed = engine.options.allow_raw_injection;
             let reconcile = Arc::clone(processors).reconcile(object.clone(), early, allowed);
@@ -337,21 +335,25 @@ impl Job {
                 self.object = Some(object);
                 self.steps.remove(&[Step::SetProperties, Step::CallSetters]);
             }
-            Output::Inputs(inputs) => self.received = inputs,
+            Output::Inputs(inputs) => self.from_cycle = inputs,
         }
     }
 
     /// Makes inputs of what came from the bean's cycle, or for its setters.
     #[inline]
     fn take_received(&mut self) {
-        if self.received.is_empty() {
+        if self.from_cycle.is_empty() {
             return;
         }
-        if self.received.iter().any(|(_, it)| it.processors.is_some()) {
-            let received = std::mem::take(&mut self.received);
+        if self
+            .from_cycle
+            .iter()
+            .any(|(_, it)| it.processors.is_some())
+        {
+            let received = std::mem::take(&mut self.from_cycle);
             self.pending = Some(Pending::Processors(Box::pin(process_all(received))));
         }
-        for (edge, input) in self.received.drain(..) {
+        for (edge, input) in self.from_cycle.drain(..) {
             self.inputs[edge as usize] = Some(input.object);
             if input.on_cycle {
                 let on_cycle = &mut self.scratch.get_or_insert_default().on_cycle;
@@ -408,8 +410,8 @@ impl Job {
         {
             user::let_go(input.take());
         }
-        if !self.received.is_empty() || self.raw.is_some() || self.processors.is_some() {
-            user::let_go(std::mem::take(&mut self.received));
+        if !self.from_cycle.is_empty() || self.raw.is_some() || self.processors.is_some() {
+            user::let_go(std::mem::take(&mut self.from_cycle));
             user::let_go((self.raw.take(), self.early.take(), self.processors.take()));
         }
         self.span = None;

@@ -12,7 +12,7 @@ use super::executor::{Executor, Poller};
 use super::fetch::Lookup;
 use super::frame::{Caller, StoreId};
 use super::job::{Claim, Given, Kind, LookupId, Reference};
-use super::slow_lookups::{SlowLookup, Waiter};
+use super::slow_lookups::{BlockedCreation, SlowLookup};
 use super::store::{Failure, Found, PolledBy, SLOW, WaitResult};
 use super::store_ref::StoreRef;
 use super::ticks::Tick;
@@ -90,7 +90,12 @@ impl StoreRef {
         match result {
             Some(Ok(reference)) if reference.processors.is_none() => Lookup::Ready(Ok(reference)),
             Some(result) => self.conclude(bean, result, contingency),
-            None => Lookup::Pending(Box::pin(Waiting::new(self, bean, lookup, contingency))),
+            None => Lookup::Pending(Box::pin(PendingLookup::new(
+                self,
+                bean,
+                lookup,
+                contingency,
+            ))),
         }
     }
 
@@ -120,7 +125,12 @@ impl StoreRef {
     }
 
     /// Ends only if the lookup lies on a cycle of waits through other stores.
-    async fn watch_for_cycle(&self, bean: BeanId, lookup: LookupId, waiters: Vec<Waiter>) -> Error {
+    async fn watch_for_cycle(
+        &self,
+        bean: BeanId,
+        lookup: LookupId,
+        waiters: Vec<BlockedCreation>,
+    ) -> Error {
         let engine = self.engine();
         if waiters.is_empty() {
             return std::future::pending().await;
@@ -175,7 +185,7 @@ fn may_create(engine: &Engine, frame: &Frame) -> bool {
 #[derive(Default)]
 struct Contingency {
     /// The creations of other stores that wait for it.
-    waiters: Vec<Waiter>,
+    waiters: Vec<BlockedCreation>,
     /// For one that waits for another's creation, in case that is cancelled.
     retry: Option<(Frame, Given)>,
 }
@@ -189,19 +199,19 @@ impl Contingency {
 }
 
 /// A lookup that is on record in a store. It is withdrawn when this is dropped.
-struct Waiting {
+struct PendingLookup {
     store: StoreRef,
     bean: BeanId,
     /// Until the store has answered.
     lookup: Option<LookupId>,
-    is_parked: bool,
+    was_polled: bool,
     contingency: Option<Box<Contingency>>,
     tick: Tick,
     /// Once it has outlasted a tick: what watches it. After the answer: what is left to do.
     next: Option<BoxFuture<'static, Result<Reference, Error>>>,
 }
 
-impl Waiting {
+impl PendingLookup {
     #[inline]
     fn new(
         store: StoreRef,
@@ -213,7 +223,7 @@ impl Waiting {
             store,
             bean,
             lookup: Some(lookup),
-            is_parked: false,
+            was_polled: false,
             contingency,
             tick: Tick::default(),
             next: None,
@@ -225,7 +235,7 @@ impl Waiting {
         let mut executor = Executor::new(&self.store);
         let mut state = executor.lock();
         // The first poll follows the run that began the lookup, and so has to yield.
-        let is_due = std::mem::replace(&mut self.is_parked, true);
+        let is_due = std::mem::replace(&mut self.was_polled, true);
         if is_due && state.polled_by() == PolledBy::Callers && !state.is_answered(id) {
             state.take_queued(Some(id), &mut executor.resolver.effects);
             state = executor.run(state, Poller::Lookup(id));
@@ -263,7 +273,7 @@ impl Waiting {
     }
 }
 
-impl Future for Waiting {
+impl Future for PendingLookup {
     type Output = Result<Reference, Error>;
 
     fn poll(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
@@ -292,7 +302,7 @@ impl Future for Waiting {
     }
 }
 
-impl Drop for Waiting {
+impl Drop for PendingLookup {
     fn drop(&mut self) {
         self.store.engine().ticks.leave(&mut self.tick);
         if let Some(lookup) = self.lookup {
@@ -301,7 +311,7 @@ impl Drop for Waiting {
             state.cancel_lookup(lookup, &mut executor.resolver.effects);
             if state.polled_by() == PolledBy::Callers {
                 state.take_queued(None, &mut executor.resolver.effects);
-                state = executor.run(state, Poller::Nobody);
+                state = executor.run(state, Poller::FailedOnly);
             }
             executor.unlock(state);
         }

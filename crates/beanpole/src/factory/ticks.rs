@@ -22,10 +22,10 @@ pub(super) struct Ticks([Arc<Shard>; SHARDS]);
 
 #[derive(Default)]
 #[repr(align(128))]
-struct Shard(Mutex<Waiting>);
+struct Shard(Mutex<TickState>);
 
 #[derive(Default)]
-struct Waiting {
+struct TickState {
     wakers: Slab<Waker>,
     /// How many ticks there have been.
     ticks: u64,

@@ -42,7 +42,7 @@ impl<S: ScopeHandle> WaitGraph<S> {
 
     /// Takes a finished creation out of the set, and gives its bean to all who wait for it. Gives
     /// its claimer's job, if that has not gone on without it.
-    #[inline(always)]
+    #[inline]
     pub(super) fn remove_finished(
         &mut self,
         mut job: Box<Job>,
@@ -51,7 +51,7 @@ impl<S: ScopeHandle> WaitGraph<S> {
     ) -> Option<Box<Job>> {
         let (id, on_cycle, mut claimer) = (job.id, job.on_cycle, job.claimer.take());
         if self.creations[id].in_graph {
-            self.leave(id, Ok((&object, on_cycle)), effects);
+            self.answer_waiters_and_reset(id, Ok((&object, on_cycle)), effects);
         }
         let creation = self.creations.remove(id);
         drop(creation.job.replace(job));
@@ -74,12 +74,12 @@ impl<S: ScopeHandle> WaitGraph<S> {
         failure: &Failure,
         effects: &mut Effects,
     ) {
-        self.leave(id, Err(failure), effects);
+        self.answer_waiters_and_reset(id, Err(failure), effects);
         self.creations.remove(id);
     }
 
     #[inline(never)]
-    fn leave(
+    fn answer_waiters_and_reset(
         &mut self,
         id: CreationId,
         result: Result<(&Object, bool), &Failure>,
@@ -122,7 +122,7 @@ impl<S: ScopeHandle> WaitGraph<S> {
 
     /// Notes a creation's progress, and ends the waits that were for no more than that.
     pub(super) fn reach(&mut self, id: CreationId, stage: Stage, effects: &mut Effects) {
-        self.enter(id);
+        self.add_to_graph(id);
         let creation = &mut self.creations[id];
         if creation.stage == Stage::Claimed {
             self.instantiated += 1;

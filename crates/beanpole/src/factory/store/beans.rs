@@ -84,7 +84,7 @@ impl Beans {
             .map_or(Slot::Vacant, |at| self.slots[at].1)
     }
 
-    #[inline(always)]
+    #[inline]
     pub(crate) fn ready(&self, bean: BeanId) -> Option<&Object> {
         match self.slot(bean) {
             Slot::Ready(place) => self.published.get(place as usize),
@@ -93,7 +93,7 @@ impl Beans {
     }
 
     /// Gives the bean's position.
-    #[inline(always)]
+    #[inline]
     pub(super) fn set(&mut self, bean: BeanId, slot: Slot) -> usize {
         if let Some(position) = self.position(bean) {
             self.slots[position].1 = slot;
@@ -102,7 +102,7 @@ impl Beans {
         self.add(bean, slot)
     }
 
-    #[inline(always)]
+    #[inline]
     fn add(&mut self, bean: BeanId, slot: Slot) -> usize {
         self.slots.push((bean, slot));
         self.seen |= bit(bean);

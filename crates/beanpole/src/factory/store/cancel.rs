@@ -48,8 +48,8 @@ impl<S: ScopeHandle> WaitGraph<S> {
         }
         let cycle = creation.cycle;
         for member in self.members(id) {
-            self.record_claimed(self.creations[member].claimed, effects);
-            let creation = self.enter(member);
+            self.record_waits_below(self.creations[member].claimed, effects);
+            let creation = self.add_to_graph(member);
             creation.failure.get_or_insert_with(|| failure.clone());
             creation.cancelled |= cancels;
             self.schedule(member, effects);
@@ -106,6 +106,7 @@ impl<S: ScopeHandle> WaitGraph<S> {
             if root.orphaned > before {
                 root.orphaned = before;
                 orphans.extend(self.waits_from(orphan).iter().map(|(_, wait)| wait.on));
+                orphans.extend(self.unrecorded(self.creations[orphan].claimed));
             }
         }
         any

@@ -105,7 +105,7 @@ pub(super) struct Creation {
     pub(super) job: Option<Box<Job>>,
     /// It was woken while its job was not here.
     pub(super) woken: bool,
-    /// Until that wait is [recorded](super::wait_graph::WaitGraph::record_claimers).
+    /// Until that wait is [recorded](super::wait_graph::WaitGraph::record_waits_above).
     pub(super) claimed_by: Option<ClaimedBy>,
     /// The last dependency that it has claimed. That may have ended since.
     pub(super) claimed: Option<CreationId>,
@@ -129,7 +129,7 @@ pub(super) struct Creation {
     pub(super) waiters: Vec<WaitId>,
     pub(super) waits: Vec<WaitId>,
     /// Inputs that its job could not take yet, each with its edge and the stage that it is for.
-    pub(super) received: Vec<(u32, Stage, Reference)>,
+    pub(super) undelivered: Vec<(u32, Stage, Reference)>,
     /// Edges to ask for again, because the creation that they waited for was cancelled.
     pub(super) retry_edges: Vec<u32>,
     pub(super) early_reference: Option<Reference>,
@@ -160,7 +160,7 @@ impl Creation {
             blockers: Default::default(),
             waiters: Vec::new(),
             waits: Vec::new(),
-            received: Vec::new(),
+            undelivered: Vec::new(),
             retry_edges: Vec::new(),
             early_reference: None,
             instantiated: 0,
@@ -193,7 +193,7 @@ impl Creation {
     pub(super) fn receive(&mut self, edge: u32, blocks: Stage, input: Reference) {
         match &mut self.job {
             Some(job) if blocks == Stage::Instantiated => job.receive_reference(edge, input),
-            _ => self.received.push((edge, blocks, input)),
+            _ => self.undelivered.push((edge, blocks, input)),
         }
     }
 }

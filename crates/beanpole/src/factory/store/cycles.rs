@@ -136,7 +136,7 @@ impl<S: ScopeHandle> WaitGraph<S> {
     pub(super) fn join(&mut self, members: Vec<CreationId>, effects: &mut Effects) {
         let joined = self.cycles.insert(Cycle::default());
         for &member in &members {
-            let old = self.enter(member).cycle.replace(joined);
+            let old = self.add_to_graph(member).cycle.replace(joined);
             if let Some(old) = old.and_then(|old| self.cycles.try_remove(old)) {
                 self.cycles[joined].ended.extend(old.ended);
             }

@@ -1,6 +1,6 @@
 //! The state of one scope: its beans, its in-creation set with the wait graph, and its run queue.
 //!
-//! It is a state machine under one lock. Invariants: no user code runs under the lock, not even a
+//! It is a state machine under one lock. Invariants: no bean's code runs under the lock, not even a
 //! `Drop`, and nobody is woken under it; [`Effects`] carries both out afterwards. The phase
 //! changes only under the lock, and only forwards until the store is reused.
 
@@ -100,7 +100,10 @@ impl<S: ScopeHandle> Store<S> {
     pub(super) fn clear(&self, mut state: MutexGuard<'_, State<S>>) {
         self.advance(&mut state, Phase::Closed);
         let mut beans = state.beans.take_published();
-        let generation = state.ending.generation.take();
+        let (generation, completion) = (
+            state.ending.generation.take(),
+            state.ending.completion.take(),
+        );
         if !state.ending.disposables.is_empty() {
             beans.extend(state.ending.disposables.drain(..).map(|it| it.object));
         }
@@ -110,6 +113,7 @@ impl<S: ScopeHandle> Store<S> {
             (failures, state.ending.take_values())
         });
         drop(state);
+        user::let_go(completion);
         // First the other owners, so that the order of publication decides. Beans are published
         // after what they hold, so each drop frees one, and a chain of any length takes no stack.
         let outer_scopes = more.map(|(failures, (owners, outer_scopes))| {
@@ -147,9 +151,9 @@ impl<S: ScopeHandle> Store<S> {
         if !ending.looked_up.is_empty() {
             ending.looked_up.clear();
         }
-        let results = (ending.completion.take(), ending.close.take());
+        let close = ending.close.take();
         drop(state);
-        drop(results);
+        user::let_go(close);
         true
     }
 }

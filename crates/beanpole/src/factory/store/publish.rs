@@ -41,7 +41,7 @@ pub(crate) enum Next {
 }
 
 impl<S: ScopeHandle> State<S> {
-    #[inline(always)]
+    #[inline]
     pub(crate) fn put_job(
         &mut self,
         job: Box<Job>,
@@ -93,11 +93,12 @@ impl<S: ScopeHandle> State<S> {
     #[inline(never)]
     fn reach(&mut self, job: Box<Job>, stage: Stage, effects: &mut Effects) -> Next {
         if stage == Stage::Instantiated {
-            self.graph.enter(job.id).early_reference = job.object.clone().map(|object| Reference {
-                object,
-                on_cycle: true,
-                processors: job.processors.clone(),
-            });
+            self.graph.add_to_graph(job.id).early_reference =
+                job.object.clone().map(|object| Reference {
+                    object,
+                    on_cycle: true,
+                    processors: job.processors.clone(),
+                });
         }
         self.graph.reach(job.id, stage, effects);
         Next::Job(Some(job))
@@ -155,7 +156,7 @@ impl<S: ScopeHandle> State<S> {
     }
 
     /// Gives the job's claimer.
-    #[inline(always)]
+    #[inline]
     fn publish(
         &mut self,
         mut job: Box<Job>,
@@ -201,7 +202,7 @@ impl<S: ScopeHandle> State<S> {
         let mut beans = std::collections::BTreeMap::new();
         for &id in members.iter().rev() {
             let creation = &mut self.graph.creations[id];
-            values.push(Box::new(std::mem::take(&mut creation.received)));
+            values.push(Box::new(std::mem::take(&mut creation.undelivered)));
             let Some(job) = &mut creation.job else {
                 continue;
             };
@@ -222,8 +223,8 @@ impl<S: ScopeHandle> State<S> {
         })
     }
 
-    /// Frees the beans of a failed cycle for a retry, and tells all who wait. `now` is a new tick
-    /// of the clock of failures.
+    /// Frees the beans of a failed cycle for a retry, and tells all who wait. `now` is this
+    /// failure's number on the clock of failures.
     #[cold]
     pub(crate) fn release(&mut self, failed: &FailedCycle, now: u64, effects: &mut Effects) {
         self.cleanups -= 1;

@@ -39,8 +39,8 @@ impl Creation {
         } else if self.blockers[next as usize] > 0 {
             return Action::Park;
         }
-        if !self.received.is_empty() {
-            for (edge, _, input) in self.received.extract_if(.., |it| it.1 <= next) {
+        if !self.undelivered.is_empty() {
+            for (edge, _, input) in self.undelivered.extract_if(.., |it| it.1 <= next) {
                 job.receive_reference(edge, input);
             }
         }
@@ -69,12 +69,13 @@ impl<S: ScopeHandle> State<S> {
     pub(crate) fn park(&mut self, mut job: Box<Job>, effects: &mut Effects) {
         let id = job.id;
         self.part_from_claimer(&mut job, effects);
-        self.graph.enter(id).job = Some(job);
+        self.graph.add_to_graph(id).job = Some(job);
     }
 
+    /// Records its claimer's wait, and lets that go on without it.
     #[inline]
-    fn part_from_claimer(&mut self, job: &mut Job, effects: &mut Effects) {
-        self.graph.record_claimers(job.id, effects);
+    pub(crate) fn part_from_claimer(&mut self, job: &mut Job, effects: &mut Effects) {
+        self.graph.record_waits_above(job.id, effects);
         effects.stack.push_claimer_of(job);
     }
 

@@ -98,7 +98,7 @@ impl<S: ScopeHandle> State<S> {
         self.beans.set(bean, Slot::Vacant);
     }
 
-    #[inline(always)]
+    #[inline]
     pub(crate) fn find(&self, bean: BeanId, since: u64, orphaned: u64) -> Found<'_> {
         let slot = self.beans.slot(bean);
         if let Slot::Ready(place) = slot
@@ -128,7 +128,7 @@ impl<S: ScopeHandle> State<S> {
 
     /// Adds a creation to the in-creation set, and gives its job. Unless it is `claimed_by` someone,
     /// the caller has to record a wait for it. `waker` makes the waker for a new record.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn claim(
         &mut self,
         claim: Claim,
@@ -159,14 +159,16 @@ impl<S: ScopeHandle> State<S> {
 
     /// Has a creation end with its root lookup, whose arguments it uses.
     pub(crate) fn bind_to_lookup(&mut self, id: CreationId) {
-        self.graph.enter(id).has_arguments = true;
+        self.graph.add_to_graph(id).has_arguments = true;
     }
 
     /// Keeps a bean for a creation's setter. It is held back until the creation is instantiated, so
     /// that a `Late` is empty in the factory always, and not by chance.
     pub(crate) fn receive_for_setter(&mut self, id: CreationId, edge: u32, bean: Object) {
         let input = Reference::published(bean);
-        self.graph.enter(id).receive(edge, Stage::Populated, input);
+        self.graph
+            .add_to_graph(id)
+            .receive(edge, Stage::Populated, input);
     }
 
     pub(crate) fn is_in_setter_cycle(&self, id: CreationId) -> bool {
@@ -185,7 +187,7 @@ impl<S: ScopeHandle> State<S> {
         effects: &mut Effects,
     ) {
         for &member in &members {
-            self.graph.enter(member).in_setter_cycle = true;
+            self.graph.add_to_graph(member).in_setter_cycle = true;
         }
         self.graph.join(members, effects);
         for &wait in waits {
@@ -258,10 +260,10 @@ impl<S: ScopeHandle> State<S> {
         self.graph.creations[id].failure.clone()
     }
 
-    /// Whether nothing but its claimer has to do with a creation.
+    /// If not, nothing but its claimer has to do with the creation.
     #[inline]
-    pub(crate) fn is_only_claimed(&self, id: CreationId) -> bool {
-        !self.graph.creations[id].in_graph
+    pub(crate) fn is_in_graph(&self, id: CreationId) -> bool {
+        self.graph.creations[id].in_graph
     }
 
     #[inline]
@@ -289,7 +291,7 @@ impl<S: ScopeHandle> State<S> {
     /// Ends a lookup whose future is dropped.
     pub(crate) fn cancel_lookup(&mut self, id: LookupId, effects: &mut Effects) {
         self.graph
-            .record_claimed(self.graph.lookups[id].claimed, effects);
+            .record_waits_below(self.graph.lookups[id].claimed, effects);
         let lookup = &mut self.graph.lookups[id];
         let (wait, unused) = (
             lookup.wait.take(),

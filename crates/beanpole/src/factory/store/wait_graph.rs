@@ -7,9 +7,18 @@
 //! Invariants: both ends of a wait are in the set. No wait within a cycle is for `Published`. A
 //! creation that has failed waits for nothing.
 //!
-//! Whoever claims a creation waits for it, but that wait is recorded only once the two part: when
-//! the claimer has other work meanwhile, either fails, or the creation waits for another in turn. No
-//! search misses a cycle that way, since a creation that waits for nothing lies on none.
+//! Whoever claims a creation waits for it. For a constructor's input, and for a lookup from outside,
+//! that wait is recorded only when it has to be. No search misses a cycle that way: it is recorded
+//! before the creation waits for anything, and one that waits for nothing lies on no cycle.
+//!
+//! | The claimer's wait is | Its job is | It gets its bean |
+//! | --- | --- | --- |
+//! | in `claimed_by` alone | in the dependency's [`claimer`](crate::factory::job::Job::claimer) | directly |
+//! | recorded while the dependency runs or is queued | still there, until that stops | through its record |
+//! | recorded | on a stack, queued or parked | through its record |
+//!
+//! A creation is `in_graph` once it is on either end of a recorded wait, has reached a stage, or has
+//! failed. Until then, most of its record is not even looked at.
 
 use slab::Slab;
 
@@ -66,10 +75,10 @@ impl<S: ScopeHandle> WaitGraph<S> {
         }
     }
 
-    /// Call it before changing anything in a record but its claim. The creation then keeps its
+    /// Call it before changing any field of a record below `in_graph`. The creation then keeps its
     /// root lookup on record, which until now its claimer has done.
     #[inline]
-    pub(super) fn enter(&mut self, id: CreationId) -> &mut Creation {
+    pub(super) fn add_to_graph(&mut self, id: CreationId) -> &mut Creation {
         let creation = &mut self.creations[id];
         if !std::mem::replace(&mut creation.in_graph, true) {
             self.lookups[creation.root.id].users += 1;
@@ -87,14 +96,14 @@ impl<S: ScopeHandle> WaitGraph<S> {
 
     pub(super) fn record(&mut self, wait: Wait, effects: &mut Effects) -> WaitId {
         if let Some(from) = wait.from {
-            self.record_claimers(from, effects);
+            self.record_waits_above(from, effects);
         }
         self.add(wait)
     }
 
     /// Records the wait of whoever has claimed a creation, and of whoever has claimed that, and so
     /// on. If it is parked with its claimer's job, that goes on without it.
-    pub(super) fn record_claimers(&mut self, id: CreationId, effects: &mut Effects) {
+    pub(super) fn record_waits_above(&mut self, id: CreationId, effects: &mut Effects) {
         if let Some(job) = &mut self.creations[id].job {
             effects.stack.push_claimer_of(job);
         }
@@ -126,10 +135,14 @@ impl<S: ScopeHandle> WaitGraph<S> {
     }
 
     /// Records the wait for `claimed`, and those for whatever that has claimed in turn.
-    pub(super) fn record_claimed(&mut self, claimed: Option<CreationId>, effects: &mut Effects) {
+    pub(super) fn record_waits_below(
+        &mut self,
+        claimed: Option<CreationId>,
+        effects: &mut Effects,
+    ) {
         let next = |&id: &CreationId| self.unrecorded(self.creations[id].claimed);
         if let Some(last) = std::iter::successors(self.unrecorded(claimed), next).last() {
-            self.record_claimers(last, effects);
+            self.record_waits_above(last, effects);
         }
     }
 
@@ -137,10 +150,10 @@ impl<S: ScopeHandle> WaitGraph<S> {
     fn add(&mut self, wait: Wait) -> WaitId {
         let (id, entry) = self.waits.reuse_or(|| wait);
         *entry = wait;
-        self.enter(wait.on);
+        self.add_to_graph(wait.on);
         Self::list(&self.waits, &mut self.creations[wait.on].waiters, id);
         if let Some(from) = wait.from {
-            self.enter(from);
+            self.add_to_graph(from);
             let waiter = &mut self.creations[from];
             Self::list(&self.waits, &mut waiter.waits, id);
             match wait.purpose {

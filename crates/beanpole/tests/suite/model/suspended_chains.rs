@@ -1,12 +1,15 @@
 //! A request whose beans all wait for one factory, as they do for a transaction. The engine keeps
 //! them together then, and nobody must be able to tell.
 
+use std::fmt;
+use std::sync::Arc;
+
 use beanpole::{Bean, ErrorKind, Outcome};
 use futures::FutureExt;
 use tokio::time::{sleep, timeout};
 
 use crate::support::Act::{FailOnce, LookUp, Sleep};
-use crate::support::{Journal, Logs, Place, SECOND, Script, World, failure, path, settle};
+use crate::support::{Journal, Logs, Node, Place, SECOND, Script, World, failure, path, settle};
 
 /// Everything needs `tx`, and `audit` is reached only after it has suspended.
 fn around(j: &Journal, tx: Script) -> [Script; 5] {
@@ -184,4 +187,87 @@ async fn a_request_that_has_been_completed_needs_no_further_completion() {
     completion.await.unwrap();
     assert!(!request.needs_completion());
     assert!(request.close().now_or_never().unwrap().is_ok());
+}
+
+#[tokio::test(start_paused = true)]
+async fn what_a_failed_bean_waited_for_shares_its_failure_however_deep() {
+    let j = Journal::new();
+    let nodes = [
+        j.node("page").needs("broken").needs("service"),
+        j.node("broken").factory([Sleep(1), FailOnce]),
+        j.node("service").needs("tx"),
+        j.node("tx").factory([Sleep(2), LookUp("page")]),
+    ];
+    let world = Place::Request.open(nodes).await;
+    let (service, page) = tokio::join!(biased; world.get("service"), world.get("page"));
+    assert_eq!(
+        [service, page].map(|it| failure(it).kind()),
+        [ErrorKind::UserCode; 2]
+    );
+    assert_eq!(j.count("begin broken"), 1);
+}
+
+#[tokio::test(start_paused = true)]
+async fn what_a_failed_bean_never_waited_for_tries_it_again() {
+    let j = Journal::new();
+    let nodes = [
+        j.node("page").needs("broken").needs("tx"),
+        j.node("broken").factory([Sleep(1), FailOnce]),
+        j.node("service").needs("tx").needs("audit"),
+        j.node("audit").needs("tx").factory([LookUp("page")]),
+        j.node("tx").takes(2),
+    ];
+    let world = Place::Request.open(nodes).await;
+    let (service, page) = tokio::join!(biased; world.get("service"), world.get("page"));
+    assert_eq!(failure(page).kind(), ErrorKind::UserCode);
+    service.unwrap();
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_caller_runs_no_factory_once_it_has_its_bean() {
+    let j = Journal::new();
+    let world = slow_request(&j).await;
+    let mut parked = world.get("handler").boxed();
+    assert!(timeout(SECOND, &mut parked).await.is_err());
+    world.get("tx").await.unwrap();
+    assert_eq!(j.all("begin"), ["tx"]);
+    parked.await.unwrap();
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_caller_that_leaves_after_the_factory_was_woken_takes_its_inputs_too() {
+    let j = Journal::new();
+    let nodes = [
+        j.node("handler").needs("form").needs("tx"),
+        j.node("form").scope("prototype"),
+        j.node("tx").takes(5),
+    ];
+    let world = Place::Request.open(nodes).await;
+    let (mut handler, mut tx) = (world.get("handler").boxed(), world.get("tx").boxed());
+    assert!(timeout(SECOND, &mut handler).await.is_err());
+    assert!(timeout(SECOND, &mut tx).await.is_err());
+    sleep(5 * SECOND).await;
+    assert_eq!(j.alive(), 2);
+    drop(handler);
+    assert_eq!(j.alive(), 1);
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_close_lets_go_of_a_bean_that_the_error_of_its_completion_holds() {
+    #[derive(Debug)]
+    struct Refused(#[expect(dead_code, reason = "it is held")] Arc<Node>);
+    impl std::error::Error for Refused {}
+    impl fmt::Display for Refused {
+        fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+            f.write_str("refused")
+        }
+    }
+    let j = Journal::new();
+    let tx = j.node("tx").bean().request();
+    let tx = tx.on_complete(|tx, _| async { Err(Refused(tx).into()) });
+    let request = super::started(super::with([tx])).await.request_scope();
+    request.get_bean::<Node>().await.unwrap();
+    assert!(request.complete(Outcome::Success).await.is_err());
+    request.close().await.unwrap();
+    assert_eq!(j.alive(), 0);
 }
