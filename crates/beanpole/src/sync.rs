@@ -25,6 +25,7 @@ pub(crate) use threads::thread_local;
 
 use std::task::{Context, Poll};
 
+use futures::future::BoxFuture;
 use tasks::runtime::Handle;
 
 /// shuttle has no clock, and would end every sleep at once. With none ending, a hang is a deadlock.
@@ -61,6 +62,11 @@ impl Spawner {
 
     /// With no runtime left to run it, the task is dropped.
     pub(crate) fn spawn(&self, task: impl Future<Output = ()> + Send + 'static) {
+        self.spawn_boxed(Box::pin(task));
+    }
+
+    /// tokio compiles some two hundred functions for each type of task, so it gets only this one.
+    fn spawn_boxed(&self, task: BoxFuture<'static, ()>) {
         let current = Handle::try_current().ok();
         if let Some(runtime) = current.as_ref().or(self.0.as_ref()) {
             runtime.spawn(task);

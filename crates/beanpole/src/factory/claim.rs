@@ -127,7 +127,7 @@ impl<'a> Resolver<'a> {
         first
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn add_creation(
         &self,
         state: &mut State,

@@ -54,7 +54,7 @@ impl<'a> Resolver<'a> {
 
     /// Gives a job the bean on one edge, has it wait for that, or claims it. Gives the job that goes
     /// on, with its edges.
-    #[inline]
+    #[inline(always)]
     fn resolve_edge(
         &mut self,
         state: &mut State,

@@ -231,22 +231,27 @@ impl PendingLookup {
     }
 
     /// Runs what has been woken since the last poll, and takes the answer if there is one.
+    #[inline]
     fn poll_store(&mut self, id: LookupId, cx: &mut Context<'_>) -> Option<WaitResult> {
-        let mut executor = Executor::new(&self.store);
-        let mut state = executor.lock();
+        let (mut state, mut unused) = (self.store.store().lock(), Frame::EMPTY);
         // The first poll follows the run that began the lookup, and so has to yield.
-        let is_due = std::mem::replace(&mut self.was_polled, true);
-        if is_due && state.polled_by() == PolledBy::Callers && !state.is_answered(id) {
+        if !std::mem::replace(&mut self.was_polled, true) && !state.is_answered(id) {
+            let has_work = state.park_lookup(id, cx.waker());
+            drop(state);
+            has_work.then(|| cx.waker().wake_by_ref());
+            return None;
+        }
+        let mut executor = Executor::new(&self.store);
+        if state.polled_by() == PolledBy::Callers && !state.is_answered(id) {
             state.take_queued(Some(id), &mut executor.resolver.effects);
             state = executor.run(state, Poller::Lookup(id));
         }
-        let mut unused = Frame::EMPTY;
         let result = state.take_result(id, &mut unused);
-        match result {
-            Some(_) => self.lookup = None,
-            None => state.park_lookup(id, cx.waker(), &mut executor.resolver.effects),
-        }
+        state.hand_over(&mut executor.resolver.effects);
+        let has_work = result.is_none() && state.park_lookup(id, cx.waker());
+        self.lookup.take_if(|_| result.is_some());
         executor.unlock(state);
+        has_work.then(|| cx.waker().wake_by_ref());
         result
     }
 
@@ -280,6 +285,9 @@ impl Future for PendingLookup {
         let this = &mut *self;
         if let Some(id) = this.lookup {
             match this.poll_store(id, cx) {
+                Some(Ok(reference)) if reference.processors.is_none() => {
+                    return Poll::Ready(Ok(reference));
+                }
                 Some(result) => {
                     match this
                         .store

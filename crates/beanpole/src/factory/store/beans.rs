@@ -93,7 +93,7 @@ impl Beans {
     }
 
     /// Gives the bean's position.
-    #[inline]
+    #[inline(always)]
     pub(super) fn set(&mut self, bean: BeanId, slot: Slot) -> usize {
         if let Some(position) = self.position(bean) {
             self.slots[position].1 = slot;

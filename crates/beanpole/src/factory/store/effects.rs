@@ -9,59 +9,62 @@ use crate::factory::job::{Reference, Stack};
 pub(crate) struct Effects {
     /// They have to be run, or handed over to the store's queue.
     pub(crate) stack: Stack,
-    after_unlock: Option<AfterUnlock>,
+    /// These wait until the lock is released: a drop may run the user's code, and so may a wake.
+    /// There is seldom more than one of each.
+    waker: Option<Waker>,
+    reference: Option<Reference>,
+    more: Option<Box<More>>,
 }
 
-/// A drop may run the user's code, and so may a wake. There is seldom more than one of each.
 #[derive(Default)]
-struct AfterUnlock {
-    waker: Option<Waker>,
-    more_wakers: Vec<Waker>,
-    reference: Option<Reference>,
+struct More {
+    wakers: Vec<Waker>,
     unused: Vec<Box<dyn Send>>,
 }
 
 impl Effects {
+    #[inline]
     pub(super) fn wake(&mut self, waker: Waker) {
-        let later = self.after_unlock.get_or_insert_default();
-        if let Some(earlier) = later.waker.replace(waker) {
-            later.more_wakers.push(earlier);
+        if let Some(earlier) = self.waker.replace(waker) {
+            self.more.get_or_insert_default().wakers.push(earlier);
         }
     }
 
     pub(super) fn drop_reference(&mut self, unused: Reference) {
-        let later = self.after_unlock.get_or_insert_default();
-        if let Some(earlier) = later.reference.replace(unused) {
-            self.drop_later(earlier);
+        match self.reference {
+            Some(_) => self.drop_later(unused),
+            None => self.reference = Some(unused),
         }
     }
 
     #[cold]
     pub(crate) fn drop_later(&mut self, unused: impl Send + 'static) {
-        let later = self.after_unlock.get_or_insert_default();
-        later.unused.push(Box::new(unused));
+        self.more
+            .get_or_insert_default()
+            .unused
+            .push(Box::new(unused));
     }
 
     /// Call it without the lock. Returns whether anyone was woken.
     #[inline]
     pub(crate) fn flush(&mut self) -> bool {
-        self.after_unlock.is_some() && self.drop_and_wake()
+        (self.waker.is_some() || self.reference.is_some() || self.more.is_some())
+            && self.drop_and_wake()
     }
 
     fn drop_and_wake(&mut self) -> bool {
-        let Some(later) = &mut self.after_unlock else {
-            return false;
+        user::let_go(self.reference.take());
+        let Some(mut more) = self.more.take() else {
+            return self.waker.take().map(Waker::wake).is_some();
         };
-        user::let_go(later.reference.take());
-        while let Some(unused) = later.unused.pop() {
+        while let Some(unused) = more.unused.pop() {
             user::let_go(unused);
         }
         // Waiters are answered from the last to the first.
-        let wakes = later.waker.take().map(Waker::wake).is_some();
-        while let Some(waker) = later.more_wakers.pop() {
+        let wakes = self.waker.take().map(Waker::wake).is_some();
+        while let Some(waker) = more.wakers.pop() {
             waker.wake();
         }
-        self.after_unlock = None;
         wakes
     }
 }

@@ -157,19 +157,20 @@ impl<S: ScopeHandle> State<S> {
         }
     }
 
-    /// Has a lookup woken when it is answered, or has something to run.
-    pub(crate) fn park_lookup(&mut self, id: LookupId, waker: &Waker, effects: &mut Effects) {
-        self.hand_over(effects);
+    /// Has a lookup woken when it is answered, or has something to run. Returns true if it has that
+    /// already, and has to wake itself.
+    pub(crate) fn park_lookup(&mut self, id: LookupId, waker: &Waker) -> bool {
         if self.polled_by() == PolledBy::Callers {
             let mut queued = self.queue.jobs.iter();
             if queued.any(|queued| self.is_polled_by(queued, Some(id))) {
-                return effects.wake(waker.clone());
+                return true;
             }
             if !self.is_nested(id) && self.queue.pollers.last() != Some(&id) {
                 self.queue.pollers.push(id);
             }
         }
         self.graph.lookups[id].waker = Some(waker.clone());
+        false
     }
 
     /// Has a closing task woken when a creation ends, or it has something to run.

@@ -98,7 +98,7 @@ impl<S: ScopeHandle> State<S> {
         self.beans.set(bean, Slot::Vacant);
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn find(&self, bean: BeanId, since: u64, orphaned: u64) -> Found<'_> {
         let slot = self.beans.slot(bean);
         if let Slot::Ready(place) = slot
@@ -128,7 +128,7 @@ impl<S: ScopeHandle> State<S> {
 
     /// Adds a creation to the in-creation set, and gives its job. Unless it is `claimed_by` someone,
     /// the caller has to record a wait for it. `waker` makes the waker for a new record.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn claim(
         &mut self,
         claim: Claim,
