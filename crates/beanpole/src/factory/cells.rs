@@ -4,7 +4,7 @@
 //! its bean there. It is weak, so that a close can free the beans while the context is still held.
 
 use std::any::{Any, TypeId};
-use std::sync::{Arc, Weak};
+use std::sync::{Arc, OnceLock, Weak};
 
 use rustc_hash::FxHashMap;
 
@@ -15,28 +15,37 @@ use crate::sync::OnceCell;
 pub(super) struct Cells {
     by_bean: Box<[OnceCell<Weak<dyn Erased>>]>,
     /// For each singleton that a lookup of its own type `T` gets, a `Weak<T>`, which needs no cast.
-    by_type: FxHashMap<TypeId, OnceCell<Box<dyn Any + Send + Sync>>>,
-}
-
-/// The bean's own type, if it is a singleton and wins a lookup of that.
-fn type_won(plan: &Plan, bean: BeanId) -> Option<TypeId> {
-    let node = plan.node(bean);
-    let ty = node.definition.bean_type().id;
-    (node.scope == ScopeId::SINGLETON && plan.winner(ty)?.bean == bean).then_some(ty)
+    by_type: FxHashMap<TypeId, OnceLock<Box<dyn Any + Send + Sync>>>,
+    /// By bean, whether it is one of those.
+    wins_own_type: Box<[bool]>,
 }
 
 impl Cells {
     pub(super) fn new(plan: &Plan) -> Self {
-        let types: Vec<_> = plan.ids().filter_map(|bean| type_won(plan, bean)).collect();
+        let mut by_type = FxHashMap::default();
+        let mut wins_own_type = vec![false; plan.len()].into_boxed_slice();
+        by_type.reserve(plan.type_count());
+        for bean in plan.ids() {
+            let (node, ty) = (plan.node(bean), plan.definition(bean).bean_type().id);
+            if node.scope == ScopeId::SINGLETON && plan.winner(ty).is_some_and(|it| it.bean == bean)
+            {
+                by_type.insert(ty, OnceLock::new());
+                wins_own_type[bean.index()] = true;
+            }
+        }
+        let by_bean = plan.ids().map(|_| OnceCell::new()).collect();
         Self {
-            by_bean: plan.ids().map(|_| OnceCell::new()).collect(),
-            by_type: types.into_iter().map(|ty| (ty, OnceCell::new())).collect(),
+            by_bean,
+            by_type,
+            wins_own_type,
         }
     }
 
     pub(super) fn set(&self, plan: &Plan, bean: BeanId, object: &Object) {
         _ = self.by_bean[bean.index()].set(Arc::downgrade(object));
-        if let Some(cell) = type_won(plan, bean).and_then(|ty| self.by_type.get(&ty)) {
+        if self.wins_own_type[bean.index()]
+            && let Some(cell) = self.by_type.get(&plan.definition(bean).bean_type().id)
+        {
             _ = cell.set(object.clone().boxed_weak());
         }
     }

@@ -172,6 +172,11 @@ impl Plan {
         self.types.providers.get(&ty)?.winner.as_ref()
     }
 
+    /// How many types its beans provide.
+    pub(crate) fn type_count(&self) -> usize {
+        self.types.providers.len()
+    }
+
     /// This context's beans of a type, in collection order.
     pub(crate) fn providers(&self, ty: TypeKey) -> &[Target] {
         self.types

@@ -118,31 +118,27 @@ impl Plan {
         let (has_setters, has_init) = (!lifecycle.setters.is_empty(), !lifecycle.init.is_empty());
         // Whatever comes after the factory may make a lookup that leads back to the bean.
         let is_exposed = is_processed || has_late || on_cycle || has_setters || has_init;
-        let mut steps = Steps::NONE;
-        for step in ALL {
-            let is_needed = match step {
-                Step::Instantiate => true,
-                Step::OnDefinition | Step::AfterInit | Step::ReconcileEarlyReference => {
-                    is_processed
-                }
-                Step::BeforeInstantiation | Step::AfterInstantiation | Step::BeforeInit => {
-                    is_watched
-                }
-                Step::SetProperties => !lifecycle.properties.is_empty(),
-                Step::Decorate => !lifecycle.decorators.is_empty(),
-                Step::ExposeEarlyReference | Step::BeginInitialization => is_exposed,
-                Step::FillLateCells => has_late,
-                Step::CallSetters => has_setters,
-                Step::Populated | Step::AwaitCycle => on_cycle,
-                Step::InitHooks => has_init,
-                Step::RegisterDisposable => {
-                    lifecycle.has_ending() && node.scope != ScopeId::PROTOTYPE
-                }
-            };
-            if is_needed {
-                steps.insert(step);
-            }
-        }
-        steps
+        let is_disposable = lifecycle.has_ending() && node.scope != ScopeId::PROTOTYPE;
+        let needed = [
+            (Step::OnDefinition, is_processed),
+            (Step::BeforeInstantiation, is_watched),
+            (Step::Instantiate, true),
+            (Step::AfterInstantiation, is_watched),
+            (Step::SetProperties, !lifecycle.properties.is_empty()),
+            (Step::Decorate, !lifecycle.decorators.is_empty()),
+            (Step::ExposeEarlyReference, is_exposed),
+            (Step::FillLateCells, has_late),
+            (Step::CallSetters, has_setters),
+            (Step::Populated, on_cycle),
+            (Step::AwaitCycle, on_cycle),
+            (Step::BeginInitialization, is_exposed),
+            (Step::BeforeInit, is_watched),
+            (Step::InitHooks, has_init),
+            (Step::RegisterDisposable, is_disposable),
+            (Step::AfterInit, is_processed),
+            (Step::ReconcileEarlyReference, is_processed),
+        ];
+        let bit = |&(step, is_needed): &(Step, bool)| u32::from(is_needed) << step as u32;
+        Steps(needed.iter().map(bit).sum())
     }
 }
