@@ -14,39 +14,37 @@ use crate::sync::OnceCell;
 
 pub(super) struct Cells {
     by_bean: Box<[OnceCell<Weak<dyn Erased>>]>,
-    /// For each singleton that a lookup of its own type `T` gets, a `Weak<T>`, which needs no cast.
-    by_type: FxHashMap<TypeId, OnceLock<Box<dyn Any + Send + Sync>>>,
-    /// By bean, whether it is one of those.
-    wins_own_type: Box<[bool]>,
+    by_type: FxHashMap<TypeId, TypedCell>,
+}
+
+/// For a singleton that a lookup of its own type `T` gets.
+struct TypedCell {
+    bean: BeanId,
+    /// A `Weak<T>`, which needs no cast.
+    weak: OnceLock<Box<dyn Any + Send + Sync>>,
 }
 
 impl Cells {
     pub(super) fn new(plan: &Plan) -> Self {
         let mut by_type = FxHashMap::default();
-        let mut wins_own_type = vec![false; plan.len()].into_boxed_slice();
         by_type.reserve(plan.type_count());
         for bean in plan.ids() {
             let (node, ty) = (plan.node(bean), plan.definition(bean).bean_type().id);
             if node.scope == ScopeId::SINGLETON && plan.winner(ty).is_some_and(|it| it.bean == bean)
             {
-                by_type.insert(ty, OnceLock::new());
-                wins_own_type[bean.index()] = true;
+                let weak = OnceLock::new();
+                by_type.insert(ty, TypedCell { bean, weak });
             }
         }
         let by_bean = plan.ids().map(|_| OnceCell::new()).collect();
-        Self {
-            by_bean,
-            by_type,
-            wins_own_type,
-        }
+        Self { by_bean, by_type }
     }
 
     pub(super) fn set(&self, plan: &Plan, bean: BeanId, object: &Object) {
         _ = self.by_bean[bean.index()].set(Arc::downgrade(object));
-        if self.wins_own_type[bean.index()]
-            && let Some(cell) = self.by_type.get(&plan.definition(bean).bean_type().id)
-        {
-            _ = cell.set(object.clone().boxed_weak());
+        let typed = self.by_type.get(&plan.definition(bean).bean_type().id);
+        if let Some(cell) = typed.filter(|cell| cell.bean == bean) {
+            _ = cell.weak.set(object.clone().boxed_weak());
         }
     }
 
@@ -62,6 +60,6 @@ impl Cells {
     /// It is no `Weak<T>` if the bean was replaced, flattened or is absent.
     #[inline(always)]
     pub(super) fn of_type(&self, ty: TypeId) -> Option<&dyn Any> {
-        Some(&**self.by_type.get(&ty)?.get()?)
+        Some(&**self.by_type.get(&ty)?.weak.get()?)
     }
 }
