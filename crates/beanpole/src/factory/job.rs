@@ -311,6 +311,7 @@ impl Job {
 
     #[inline]
     pub(super) fn set_input(&mut self, edge: usize, object: Object) {
+        // An assignment would keep the new value in memory while the old is dropped, and stall on it.
         drop(self.inputs[edge].replace(object));
     }
 }
