@@ -42,6 +42,9 @@ mod destroy;
 mod fetch;
 mod processors;
 mod reloadable;
+
+mod processor_steps;
+
 mod steps;
 
 mod claim;

@@ -27,7 +27,7 @@ const ORDERED: &[(&str, &str)] = &[
     (
         "factory",
         "arena reusable frame job generation shared_ending store cells open_scopes slow_lookups ticks timing engine \
-     scope task_local timeout current_scope custom_scope store_ref destroy fetch processors reloadable steps claim \
+     scope task_local timeout current_scope custom_scope store_ref destroy fetch processors reloadable processor_steps steps claim \
      inputs look_ahead executor store_lookup get close registered lookup reload shutdown start handle provider api",
     ),
     (
