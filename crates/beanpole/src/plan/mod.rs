@@ -218,7 +218,7 @@ impl Plan {
     }
 
     /// Whether an edge of `bean` stays within its setter cycle.
-    pub(crate) fn stays_in_cycle(&self, bean: BeanId, edge: &Edge) -> bool {
+    fn stays_in_cycle(&self, bean: BeanId, edge: &Edge) -> bool {
         let cycle = self.node(bean).cycle;
         cycle.is_some() && is_needed(edge) && self.node(edge.target.bean).cycle == cycle
     }

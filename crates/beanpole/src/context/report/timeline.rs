@@ -89,9 +89,7 @@ impl<'a> Timeline<'a> {
     fn add_group(&mut self, group: &[BeanId]) {
         let ends = |half| latest(group.iter().map(|&bean| self.end(bean, half)));
         let outside = latest(group.iter().map(|&bean| {
-            let edges = self
-                .needs(bean)
-                .filter(|edge| !self.plan.stays_in_cycle(bean, edge));
+            let edges = self.needs(bean).filter(|edge| !edge.is_on_cycle);
             latest(edges.map(|edge| self.published[edge.target.bean.index()]))
         }));
         let wired = later(outside, ends(Half::Construction));
@@ -147,7 +145,7 @@ impl<'a> Timeline<'a> {
     /// A gate that opened after `began` was not waited for: a lookup took an early reference.
     fn before_construction(&self, bean: BeanId, began: Duration) -> Option<Gate> {
         latest(self.constructor_needs(bean).map(|edge| {
-            let in_cycle = self.plan.stays_in_cycle(bean, edge);
+            let in_cycle = edge.is_on_cycle;
             let gates = if in_cycle {
                 &self.early
             } else {
@@ -158,9 +156,7 @@ impl<'a> Timeline<'a> {
     }
 
     fn before_init(&self, bean: BeanId, began: Duration) -> Option<Gate> {
-        let peers = self
-            .constructor_needs(bean)
-            .filter(|edge| self.plan.stays_in_cycle(bean, edge));
+        let peers = self.constructor_needs(bean).filter(|edge| edge.is_on_cycle);
         let initialised = peers.map(|edge| self.end(edge.target.bean, Half::Init));
         let own = [self.wired[bean.index()], self.end(bean, Half::Construction)];
         latest(
