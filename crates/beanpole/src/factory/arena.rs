@@ -46,14 +46,24 @@ impl<Of, T> Default for Arena<Of, T> {
 }
 
 impl<Of, T> Arena<Of, T> {
+    /// The key that the next entry will get.
+    #[inline]
+    pub(super) fn next_key(&self) -> Key<Of> {
+        let serial = self.serial.checked_add(1).unwrap_or(NonZeroU32::MIN);
+        Key {
+            serial,
+            index: self.free,
+            of: PhantomData,
+        }
+    }
+
     /// Takes a free entry as it is, or else adds the one that `new` makes.
     #[inline]
-    pub(super) fn reuse_or(&mut self, new: impl FnOnce() -> T) -> (Key<Of>, &mut T) {
-        let (index, of) = (self.free, PhantomData);
-        let serial = self.serial.checked_add(1).unwrap_or(NonZeroU32::MIN);
+    pub(super) fn reuse_or(&mut self, new: impl FnOnce(Key<Of>) -> T) -> (Key<Of>, &mut T) {
+        let Key { serial, index, of } = self.next_key();
         let entry = match (index as usize) < self.entries.len() {
             true => &mut self.entries[index as usize],
-            false => Self::grow(&mut self.entries, new),
+            false => Self::grow(&mut self.entries, || new(Key { serial, index, of })),
         };
         (entry.serial, self.serial) = (Some(serial), serial);
         (self.free, self.len) = (entry.next_free, self.len + 1);
@@ -81,6 +91,14 @@ impl<Of, T> Arena<Of, T> {
     pub(super) fn get_mut(&mut self, key: Key<Of>) -> Option<&mut T> {
         let entry = self.entries.get_mut(key.index as usize)?;
         (entry.serial == Some(key.serial)).then_some(&mut entry.value)
+    }
+
+    /// Gives an entry that is in use a new key, and so makes the old one stale.
+    #[inline]
+    pub(super) fn renew(&mut self, key: Key<Of>) -> Key<Of> {
+        let serial = self.next_key().serial;
+        (self.entries[key.index as usize].serial, self.serial) = (Some(serial), serial);
+        Key { serial, ..key }
     }
 
     /// Frees an entry that is in use, and gives a last look at it.

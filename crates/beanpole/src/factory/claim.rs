@@ -5,8 +5,8 @@ use std::sync::Arc;
 
 use super::engine::{Engine, ScopeRef, Store};
 use super::frame::CreationId;
-use super::job::{Claim, Given, Job, Kind, Reference, RootLookup, Stage};
-use super::store::{self, Asker, ClaimedBy, Effects, Failure, Found, Phase, Purpose, Wait};
+use super::job::{Claim, Given, Kind, Reference, RootLookup, Stage};
+use super::store::{self, Asker, Effects, Failure, Found, Phase, Wait, Waiter};
 use super::store_ref::StoreRef;
 use crate::definition::{BeanId, DependencyKind, Edge, Scratch, absent};
 use crate::plan::{Node, Plan, ScopeId};
@@ -46,30 +46,51 @@ impl<'a> Resolver<'a> {
         node.scope == self.scope && (!self.is_generation || node.reloadable.is_some())
     }
 
-    /// Begins a creation for a lookup, and puts its job on the stack.
-    #[inline]
-    pub(super) fn claim_for_lookup(
+    /// Begins a creation, with the rest of its setter cycle, and records the wait for it. The caller
+    /// has to run the one that this gives first.
+    #[inline(always)]
+    pub(super) fn claim(
         &mut self,
         state: &mut State,
-        (claim, node): (Claim, &Node),
+        claim: Claim,
         root: &RootLookup,
         given: Given,
-        asker: &Asker,
-    ) {
-        let job = if asker.creation.is_some() || claim.kind == Kind::Shared && node.is_on_cycle() {
-            let waiter = (asker.creation, asker.blocks, Purpose::Lookup(root.id));
-            self.claim_and_wait(state, claim, node, root, given, waiter)
+        (waiter, blocks): (Waiter, Stage),
+    ) -> CreationId {
+        let (on, first) = if claim.kind == Kind::Shared && self.plan.node(claim.bean).is_on_cycle()
+        {
+            self.claim_cycle(state, claim.bean, root, given)
         } else {
-            self.add_creation(
-                state,
-                claim,
-                node,
-                root,
-                Some(ClaimedBy::Lookup(root.id)),
-                given,
-            )
+            let id = self.add_creation(state, claim, root, given);
+            (id, id)
         };
-        self.effects.stack.push(job);
+        state.wait_for_claimed(Wait::until_published(waiter, blocks, on), &mut self.effects);
+        first
+    }
+
+    #[inline(always)]
+    fn add_creation(
+        &self,
+        state: &mut State,
+        claim: Claim,
+        root: &RootLookup,
+        given: Given,
+    ) -> CreationId {
+        let id = state.claim(claim, root);
+        if given.is_some() || self.is_generation {
+            state.give(id, self.with_rebound_values(claim.bean, given));
+        }
+        id
+    }
+
+    /// Adds what a reload has bound for a bean.
+    #[inline(never)]
+    fn with_rebound_values(&self, bean: BeanId, mut given: Given) -> Given {
+        let rebound = (self.store_ref.scope()).and_then(|it| it.0.values.as_ref());
+        if let Some(values) = rebound.and_then(|it| it.get(&bean)) {
+            (given.get_or_insert_default().values).clone_from(values);
+        }
+        given
     }
 
     /// For a lookup whose bean is neither ready nor to be claimed. Returns whether it waits.
@@ -82,85 +103,19 @@ impl<'a> Resolver<'a> {
         asker: &Asker,
     ) -> bool {
         let own_failure = asker.creation.and_then(|id| state.failure_of(id));
-        let result = match (state.find(bean, root.since, root.orphaned), own_failure) {
+        let result = match (state.find(bean, || root), own_failure) {
             _ if self.is_unseeded(state, bean) => Ok(Reference::published(absent())),
             (Found::Failed(error), _) => Err(Failure::Error(error.clone())),
-            (Found::InCreation(_) | Found::Vacant, Some(failure)) => Err(failure),
-            (Found::InCreation(on), None) => {
-                let wait = Wait::until_published(
-                    asker.creation,
-                    asker.blocks,
-                    on,
-                    Purpose::Lookup(root.id),
-                );
-                state.wait(wait, &mut self.effects);
+            (Found::InCreation(_) | Found::Vacant, Some(failure)) => Err(failure.clone()),
+            (Found::InCreation(_), None) => {
+                let waiter = Waiter::Lookup(root.id, asker.creation);
+                state.wait_for(bean, waiter, asker.blocks, &mut self.effects);
                 return true;
             }
             _ => Err(Failure::Error(self.engine.closed(self.scope, bean))),
         };
-        state.answer(root.id, result);
+        state.answer_lookup(root.id, result, &mut self.effects);
         false
-    }
-
-    /// Begins a creation, with the rest of its setter cycle, and records the wait for it at once.
-    /// Gives the job that goes first.
-    #[inline(never)]
-    pub(super) fn claim_and_wait(
-        &mut self,
-        state: &mut State,
-        claim: Claim,
-        node: &Node,
-        root: &RootLookup,
-        given: Given,
-        (from, blocks, purpose): (Option<CreationId>, Stage, Purpose),
-    ) -> Box<Job> {
-        let (on, first) = if claim.kind == Kind::Shared && node.is_on_cycle() {
-            self.claim_cycle(state, claim.bean, root, given)
-        } else {
-            let job = self.add_creation(state, claim, node, root, None, given);
-            (job.id, job)
-        };
-        state.wait_for_claimed(
-            Wait::until_published(from, blocks, on, purpose),
-            &mut self.effects,
-        );
-        first
-    }
-
-    #[inline(always)]
-    pub(super) fn add_creation(
-        &self,
-        state: &mut State,
-        claim: Claim,
-        node: &Node,
-        root: &RootLookup,
-        claimed_by: Option<ClaimedBy>,
-        given: Given,
-    ) -> Box<Job> {
-        let store = self.store;
-        let mut job = state.claim(claim, root, claimed_by, move |index| store.waker(index));
-        (job.steps, job.step, job.resolved) = (node.steps, None, 0);
-        (job.init_hooks_called, job.on_cycle) = (0, false);
-        if job.inputs.len() < node.edges.len() {
-            job.inputs.resize(node.edges.len(), None);
-        }
-        if given.is_some() || self.is_generation {
-            self.give(state, &mut job, given);
-        }
-        job
-    }
-
-    /// Gives a new job its arguments or injection point, and what a reload has bound for it.
-    #[inline(never)]
-    fn give(&self, state: &mut State, job: &mut Job, given: Given) {
-        if given.as_ref().is_some_and(|it| it.arguments.is_some()) {
-            state.bind_to_lookup(job.id);
-        }
-        job.scratch = given;
-        let rebound = (self.store_ref.scope()).and_then(|it| it.0.values.as_ref());
-        if let Some(values) = rebound.and_then(|it| it.get(&job.claim.bean)) {
-            (job.scratch.get_or_insert_default().values).clone_from(values);
-        }
     }
 
     /// Whether a bean that is not ready is a seed. One that was not given is absent, and never made.
@@ -173,78 +128,64 @@ impl<'a> Resolver<'a> {
     ///
     /// Every wait within the cycle is recorded before any member runs, and none is for more than
     /// the plan has shown to be possible. Gives the member that is wanted, and the first one.
+    #[inline(never)]
     fn claim_cycle(
         &mut self,
         state: &mut State,
         wanted: BeanId,
         root: &RootLookup,
         mut given: Given,
-    ) -> (CreationId, Box<Job>) {
+    ) -> (CreationId, CreationId) {
         use Stage::{CyclePopulated, Initialized, Instantiated, Populated};
         let (plan, mut members) = (self.plan, Vec::new());
         let shared = plan.shared_members(wanted);
         for &bean in shared {
-            let given = given.take_if(|_| bean == wanted);
-            members.push(self.add_creation(
-                state,
-                Claim::shared(bean),
-                plan.node(bean),
-                root,
-                None,
-                given,
-            ));
+            let (claim, given) = (Claim::shared(bean), given.take_if(|_| bean == wanted));
+            members.push((self.add_creation(state, claim, root, given), claim));
         }
         let position = |bean| shared.partition_point(|&member| member < bean);
-        let (mut waits, mut next) = (Vec::new(), 0);
-        let mut wait = |(from, blocks), (on, until), purpose| {
-            let wait = Wait::until_published(Some(from), blocks, on, purpose);
-            waits.push(Wait { until, ..wait });
+        let (first, mut waits, mut next) = (members[0].0, Vec::new(), 0);
+        let mut wait = |waiter, blocks, on, until| {
+            waits.push(Wait {
+                waiter,
+                blocks,
+                on,
+                until,
+            })
         };
-        while let Some((from, holder)) = members.get(next).map(|it| (it.id, it.claim)) {
+        while let Some(&(from, holder)) = members.get(next) {
             for (index, edge) in (0..).zip(&plan.node(holder.bean).edges) {
-                let (bean, kind, node) = (
-                    edge.target.bean,
-                    Kind::Prototype,
-                    plan.node_of(&edge.target),
-                );
+                let (bean, node) = (edge.target.bean, plan.node_of(&edge.target));
                 let on = if !edge.is_on_cycle {
                     continue;
                 } else if node.scope == ScopeId::PROTOTYPE {
                     let claim = Claim {
                         bean,
-                        kind,
+                        kind: Kind::Prototype,
                         ..holder
                     };
-                    let given = injection_point(plan, holder.bean, edge, node);
-                    members.push(self.add_creation(state, claim, node, root, None, given));
-                    members[members.len() - 1].id
+                    let given = injection_point(plan, holder.bean, edge);
+                    members.push((self.add_creation(state, claim, root, given), claim));
+                    members[members.len() - 1].0
                 } else {
-                    members[position(bean)].id
+                    members[position(bean)].0
                 };
-                wait(
-                    (from, blocks(edge)),
-                    (on, Instantiated),
-                    Purpose::Input(index),
-                );
+                wait(Waiter::Input(from, index), blocks(edge), on, Instantiated);
                 if edge.kind != DependencyKind::Setter {
-                    wait((from, Initialized), (on, Initialized), Purpose::Order);
+                    wait(Waiter::Order(from), Initialized, on, Initialized);
                 }
             }
             // The first member waits until all are populated, and the others wait for its word.
-            let first = members[0].id;
             if from != first {
-                wait((first, CyclePopulated), (from, Populated), Purpose::Order);
-                wait((from, Initialized), (first, CyclePopulated), Purpose::Order);
+                wait(Waiter::Order(first), CyclePopulated, from, Populated);
+                wait(Waiter::Order(from), Initialized, first, CyclePopulated);
             }
             next += 1;
         }
-        let ids = members.iter().map(|it| it.id).collect();
+        let ids: Vec<_> = members.iter().map(|it| it.0).collect();
+        self.effects.runnable.extend(ids[1..].iter().rev());
         state.add_setter_cycle(ids, &waits, &mut self.effects);
-        let wanted = members[position(wanted)].id;
-        for member in members.drain(1..).rev() {
-            self.effects.stack.push(member);
-        }
-        (wanted, members.swap_remove(0))
+        (members[position(wanted)].0, first)
     }
 }
 
@@ -259,8 +200,8 @@ pub(super) fn blocks(edge: &Edge) -> Stage {
 
 /// For a prototype that wants to know which parameter of its holder it is made for.
 #[inline]
-pub(super) fn injection_point(plan: &Plan, holder: BeanId, edge: &Edge, target: &Node) -> Given {
-    target
+pub(super) fn injection_point(plan: &Plan, holder: BeanId, edge: &Edge) -> Given {
+    plan.node_of(&edge.target)
         .wants_injection_point
         .then(|| Scratch::at(plan.definition(holder), edge.param))
 }

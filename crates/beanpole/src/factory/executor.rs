@@ -1,10 +1,10 @@
 //! Runs the creations of a store.
 //!
 //! There is one loop, [`Executor::advance`]: take a job through its edges, run its steps without the
-//! lock until it has to stop, put it back, and go on with its claimer. A request's lookups turn that loop themselves, as
-//! with a shared future; for scopes with many callers, workers of the context do. The rest of
-//! what differs between scopes follows from that: a request's creation ends with its last caller,
-//! even after the request has closed, and a worker's creation sees none of its caller's scopes.
+//! lock, publish its bean, and go on with the bean that claimed it. A request's lookups turn that loop
+//! themselves, as with a shared future; for scopes with many callers, workers of the context do. The
+//! rest of what differs between scopes follows from that: a request's creation ends with its last
+//! caller, even after the request has closed, and a worker's creation sees none of its caller's scopes.
 
 use std::future::poll_fn;
 use std::sync::Arc;
@@ -14,8 +14,9 @@ use tracing::Instrument;
 
 use super::claim::{Resolver, State};
 use super::engine::{EngineState, Frame};
-use super::job::{Job, Kind, LookupId, Progress, RootLookup};
-use super::store::{Action, FailedCycle, Failure, Next, PolledBy, Publisher};
+use super::frame::CreationId;
+use super::job::{Job, Kind, LookupId, Progress};
+use super::store::{Action, FailedCycle, Failure, PolledBy, Publisher};
 use super::store_ref::StoreRef;
 use super::task_local;
 use crate::definition::{BeanId, Lifecycle, Object};
@@ -25,8 +26,8 @@ use crate::sync::{MutexGuard, Ordering, has_budget_remaining, unless};
 
 pub(super) type Locked<'a> = MutexGuard<'a, State>;
 
-/// After this many jobs a worker leaves its thread to other tasks.
-const JOBS_PER_POLL: usize = 64;
+/// After so many creations a worker leaves its thread to other tasks.
+const TURNS_PER_POLL: usize = 128;
 
 /// On whose behalf the loop turns, which decides when it stops.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -89,7 +90,7 @@ impl<'a> Executor<'a> {
     #[inline]
     pub(super) fn unlock(&mut self, mut state: Locked<'a>) {
         let effects = &mut self.resolver.effects;
-        let has_work = !effects.stack.is_empty();
+        let has_work = !effects.runnable.is_empty();
         state.hand_over(effects);
         let needs_worker = has_work && state.needs_worker(0);
         drop(state);
@@ -99,13 +100,21 @@ impl<'a> Executor<'a> {
         }
     }
 
-    pub(super) fn run(&mut self, mut state: Locked<'a>, poller: Poller) -> Locked<'a> {
-        let mut jobs = 0;
-        while let Some(job) = self.next(&mut state, poller) {
-            self.enter_frame(state.root_of(job.id).id, &state);
+    /// Runs `first`, and then whatever else is the poller's to run.
+    pub(super) fn run(
+        &mut self,
+        mut state: Locked<'a>,
+        mut first: Option<CreationId>,
+        poller: Poller,
+    ) -> Locked<'a> {
+        let mut turns = 0;
+        while let Some(id) = first.take().or_else(|| self.next(&mut state, poller))
+            && let Some(job) = state.take_job(id)
+        {
+            self.enter_frame(state.root_of(id).id, &state);
             state = self.advance(state, job, poller);
-            jobs += 1;
-            if self.must_yield || poller == Poller::Worker && jobs == JOBS_PER_POLL {
+            turns += 1;
+            if self.must_yield || poller == Poller::Worker && turns == TURNS_PER_POLL {
                 break;
             }
         }
@@ -113,19 +122,15 @@ impl<'a> Executor<'a> {
     }
 
     #[inline]
-    fn next(&mut self, state: &mut State, poller: Poller) -> Option<Box<Job>> {
+    fn next(&mut self, state: &mut State, poller: Poller) -> Option<CreationId> {
         let effects = &mut self.resolver.effects;
-        loop {
-            let Some(mut job) = effects.stack.pop() else {
-                return state.dequeue(poller == Poller::Worker);
-            };
-            if poller.runs_all(state) || state.has_failed(job.id) {
-                return Some(job);
+        while let Some(id) = effects.runnable.pop() {
+            if poller.runs_all(state) || state.failure_of(id).is_some() {
+                return Some(id);
             }
-            // Its claimer may have failed.
-            state.part_from_claimer(&mut job, effects);
-            state.enqueue(job, effects);
+            state.enqueue(id, effects);
         }
+        state.dequeue(poller == Poller::Worker)
     }
 
     /// Makes a lookup's frame current for the jobs that it has caused.
@@ -145,55 +150,77 @@ impl<'a> Executor<'a> {
         }
     }
 
-    /// Runs a job, with the dependencies that it claims and then its claimers, until one has to wait.
+    /// Makes the beans on a job's stack, and those that they claim, until one has to wait.
     #[inline(never)]
-    fn advance(&mut self, mut state: Locked<'a>, mut next: Box<Job>, poller: Poller) -> Locked<'a> {
-        loop {
-            let root = *state.root_of(next.id);
-            let (mut job, action) = self.resolver.resolve_inputs(&mut state, next, &root);
-            if action == Action::Park {
-                state.park(job, &mut self.resolver.effects);
+    fn advance(&mut self, mut state: Locked<'a>, mut job: Box<Job>, poller: Poller) -> Locked<'a> {
+        let store_ref = self.resolver.store_ref;
+        let progress = loop {
+            let (node, action) = self.resolver.resolve_inputs(&mut state, &mut job);
+            if matches!(action, Action::Park | Action::Yield) {
+                state.put_back(job, &mut self.resolver.effects);
                 return state;
             }
             if poller == Poller::Worker {
-                self.unlock_and_share_work(state, &mut job);
+                self.unlock_and_share_work(state);
             } else {
                 drop(state);
                 self.resolver.effects.flush();
             }
-            let progress = self.run_job(&mut job, action, &root);
+            let progress = self.run_job(&mut job, node, action);
             state = self.lock();
-            if progress == Progress::Suspended {
-                job.holds_up_claimers = self.resolver.holds_up_all(&state, &job, &root);
-            }
-            let Resolver {
-                store_ref, effects, ..
-            } = &mut self.resolver;
-            match state.put_job(job, progress, *store_ref, effects) {
-                Next::Job(Some(job)) if poller.runs_all(&state) => next = job,
-                Next::Job(Some(job)) => {
-                    effects.stack.push(job);
-                    return state;
+            let effects = &mut self.resolver.effects;
+            match progress {
+                Progress::Finished if state.return_to_claimer(&mut job, store_ref, effects) => {}
+                Progress::Reached(stage) => {
+                    state.report(&job, stage, effects);
+                    if !poller.runs_all(&state) {
+                        break progress;
+                    }
                 }
-                Next::Job(None) => return state,
-                Next::CleanUp(failed) => {
+                _ => break progress,
+            }
+        };
+        self.put_back(state, job, progress)
+    }
+
+    /// Gives a job that has stopped back to its store.
+    #[inline(never)]
+    fn put_back(&mut self, mut state: Locked<'a>, job: Box<Job>, progress: Progress) -> Locked<'a> {
+        let (id, resolver) = (job.id, &mut self.resolver);
+        match progress {
+            Progress::Suspended => {
+                // A busy future has spent tokio's budget, and would starve those polled after it.
+                self.must_yield = !has_budget_remaining();
+                if !resolver.holds_up_all(&state, id) {
+                    state.split(id, &mut resolver.effects);
+                }
+                state.suspend(job, &mut resolver.effects);
+            }
+            Progress::Reached(_) => {
+                state.put_back(job, &mut resolver.effects);
+                resolver.effects.runnable.push(id);
+            }
+            Progress::Finished | Progress::Failed => {
+                if let Some(failed) = state.finish(job, resolver.store_ref, &mut resolver.effects) {
                     drop(state);
                     return self.clean_up(failed);
                 }
             }
         }
+        state
     }
 
     /// Before a worker runs a job: lets another thread take up the rest.
     #[inline(never)]
-    fn unlock_and_share_work(&mut self, mut state: Locked<'a>, job: &mut Job) {
+    fn unlock_and_share_work(&mut self, mut state: Locked<'a>) {
         let Resolver {
             engine,
             store_ref,
             effects,
             ..
         } = &mut self.resolver;
-        let needs_worker = state.share_work(job, effects);
+        state.hand_over(effects);
+        let needs_worker = state.needs_worker(1);
         drop(state);
         let has_woken = effects.flush();
         if needs_worker {
@@ -206,47 +233,43 @@ impl<'a> Executor<'a> {
     }
 
     #[inline]
-    fn run_job(&mut self, job: &mut Job, action: Action, root: &RootLookup) -> Progress {
-        let Resolver {
-            engine,
-            plan,
-            scope,
-            ..
-        } = self.resolver;
+    fn run_job(&mut self, job: &mut Job, node: &Node, action: Action) -> Progress {
+        let Resolver { engine, scope, .. } = self.resolver;
         // Nobody can wait for a private store's creations, so its caller stays the one that waits.
         if scope != ScopeId::PROTOTYPE {
             task_local::set_caller(job.id, job.claim.owner);
         }
         let progress = match job.claim.kind {
-            _ if action == Action::Abort => Progress::Aborted,
-            Kind::Shared | Kind::Prototype => {
-                let node = plan.node(job.claim.bean);
-                let refusal = job
-                    .step
-                    .is_none()
-                    .then(|| self.refusal(job.claim.bean, node));
-                match refusal.flatten() {
-                    Some(error) => job.fail(error),
-                    None => job.run(engine, node),
+            _ if action == Action::Abort => Progress::Failed,
+            Kind::Shared | Kind::Prototype if job.step.is_some() => job.run(engine, node),
+            Kind::Shared | Kind::Prototype => match self.refusal(job.claim.bean, node) {
+                Some(error) => job.fail(error),
+                None => {
+                    job.steps = node.steps;
+                    job.run(engine, node)
                 }
-            }
-            Kind::Fetch => job.fetch(engine.ancestor(job.claim.up), root.since),
+            },
+            Kind::Fetch => job.fetch(engine.ancestor(job.claim.up)),
             Kind::All => Progress::Finished,
         };
-        match progress {
-            // A busy future has spent tokio's budget, and would starve those polled after it.
-            Progress::Suspended => self.must_yield = !has_budget_remaining(),
-            Progress::Reached(_) => {}
-            Progress::Finished | Progress::Failed | Progress::Aborted => {
-                job.clear();
-                if scope == ScopeId::SINGLETON && job.claim.kind == Kind::Shared {
-                    job.record_end(engine);
-                } else if scope == ScopeId::PROTOTYPE && job.scratch.is_some() {
-                    self.pass_on_weak_targets(job);
-                }
+        if matches!(progress, Progress::Finished | Progress::Failed) {
+            job.clear();
+            if job.has_state {
+                self.note_end(job);
             }
         }
         progress
+    }
+
+    #[inline(never)]
+    fn note_end(&self, job: &mut Job) {
+        match self.resolver.scope {
+            ScopeId::SINGLETON if job.claim.kind == Kind::Shared => {
+                job.record_end(self.resolver.engine)
+            }
+            ScopeId::PROTOTYPE if job.scratch.is_some() => self.pass_on_weak_targets(job),
+            _ => {}
+        }
     }
 
     /// No factory begins once the context is closing, or its scope, or a scope whose beans it
@@ -368,7 +391,7 @@ impl StoreRef {
             let mut state = executor.lock();
             if state.polled_by() == PolledBy::Callers && !done(&state) {
                 state.take_queued(None, &mut executor.resolver.effects);
-                state = executor.run(state, Poller::Closer);
+                state = executor.run(state, None, Poller::Closer);
             }
             let is_done = done(&state);
             if !is_done {
@@ -404,7 +427,7 @@ impl Worker {
             let mut executor = Executor::new(store);
             let mut state = executor.lock();
             state.start_worker();
-            state = executor.run(state, Poller::Worker);
+            state = executor.run(state, None, Poller::Worker);
             let stays = state.park_worker(cx.waker(), &mut executor.resolver.effects);
             executor.unlock(state);
             stays
@@ -427,7 +450,7 @@ impl Drop for Worker {
             if state.lose_worker() {
                 state.cancel_all(&mut executor.resolver.effects);
                 state.take_queued(None, &mut executor.resolver.effects);
-                state = executor.run(state, Poller::FailedOnly);
+                state = executor.run(state, None, Poller::FailedOnly);
             }
             executor.unlock(state);
         }

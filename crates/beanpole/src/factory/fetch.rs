@@ -40,9 +40,9 @@ pub(super) trait Get {
 impl Job {
     /// What a job of [`Kind::Fetch`](super::job::Kind) does in place of its steps.
     #[inline(never)]
-    pub(super) fn fetch(&mut self, engine: &Arc<Engine>, since: u64) -> Progress {
+    pub(super) fn fetch(&mut self, engine: &Arc<Engine>) -> Progress {
         self.has_state = true;
-        match user::call(|| Ok(self.poll_lookup(engine, since))) {
+        match user::call(|| Ok(self.poll_lookup(engine))) {
             Ok(Poll::Ready(Ok(fetched))) => {
                 (self.object, self.on_cycle) = (Some(fetched.object), fetched.on_cycle);
                 Progress::Finished
@@ -53,13 +53,13 @@ impl Job {
         }
     }
 
-    fn poll_lookup(&mut self, engine: &Arc<Engine>, since: u64) -> Poll<Result<Reference, Error>> {
+    fn poll_lookup(&mut self, engine: &Arc<Engine>) -> Poll<Result<Reference, Error>> {
         loop {
             if let Some(Pending::Fetch(lookup)) = &mut self.pending {
                 return lookup.as_mut().poll(&mut Context::from_waker(&self.waker));
             }
             let (frame, given) = (&mut task_local::current(), self.scratch.take());
-            match engine.look_up(self.claim.bean, frame, given, since) {
+            match engine.look_up(self.claim.bean, frame, given, self.since) {
                 Lookup::Ready(fetched) => return Poll::Ready(fetched),
                 Lookup::Pending(lookup) => self.pending = Some(Pending::Fetch(lookup)),
             }

@@ -70,6 +70,11 @@ impl<S: Clone> Frame<S> {
         }
     }
 
+    #[inline]
+    pub(super) fn take(&mut self) -> Self {
+        std::mem::replace(self, Self::EMPTY)
+    }
+
     fn outer_mut(&mut self) -> &mut Outer<S> {
         Arc::make_mut(self.outer.get_or_insert_with(|| {
             Arc::new(Outer {

@@ -1,206 +1,118 @@
 //! Gives each job its dependencies, has it wait for them, or claims them.
 //!
-//! All of it runs under the store's lock. A job takes its edges one at a time. A dependency that it
-//! claims goes first, and carries the job along as its claimer. So nothing recurses, and a bean is
-//! claimed no sooner than it can begin.
+//! All of it runs under the store's lock. A job takes its edges one at a time, and a dependency that
+//! it claims goes first. So nothing recurses, and a bean is claimed no sooner than it can begin.
 
 use super::claim::{Resolver, State, blocks, injection_point};
 use super::engine::EngineState;
 use super::frame::CreationId;
-use super::job::{Claim, Job, Kind, RootLookup, Stage};
+use super::job::{Claim, Given, Job, Kind, Reference, Stage};
 use super::reloadable;
-use super::store::{Action, ClaimedBy, Found, Purpose, Wait};
+use super::store::{Action, Failure, Found, Waiter};
 use crate::definition::{BeanId, DependencyKind, Edge, Object, absent};
 use crate::plan::{Node, ScopeId};
 
+/// What there is for an edge.
+enum Input<'a> {
+    Ready(Object),
+    /// The job may claim this bean.
+    Missing(Claim, &'a Node),
+    /// A bean of this scope that is neither ready nor to be claimed.
+    Unavailable,
+    /// It takes no bean, or its setter cycle has seen to it.
+    Unneeded,
+}
+
 impl<'a> Resolver<'a> {
-    /// Goes on through a job's edges, and through those of each dependency that it claims, up to
-    /// the first job that has none left or has failed.
-    #[inline]
+    /// Goes on through a job's edges, and through those of each dependency that it puts on its
+    /// stack, up to the first bean that has none left. Gives that bean's node.
+    #[inline(always)]
     pub(super) fn resolve_inputs(
         &mut self,
         state: &mut State,
-        mut job: Box<Job>,
-        root: &RootLookup,
-    ) -> (Box<Job>, Action) {
-        if job.claim.kind == Kind::All {
-            job = self.resolve_eager_beans(state, job, root);
+        job: &mut Job,
+    ) -> (&'a Node, Action) {
+        let mut node = self.plan.ancestor(job.claim.up).node(job.claim.bean);
+        if job.claim.kind == Kind::All && self.claim_eager_bean(state, job) {
+            return (node, Action::Yield);
         }
-        let mut edges = self.edges_left(state, &job);
-        loop {
-            let index = if job.resolved < edges.len() {
-                job.resolved += 1;
-                job.resolved - 1
-            } else {
-                match state.action(&mut job) {
-                    Action::Retry(index) => index as usize,
-                    action => return (job, action),
-                }
-            };
-            (job, edges) = self.resolve_edge(state, job, (edges, index), root);
-        }
-    }
-
-    /// All of a job's edges, or none if it has no use for them.
-    #[inline]
-    fn edges_left(&self, state: &State, job: &Job) -> &'a [Edge] {
-        match job.claim.kind {
-            Kind::Shared | Kind::Prototype if !state.has_failed(job.id) => {
-                &self.plan.node(job.claim.bean).edges
-            }
+        let mut edges = match job.claim.kind {
+            Kind::Shared | Kind::Prototype if state.failure_of(job.id).is_none() => &node.edges[..],
             _ => &[],
+        };
+        while let Some(edge) = edges.get(job.edges_seen()) {
+            match self.find_input(state, job, edge) {
+                Input::Ready(object) if edge.kind != DependencyKind::Setter => {
+                    job.inputs.push(Some(object))
+                }
+                Input::Missing(claim, target)
+                    if edge.can_share_stack && state.push_dependency(job, claim) =>
+                {
+                    node = target;
+                    edges = if claim.kind == Kind::Fetch {
+                        &[]
+                    } else {
+                        &node.edges
+                    };
+                }
+                input => {
+                    job.inputs.push(None);
+                    if self.await_input(state, job, (edge, job.edges_seen() as u32 - 1), input) {
+                        return (node, Action::Yield);
+                    } else if state.failure_of(job.id).is_some() {
+                        break;
+                    }
+                }
+            }
+        }
+        loop {
+            match state.action(job) {
+                Action::Retry(edge) if self.retry(state, job, node, edge) => {
+                    return (node, Action::Yield);
+                }
+                Action::Retry(_) => {}
+                action => return (node, action),
+            }
         }
     }
 
-    /// Gives a job the bean on one edge, has it wait for that, or claims it. Gives the job that goes
-    /// on, with its edges.
     #[inline(always)]
-    fn resolve_edge(
-        &mut self,
-        state: &mut State,
-        mut job: Box<Job>,
-        (edges, index): (&'a [Edge], usize),
-        root: &RootLookup,
-    ) -> (Box<Job>, &'a [Edge]) {
-        let edge = &edges[index];
+    fn find_input(&self, state: &mut State, job: &Job, edge: &Edge) -> Input<'a> {
+        let (up, bean) = (edge.target.up, edge.target.bean);
         if edge.kind == DependencyKind::Provider
             || edge.is_on_cycle && state.is_in_setter_cycle(job.id)
         {
-            return (job, edges);
+            return Input::Unneeded;
         }
-        let (up, bean) = (edge.target.up, edge.target.bean);
         if edge.is_to_singleton
             && let Some(object) = self.engine.singleton(bean)
         {
-            give_input(state, &mut job, (edge, index), object);
-            return (job, edges);
+            return Input::Ready(object);
         }
         let node = self.plan.node_of(&edge.target);
         let (kind, owner) = if up == 0 && node.scope == ScopeId::PROTOTYPE {
             (Kind::Prototype, job.claim.owner)
         } else if up == 0 && self.keeps(node) {
-            match state.find(bean, root.since, root.orphaned) {
-                Found::Ready(object) => {
-                    let object = object.clone();
-                    give_input(state, &mut job, (edge, index), object);
-                    return (job, edges);
-                }
+            match state.find_for(job.id, bean) {
+                Found::Ready(object) => return Input::Ready(object.clone()),
                 Found::Vacant if !node.is_seed() => (Kind::Shared, bean),
-                _ => {
-                    self.wait_for_input(state, &mut job, (edge, index), root);
-                    let edges = self.edges_left(state, &job);
-                    return (job, edges);
-                }
+                _ if self.is_unseeded(state, bean) => return Input::Ready(absent()),
+                _ => return Input::Unavailable,
             }
-        } else if let Some(object) = self.find_elsewhere(state, edge, node, root) {
-            give_input(state, &mut job, (edge, index), object);
-            return (job, edges);
+        } else if let Some(object) = self.find_elsewhere(state, job.id, edge, node) {
+            return Input::Ready(object);
         } else {
             (Kind::Fetch, job.claim.owner)
         };
-        let claim = || Claim {
-            bean,
-            owner,
-            up,
-            kind,
-        };
-        let given = injection_point(self.plan, job.claim.bean, edge, node);
-        if edge.kind == DependencyKind::Setter || kind == Kind::Shared && node.is_on_cycle() {
-            let waiter = (Some(job.id), blocks(edge), Purpose::Input(index as u32));
-            self.effects.stack.push(job);
-            let first = self.claim_and_wait(state, claim(), node, root, given, waiter);
-            let edges = self.edges_left(state, &first);
-            return (first, edges);
-        }
-        let claimed_by = Some(ClaimedBy::Creation(job.id, index as u32));
-        let mut dependency = self.add_creation(state, claim(), node, root, claimed_by, given);
-        drop(dependency.claimer.replace(job));
-        (
-            dependency,
-            if kind == Kind::Fetch {
-                &[]
-            } else {
-                &node.edges
+        Input::Missing(
+            Claim {
+                bean,
+                owner,
+                up,
+                kind,
             },
+            node,
         )
-    }
-
-    /// For an edge to a bean of this scope that is neither ready nor to be claimed.
-    #[inline(never)]
-    fn wait_for_input(
-        &mut self,
-        state: &mut State,
-        job: &mut Job,
-        (edge, index): (&Edge, usize),
-        root: &RootLookup,
-    ) {
-        let bean = edge.target.bean;
-        if self.is_unseeded(state, bean) {
-            return give_input(state, job, (edge, index), absent());
-        }
-        self.wait_or_fail(
-            state,
-            bean,
-            root,
-            (job.id, blocks(edge), Purpose::Input(index as u32)),
-        );
-    }
-
-    /// Has the creation `id` wait for a bean if that is in creation, and otherwise fail.
-    fn wait_or_fail(
-        &mut self,
-        state: &mut State,
-        bean: BeanId,
-        root: &RootLookup,
-        (id, blocks, purpose): (CreationId, Stage, Purpose),
-    ) {
-        let effects = &mut self.effects;
-        match state.find(bean, root.since, root.orphaned) {
-            Found::InCreation(on) => state.wait(
-                Wait::until_published(Some(id), blocks, on, purpose),
-                effects,
-            ),
-            Found::Failed(error) => state.fail(id, error.clone(), effects),
-            _ => state.fail(id, self.engine.closed(self.scope, bean), effects),
-        }
-    }
-
-    /// The dependencies of a start are the scope's beans that are not lazy, in the plan's order.
-    /// Gives the job that goes on.
-    #[inline(never)]
-    fn resolve_eager_beans(
-        &mut self,
-        state: &mut State,
-        mut job: Box<Job>,
-        root: &RootLookup,
-    ) -> Box<Job> {
-        let (id, blocks, purpose) = (job.id, Stage::Instantiated, Purpose::Order);
-        while !state.has_failed(id)
-            && let Some(&bean) = self.plan.order.get(job.resolved)
-        {
-            job.resolved += 1;
-            let node = self.plan.node(bean);
-            if !self.keeps(node) || node.definition.is_lazy() {
-                continue;
-            }
-            match state.find(bean, root.since, root.orphaned) {
-                Found::Ready(_) => {}
-                Found::Vacant if self.engine.state() == EngineState::Open => {
-                    self.effects.stack.push(job);
-                    let waiter = (Some(id), blocks, purpose);
-                    return self.claim_and_wait(
-                        state,
-                        Claim::shared(bean),
-                        node,
-                        root,
-                        None,
-                        waiter,
-                    );
-                }
-                _ => self.wait_or_fail(state, bean, root, (id, blocks, purpose)),
-            }
-        }
-        job
     }
 
     /// A bean of another scope, if it can be had under this store's lock.
@@ -208,12 +120,12 @@ impl<'a> Resolver<'a> {
     fn find_elsewhere(
         &self,
         state: &mut State,
+        id: CreationId,
         edge: &Edge,
         node: &Node,
-        root: &RootLookup,
     ) -> Option<Object> {
         let (engine, bean) = (self.engine.ancestor(edge.target.up), edge.target.bean);
-        let is_alone = || !state.frame(root.id).has_outer_scopes();
+        let is_alone = || !state.frame(state.root_of(id).id).has_outer_scopes();
         match node.reloadable {
             Some(index) if edge.target.up == 0 && self.scope == ScopeId::REQUEST && is_alone() => {
                 reloadable::in_request(engine, index, state)
@@ -221,12 +133,97 @@ impl<'a> Resolver<'a> {
             _ => engine.singleton(bean),
         }
     }
-}
 
-#[inline]
-fn give_input(state: &mut State, job: &mut Job, (edge, index): (&Edge, usize), object: Object) {
-    match edge.kind {
-        DependencyKind::Setter => state.receive_for_setter(job.id, index as u32, object),
-        _ => job.set_input(index, object),
+    /// For an edge whose creation was cancelled. Returns whether a dependency goes first.
+    #[cold]
+    fn retry(&mut self, state: &mut State, job: &mut Job, node: &Node, index: u32) -> bool {
+        let edge = &node.edges[index as usize];
+        let input = self.find_input(state, job, edge);
+        self.await_input(state, job, (edge, index), input)
+    }
+
+    /// For an edge that the job has passed without its bean. Returns whether a dependency goes first.
+    #[inline(never)]
+    fn await_input(
+        &mut self,
+        state: &mut State,
+        job: &mut Job,
+        (edge, index): (&Edge, u32),
+        input: Input<'_>,
+    ) -> bool {
+        let waiter = (Waiter::Input(job.id, index), blocks(edge));
+        match input {
+            Input::Ready(object) if edge.kind == DependencyKind::Setter => {
+                state.hold_for_setter(job.id, index, object, &mut self.effects);
+            }
+            Input::Ready(object) => job.receive(index, Reference::published(object)),
+            Input::Missing(claim, _) => {
+                let given = injection_point(self.plan, job.claim.bean, edge);
+                self.yield_to(state, job, claim, given, waiter);
+                return true;
+            }
+            Input::Unavailable => self.wait_or_fail(state, job.id, edge.target.bean, waiter),
+            Input::Unneeded => {}
+        }
+        false
+    }
+
+    /// Claims a dependency in a creation of its own, which runs next. The job goes on after that.
+    fn yield_to(
+        &mut self,
+        state: &mut State,
+        job: &mut Job,
+        claim: Claim,
+        given: Given,
+        waiter: (Waiter, Stage),
+    ) {
+        state.split(job.id, &mut self.effects);
+        state.release_claimers(job, &mut self.effects);
+        self.effects.runnable.push(job.id);
+        let root = *state.root_of(job.id);
+        let first = self.claim(state, claim, &root, given, waiter);
+        self.effects.runnable.push(first);
+    }
+
+    /// Has the creation `id` wait for a bean if that is in creation, and otherwise fail.
+    fn wait_or_fail(
+        &mut self,
+        state: &mut State,
+        id: CreationId,
+        bean: BeanId,
+        (waiter, blocks): (Waiter, Stage),
+    ) {
+        let error = match state.find_for(id, bean) {
+            Found::InCreation(_) => return state.wait_for(bean, waiter, blocks, &mut self.effects),
+            Found::Failed(error) => error.clone(),
+            _ => self.engine.closed(self.scope, bean),
+        };
+        state.fail(id, &Failure::Error(error), &mut self.effects);
+    }
+
+    /// The dependencies of a start are the scope's beans that are not lazy, in the plan's order.
+    /// Returns whether one of them goes first.
+    #[inline(never)]
+    fn claim_eager_bean(&mut self, state: &mut State, job: &mut Job) -> bool {
+        let waiter = (Waiter::Order(job.id), Stage::Instantiated);
+        job.has_state = true;
+        while state.failure_of(job.id).is_none()
+            && let Some(&bean) = self.plan.order.get(job.beans_seen)
+        {
+            job.beans_seen += 1;
+            let node = self.plan.node(bean);
+            if !self.keeps(node) || node.definition.is_lazy() {
+                continue;
+            }
+            match state.find_for(job.id, bean) {
+                Found::Ready(_) => {}
+                Found::Vacant if self.engine.state() == EngineState::Open => {
+                    self.yield_to(state, job, Claim::shared(bean), None, waiter);
+                    return true;
+                }
+                _ => self.wait_or_fail(state, job.id, bean, waiter),
+            }
+        }
+        false
     }
 }

@@ -55,7 +55,7 @@ pub(super) struct Claim {
 }
 
 impl Claim {
-    /// For a record or a job that has not been used yet.
+    /// For a job that has not been used yet.
     pub(super) const NONE: Self = Self {
         bean: BeanId::new(0),
         up: 0,
@@ -109,10 +109,8 @@ pub(super) enum Progress {
     /// It goes on when its store has what the next stage waits for.
     Reached(Stage),
     Finished,
-    /// With its [`error`](Job::error).
+    /// With its [`error`](Job::error); or without one, since its creation has failed.
     Failed,
-    /// It was told to stop, and has dropped what it had.
-    Aborted,
 }
 
 /// A bean as it reaches whoever waited for it.
@@ -207,22 +205,16 @@ pub(super) enum Output {
     Inputs(Vec<(u32, Reference)>),
 }
 
-/// It is reused for one creation after another, and holds no user's value between them.
+/// The work on the bean at the top of a creation's stack. It is reused for one after another, and holds no user's value between them.
 pub(super) struct Job {
-    /// Queues the creation in its store.
+    /// Queues its creation in the store.
     pub(super) waker: Waker,
     pub(super) id: CreationId,
     pub(super) claim: Claim,
-    /// For a shared bean, its position among its scope's.
-    pub(super) position: usize,
-    /// The job that has claimed this one in order to be instantiated, and goes on after it.
-    pub(super) claimer: Option<Box<Job>>,
-    /// It has suspended, and its claimers have nothing else to do. So they stay with it.
-    pub(super) holds_up_claimers: bool,
-    /// The one below it on a [`Stack`].
-    below: Option<Box<Job>>,
-    /// How many of its edges it has been through; for [`Kind::All`], of the plan's beans.
-    pub(super) resolved: usize,
+    /// See [`RootLookup::since`].
+    pub(super) since: u64,
+    /// For [`Kind::All`], how many of the plan's beans it has been through.
+    pub(super) beans_seen: usize,
     /// Those that are left.
     pub(super) steps: Steps,
     /// The one that is running. `None` before the first.
@@ -230,8 +222,9 @@ pub(super) struct Job {
     pub(super) pending: Option<Pending>,
     pub(super) callback: Option<Reusable<Call, Result<Output, Error>>>,
     pub(super) init_hooks_called: u32,
-    /// One for each edge, and any number of empty ones after those.
+    /// One for each edge that it has been through, after those of the beans below on its stack.
     pub(super) inputs: Vec<Option<Object>>,
+    pub(super) first_input: usize,
     /// Inputs by edge, until its next step takes them up.
     pub(super) from_cycle: Vec<(u32, Reference)>,
     pub(super) scratch: Given,
@@ -260,11 +253,9 @@ impl Job {
             waker,
             id,
             claim: Claim::NONE,
-            position: 0,
-            claimer: None,
-            holds_up_claimers: false,
-            below: None,
-            resolved: 0,
+            since: 0,
+            beans_seen: 0,
+            first_input: 0,
             steps: Steps::NONE,
             step: None,
             pending: None,
@@ -287,63 +278,23 @@ impl Job {
 
     #[cold]
     pub(super) fn fail(&mut self, error: Error) -> Progress {
-        self.error = Some(error);
+        (self.error, self.has_state) = (Some(error), true);
         Progress::Failed
     }
 
-    /// Takes the bean for an edge from a creation that it has claimed.
+    /// How many of its bean's edges it has been through.
     #[inline]
-    pub(super) fn receive(&mut self, edge: u32, object: Object, on_cycle: bool) {
-        match on_cycle {
-            true => self.receive_reference(edge, Reference::new(object, true)),
-            false => self.set_input(edge as usize, object),
-        }
+    pub(super) fn edges_seen(&self) -> usize {
+        self.inputs.len() - self.first_input
     }
 
-    pub(super) fn receive_reference(&mut self, edge: u32, input: Reference) {
+    /// Takes the bean that it has waited for on an edge.
+    pub(super) fn receive(&mut self, edge: u32, input: Reference) {
         if input.on_cycle {
             self.from_cycle.push((edge, input));
             self.has_state = true;
         } else {
-            self.set_input(edge as usize, input.object);
-        }
-    }
-
-    #[inline]
-    pub(super) fn set_input(&mut self, edge: usize, object: Object) {
-        // An assignment would keep the new value in memory while the old is dropped, and stall on it.
-        drop(self.inputs[edge].replace(object));
-    }
-}
-
-/// The jobs that one executor can go on with. It needs no memory of its own.
-#[derive(Default)]
-pub(super) struct Stack(Option<Box<Job>>);
-
-impl Stack {
-    #[inline]
-    pub(super) fn is_empty(&self) -> bool {
-        self.0.is_none()
-    }
-
-    #[inline]
-    pub(super) fn push(&mut self, mut job: Box<Job>) {
-        std::mem::swap(&mut job.below, &mut self.0);
-        drop(self.0.replace(job));
-    }
-
-    #[inline]
-    pub(super) fn pop(&mut self) -> Option<Box<Job>> {
-        let mut job = self.0.take()?;
-        self.0 = job.below.take();
-        Some(job)
-    }
-
-    /// Lets a job's claimer go on without it. The claimer's wait has to be on record.
-    #[inline]
-    pub(super) fn push_claimer_of(&mut self, job: &mut Job) {
-        if let Some(claimer) = job.claimer.take() {
-            self.push(claimer);
+            self.inputs[self.first_input + edge as usize] = Some(input.object);
         }
     }
 }

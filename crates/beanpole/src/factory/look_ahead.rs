@@ -1,10 +1,10 @@
 //! Finds out whether anything else can begin while a job is suspended.
 //!
-//! Often nothing can, as when every other bean of a request needs its transaction. The job then
-//! keeps its claimers, and they go on as if it had never stopped.
+//! Often nothing can, as when every other bean of a request needs its transaction. Its creation then
+//! need not be split, and goes on as if it had never stopped.
 
 use super::claim::{Resolver, State};
-use super::job::{Job, RootLookup};
+use super::frame::CreationId;
 use super::store::Found;
 use crate::definition::{BeanId, DependencyKind, Edge};
 use crate::plan::ScopeId;
@@ -24,7 +24,7 @@ enum Outlook {
 struct LookAhead<'a> {
     resolver: &'a Resolver<'a>,
     state: &'a State,
-    root: &'a RootLookup,
+    suspended: CreationId,
     steps: usize,
     /// The last unclaimed bean that was found to be held up. Most are needed more than once.
     held_up: Option<BeanId>,
@@ -33,23 +33,17 @@ struct LookAhead<'a> {
 impl Resolver<'_> {
     /// Whether all that is left to the claimers of `suspended` has to wait for it.
     #[inline(never)]
-    pub(super) fn holds_up_all(&self, state: &State, suspended: &Job, root: &RootLookup) -> bool {
+    pub(super) fn holds_up_all(&self, state: &State, suspended: CreationId) -> bool {
         let mut ahead = LookAhead {
             resolver: self,
             state,
-            root,
+            suspended,
             steps: 0,
             held_up: None,
         };
-        let mut job = suspended;
-        while let Some(claimer) = &job.claimer {
-            let left = &self.plan.node(claimer.claim.bean).edges[claimer.resolved..];
-            if state.is_in_graph(claimer.id) || ahead.edges(left) == Outlook::CanBegin {
-                return false;
-            }
-            job = claimer;
-        }
-        true
+        (state.claimers(suspended)).all(|(bean, seen)| {
+            ahead.edges(&self.plan.node(bean).edges[seen..]) != Outlook::CanBegin
+        })
     }
 }
 
@@ -86,18 +80,17 @@ impl LookAhead<'_> {
     }
 
     fn bean(&mut self, bean: BeanId) -> Outlook {
-        let (node, root) = (self.resolver.plan.node(bean), self.root);
+        let node = self.resolver.plan.node(bean);
         let found = match node.scope {
             ScopeId::PROTOTYPE => Found::Vacant,
-            _ if self.resolver.keeps(node) => self.state.find(bean, root.since, root.orphaned),
+            _ if self.resolver.keeps(node) => self.state.find_for(self.suspended, bean),
             _ if node.reloadable.is_some() => return Outlook::Ready,
             _ => return Outlook::CanBegin,
         };
         match found {
             Found::Ready(_) => Outlook::Ready,
             Found::Vacant if node.is_seed() => Outlook::Ready,
-            // No claimer is in the graph, so the lookup has no creations but these.
-            Found::InCreation(id) if self.state.root_of(id).id == root.id => Outlook::HeldUp,
+            Found::InCreation(index) if index == self.suspended.index() => Outlook::HeldUp,
             Found::Vacant if !node.is_on_cycle() && self.edges(&node.edges) == Outlook::HeldUp => {
                 self.held_up = Some(bean);
                 Outlook::HeldUp

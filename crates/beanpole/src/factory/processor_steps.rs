@@ -74,7 +74,7 @@ impl Job {
 
     fn gather_processors(&mut self, engine: &Engine, node: &Node) {
         let mut list = smallvec::SmallVec::new();
-        for (edge, input) in node.edges.iter().zip(&mut self.inputs) {
+        for (edge, input) in node.edges.iter().zip(&mut self.inputs[self.first_input..]) {
             if let Some(input) = input.take_if(|_| edge.kind == DependencyKind::Processor)
                 && let Some(processor) = edge.target.cast.apply(input)
             {
@@ -123,7 +123,7 @@ impl Job {
             self.pending = Some(Pending::Processors(Box::pin(process_all(received))));
         }
         for (edge, input) in self.from_cycle.drain(..) {
-            self.inputs[edge as usize] = Some(input.object);
+            self.inputs[self.first_input + edge as usize] = Some(input.object);
             if input.on_cycle {
                 let on_cycle = &mut self.scratch.get_or_insert_default().on_cycle;
                 let at = on_cycle.partition_point(|&other| other < edge as usize);

@@ -61,7 +61,7 @@ impl Job {
             let (bean, scope) = (node.definition.name(), node.definition.scope().as_str());
             self.span =
                 Some(tracing::debug_span!("create", bean, scope)).filter(|it| !it.is_none());
-            self.has_state |= self.span.is_some();
+            self.has_state = true;
         }
         Some(Box::new(self.span.clone()?.entered()))
     }
@@ -137,9 +137,15 @@ impl Job {
     #[inline]
     fn instantiate(&mut self, engine: &Arc<Engine>, node: &Node) -> Poll<Result<(), BoxError>> {
         self.step = Some(Step::Instantiate);
-        let mut from = injector(engine, node, &mut self.inputs, &mut self.scratch);
+        let mut from = injector(
+            engine,
+            node,
+            &mut self.inputs[self.first_input..],
+            &mut self.scratch,
+        );
         let made = (node.definition.construct)(&mut from)?;
         if let Some(scratch) = &mut self.scratch {
+            self.has_state = true;
             scratch.ensure_arguments_used()?;
         }
         let mut making = match made {
@@ -180,7 +186,13 @@ impl Job {
                 return Ok(Some(Stage::Instantiated));
             }
             Step::FillLateCells => {
-                injector(engine, node, &mut self.inputs, &mut self.scratch).fill_late()?;
+                injector(
+                    engine,
+                    node,
+                    &mut self.inputs[self.first_input..],
+                    &mut self.scratch,
+                )
+                .fill_late()?;
             }
             Step::CallSetters => self.apply(&lifecycle.setters, engine, node)?,
             Step::Populated => return Ok(Some(Stage::Populated)),
@@ -226,7 +238,12 @@ impl Job {
         engine: &Arc<Engine>,
         node: &Node,
     ) -> Result<(), BoxError> {
-        let mut from = injector(engine, node, &mut self.inputs, &mut self.scratch);
+        let mut from = injector(
+            engine,
+            node,
+            &mut self.inputs[self.first_input..],
+            &mut self.scratch,
+        );
         let raw = self
             .raw
             .as_mut()
@@ -266,25 +283,22 @@ impl Job {
     /// Drops all but the result, so whoever hears of that finds no other trace of the creation.
     #[inline]
     pub(super) fn clear(&mut self) {
-        let mut inputs = self.inputs.get(..self.resolved).unwrap_or_default().iter();
-        if self.has_state || self.scratch.is_some() || inputs.any(Option::is_some) {
-            self.drop_values();
+        self.step = None;
+        if self.has_state {
+            self.drop_state();
+        }
+        while self.inputs.len() > self.first_input {
+            if let Some(Some(unused)) = self.inputs.pop() {
+                let_go(unused);
+            }
         }
     }
 
     #[inline(never)]
-    fn drop_values(&mut self) {
-        self.has_state = false;
+    fn drop_state(&mut self) {
+        (self.init_hooks_called, self.beans_seen) = (0, 0);
         if self.pending.is_some() {
             user::let_go((self.pending.take(), self.callback.take()));
-        }
-        for input in self
-            .inputs
-            .iter_mut()
-            .take(self.resolved)
-            .filter(|it| it.is_some())
-        {
-            user::let_go(input.take());
         }
         if !self.from_cycle.is_empty() || self.raw.is_some() || self.processors.is_some() {
             user::let_go(std::mem::take(&mut self.from_cycle));
@@ -297,6 +311,11 @@ impl Job {
             scratch.keep = keep;
         }
     }
+}
+
+#[inline(never)]
+fn let_go(input: Object) {
+    user::let_go(input);
 }
 
 #[inline]

@@ -13,7 +13,7 @@ use super::fetch::Lookup;
 use super::frame::{Caller, StoreId};
 use super::job::{Claim, Given, Kind, LookupId, Reference};
 use super::slow_lookups::{BlockedCreation, SlowLookup};
-use super::store::{Failure, Found, PolledBy, SLOW, WaitResult};
+use super::store::{Failure, Found, PolledBy, SLOW, WaitResult, Waiter};
 use super::store_ref::StoreRef;
 use super::ticks::Tick;
 use crate::definition::BeanId;
@@ -41,21 +41,20 @@ impl StoreRef {
                 store,
                 ..
             } = executor.resolver;
-            let (asker, node) = (state.asker(frame.creation_in(store.id())), plan.node(bean));
+            let (asker, root) = state.asker(frame.creation_in(store.id()), since);
             let is_vacant = match kind {
-                Kind::Shared => match state.find(bean, since, asker.orphaned) {
+                Kind::Shared => match state.find(bean, || &root) {
                     Found::Ready(object) => return Lookup::ready(object.clone()),
-                    found => matches!(found, Found::Vacant) && !node.is_seed(),
+                    found => matches!(found, Found::Vacant) && !plan.node(bean).is_seed(),
                 },
                 _ => true,
             };
-            let root = state.add_lookup(&asker, since);
+            let polled_by = state.polled_by();
+            let own = state.add_lookup();
             if frame.caller().is_some() {
                 contingency = Some(Contingency::of(frame, store.id()));
             }
             if is_vacant && !asker.has_failed && (may_create(engine, frame) || kind == Kind::All) {
-                let polled_by = state.polled_by();
-                let own = state.frame_mut(root.id);
                 match polled_by {
                     PolledBy::Callers => std::mem::swap(own, frame),
                     PolledBy::Workers => *own = self.detach(frame),
@@ -71,11 +70,15 @@ impl StoreRef {
                     kind,
                     ..Claim::shared(bean)
                 };
-                executor
+                let waiter = (Waiter::Lookup(root.id, asker.creation), asker.blocks);
+                let first = executor
                     .resolver
-                    .claim_for_lookup(&mut state, (claim, node), &root, given, &asker);
-                if polled_by == PolledBy::Callers {
-                    state = executor.run(state, Poller::Lookup(root.id));
+                    .claim(&mut state, claim, &root, given, waiter);
+                match polled_by {
+                    PolledBy::Callers => {
+                        state = executor.run(state, Some(first), Poller::Lookup(root.id))
+                    }
+                    PolledBy::Workers => executor.resolver.effects.runnable.push(first),
                 }
             } else if executor
                 .resolver
@@ -244,7 +247,7 @@ impl PendingLookup {
         let mut executor = Executor::new(&self.store);
         if state.polled_by() == PolledBy::Callers && !state.is_answered(id) {
             state.take_queued(Some(id), &mut executor.resolver.effects);
-            state = executor.run(state, Poller::Lookup(id));
+            state = executor.run(state, None, Poller::Lookup(id));
         }
         let result = state.take_result(id, &mut unused);
         state.hand_over(&mut executor.resolver.effects);
@@ -319,7 +322,7 @@ impl Drop for PendingLookup {
             state.cancel_lookup(lookup, &mut executor.resolver.effects);
             if state.polled_by() == PolledBy::Callers {
                 state.take_queued(None, &mut executor.resolver.effects);
-                state = executor.run(state, Poller::FailedOnly);
+                state = executor.run(state, None, Poller::FailedOnly);
             }
             executor.unlock(state);
         }

@@ -22,7 +22,7 @@ const LAYERS: [&str; 10] = [
 const ORDERED: &[(&str, &str)] = &[
     (
         "factory/store",
-        "beans creation effects ending queue wait_graph cancel answer cycles state running publish stalls transfer",
+        "beans creation effects ending queue state wait_graph stack cancel answer cycles waiting lookups running publish stalls transfer",
     ),
     (
         "factory",

@@ -7,7 +7,6 @@ use rustc_hash::FxHashMap;
 
 use crate::definition::{BeanId, Object};
 use crate::error::Error;
-use crate::factory::frame::CreationId;
 
 const SCANNED: usize = 16;
 
@@ -15,7 +14,8 @@ const SCANNED: usize = 16;
 pub(super) enum Slot {
     /// With its place in the order of publication.
     Ready(u32),
-    InCreation(CreationId),
+    /// With the index of the creation on whose stack it is.
+    InCreation(u32),
     /// Its last creation failed, or it has been destroyed.
     Vacant,
 }
@@ -94,22 +94,27 @@ impl Beans {
 
     /// Gives the bean's position.
     #[inline(always)]
-    pub(super) fn set(&mut self, bean: BeanId, slot: Slot) -> usize {
+    pub(super) fn set(&mut self, bean: BeanId, slot: Slot) -> u32 {
         if let Some(position) = self.position(bean) {
             self.slots[position].1 = slot;
-            return position;
+            return position as u32;
         }
         self.add(bean, slot)
     }
 
     #[inline]
-    fn add(&mut self, bean: BeanId, slot: Slot) -> usize {
+    fn add(&mut self, bean: BeanId, slot: Slot) -> u32 {
         self.slots.push((bean, slot));
         self.seen |= bit(bean);
         if self.slots.len() > SCANNED || !matches!(self.index, Index::Scan) {
             self.index_last();
         }
-        self.slots.len() - 1
+        self.slots.len() as u32 - 1
+    }
+
+    #[inline]
+    pub(super) fn set_at(&mut self, position: u32, slot: Slot) {
+        self.slots[position as usize].1 = slot;
     }
 
     pub(super) fn publish(&mut self, bean: BeanId, object: Object) {
@@ -118,8 +123,8 @@ impl Beans {
     }
 
     #[inline(always)]
-    pub(super) fn publish_at(&mut self, position: usize, object: Object) {
-        self.slots[position].1 = Slot::Ready(self.published.len() as u32);
+    pub(super) fn publish_at(&mut self, position: u32, object: Object) {
+        self.set_at(position, Slot::Ready(self.published.len() as u32));
         self.published.push(object);
     }
 

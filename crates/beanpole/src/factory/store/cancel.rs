@@ -1,37 +1,54 @@
 //! Fails creations, and cancels those that nobody waits for any more.
 
-use super::creation::{Creation, Failure, Purpose, Wait, WaitId};
+use super::creation::{Failure, Status, WaitId, Waiter};
 use super::effects::Effects;
-use super::wait_graph::{PolledBy, WaitGraph};
+use super::queue::PolledBy;
+use super::state::State;
 use crate::factory::frame::{CreationId, ScopeHandle};
 use crate::factory::job::Kind;
 
-impl<S: ScopeHandle> WaitGraph<S> {
+impl<S: ScopeHandle> State<S> {
     /// Fails a creation with its whole cycle, unless it has failed already. Its running futures
     /// get to finish, unless it is `Cancelled`.
     #[cold]
-    pub(super) fn fail(&mut self, id: CreationId, failure: &Failure, effects: &mut Effects) {
+    pub(crate) fn fail(&mut self, id: CreationId, failure: &Failure, effects: &mut Effects) {
         let mut unwanted = Vec::new();
         self.fail_cycle(id, failure, &mut unwanted, effects);
         self.cancel_if_unwanted(unwanted, effects);
     }
 
-    /// Ends a wait that gets no result. What nobody else wants is cancelled with it.
-    #[cold]
-    pub(super) fn withdraw(&mut self, id: WaitId, effects: &mut Effects) {
-        let unwanted = self.give_up(id).map(|wait| wait.on);
-        self.cancel_if_unwanted(unwanted.into_iter().collect(), effects);
+    /// Drops every running future, as soon as its creation is run again.
+    pub(crate) fn cancel_all(&mut self, effects: &mut Effects) {
+        for id in self.creations.keys() {
+            self.fail(id, &Failure::Cancelled, effects);
+        }
     }
 
-    fn give_up(&mut self, id: WaitId) -> Option<Wait> {
-        let wait = self.end_wait(id)?;
-        if let Some(from) = wait.from {
+    #[inline]
+    pub(crate) fn failure_of(&self, id: CreationId) -> Option<&Failure> {
+        self.creations[id].failure.as_ref()
+    }
+
+    /// Ends a wait that gets no result, and gives the creation that it was for. What nobody else
+    /// wants is cancelled with it.
+    #[cold]
+    pub(super) fn withdraw(&mut self, id: WaitId, effects: &mut Effects) -> Option<CreationId> {
+        let on = self.give_up(id, effects)?;
+        self.cancel_if_unwanted(vec![on], effects);
+        Some(on)
+    }
+
+    fn give_up(&mut self, id: WaitId, effects: &mut Effects) -> Option<CreationId> {
+        self.split(self.wait(id)?.on, effects);
+        let wait = self.wait(id)?;
+        *self.wait_mut(id)? = None;
+        if let Some(from) = wait.from() {
             let gave_up_on = &mut self.creations[from].gave_up_on;
             if gave_up_on.last() != Some(&wait.on) {
                 gave_up_on.push(wait.on);
             }
         }
-        Some(wait)
+        Some(wait.on)
     }
 
     /// Adds to `awaited` the creations outside of the cycle that it has stopped waiting for.
@@ -48,19 +65,18 @@ impl<S: ScopeHandle> WaitGraph<S> {
         }
         let cycle = creation.cycle;
         for member in self.members(id) {
-            self.record_waits_below(self.creations[member].claimed, effects);
-            let creation = self.add_to_graph(member);
+            self.split(member, effects);
+            let creation = &mut self.creations[member];
             creation.failure.get_or_insert_with(|| failure.clone());
             creation.cancelled |= cancels;
             self.schedule(member, effects);
             for (id, wait) in self.waits_from(member) {
-                self.give_up(id);
-                if let Purpose::Lookup(lookup) = wait.purpose {
+                let on = self.give_up(id, effects);
+                if let Waiter::Lookup(lookup, _) = wait.waiter {
                     self.answer_lookup(lookup, Err(failure.clone()), effects);
                 }
-                if cycle.is_none() || self.creations[wait.on].cycle != cycle {
-                    awaited.push(wait.on);
-                }
+                awaited
+                    .extend(on.filter(|&on| cycle.is_none() || self.creations[on].cycle != cycle));
             }
         }
     }
@@ -76,19 +92,20 @@ impl<S: ScopeHandle> WaitGraph<S> {
 
     /// Waits between cycles never lead in a circle, so a wait from outside keeps one alive.
     fn is_wanted(&mut self, id: CreationId) -> bool {
-        let Creation { cycle, claim, .. } = self.creations[id];
-        let kind = claim.kind;
+        let (cycle, kind) = (self.creations[id].cycle, self.creations[id].claim().kind);
         let is_private = cycle.is_none() && matches!(kind, Kind::Prototype | Kind::Fetch);
-        let is_over = cycle.is_none() && self.creations[id].has_ended;
-        let is_claimed = self.creations[id].claimed_by.is_some();
-        if is_over || is_claimed || self.polled_by == PolledBy::Workers && !is_private {
+        let is_over = cycle.is_none() && self.creations[id].status == Status::Ended;
+        if is_over || self.polled_by == PolledBy::Workers && !is_private {
             return true;
         }
         self.members(id).into_iter().any(|member| {
-            let waiters = &mut self.creations[member].waiters;
-            while waiters.pop_if(|id| self.waits.get(*id).is_none()).is_some() {}
+            while let Some(&last) = self.creations[member].waiters.last()
+                && self.wait(last).is_none()
+            {
+                self.creations[member].waiters.pop();
+            }
             let mut waiters = self.creations[member].waiters.iter().rev();
-            waiters.any(|&wait| match self.waits.get(wait).map(|wait| wait.from) {
+            waiters.any(|&wait| match self.wait(wait).map(|wait| wait.from()) {
                 Some(Some(from)) => cycle.is_none() || self.creations[from].cycle != cycle,
                 outsider => outsider.is_some(),
             })
@@ -106,7 +123,6 @@ impl<S: ScopeHandle> WaitGraph<S> {
             if root.orphaned > before {
                 root.orphaned = before;
                 orphans.extend(self.waits_from(orphan).iter().map(|(_, wait)| wait.on));
-                orphans.extend(self.unrecorded(self.creations[orphan].claimed));
             }
         }
         any

@@ -5,15 +5,9 @@ use std::task::Waker;
 
 use crate::definition::BeanId;
 use crate::error::Error;
-use crate::factory::arena::Key;
 use crate::factory::frame::{CreationId, Frame};
 use crate::factory::job::{Claim, Job, LookupId, Reference, RootLookup, Stage};
 use crate::sync::Instant;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub(crate) enum OfWait {}
-
-pub(super) type WaitId = Key<OfWait>;
 
 #[derive(Clone)]
 pub(crate) enum Failure {
@@ -26,44 +20,61 @@ pub(crate) enum Failure {
 
 pub(crate) type WaitResult = Result<Reference, Failure>;
 
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Purpose {
-    /// A declared dependency, on this edge.
-    Input(u32),
-    /// Keeps order, and takes no value.
-    Order,
-    /// A lookup, which the plan could not see.
-    Lookup(LookupId),
+#[derive(Clone, Copy)]
+pub(crate) enum Waiter {
+    /// A creation, for the dependency on this edge.
+    Input(CreationId, u32),
+    /// A creation that keeps order, and takes no value.
+    Order(CreationId),
+    /// A lookup, which the plan could not see, and the creation of this store whose code makes it.
+    Lookup(LookupId, Option<CreationId>),
 }
 
-/// `from` cannot reach the stage that this `blocks` until `on` has reached `until`.
+/// The waiter cannot reach the stage that this `blocks` until `on` has reached `until`.
 #[derive(Clone, Copy)]
 pub(crate) struct Wait {
-    /// `None` for a lookup from outside of this store's creations.
-    pub(crate) from: Option<CreationId>,
+    pub(crate) waiter: Waiter,
     pub(crate) blocks: Stage,
     pub(crate) on: CreationId,
     pub(crate) until: Stage,
-    pub(crate) purpose: Purpose,
 }
 
 impl Wait {
     #[inline]
-    pub(crate) fn until_published(
-        from: Option<CreationId>,
-        blocks: Stage,
-        on: CreationId,
-        purpose: Purpose,
-    ) -> Self {
+    pub(crate) fn until_published(waiter: Waiter, blocks: Stage, on: CreationId) -> Self {
         let until = Stage::Published;
         Self {
-            from,
+            waiter,
             blocks,
             on,
             until,
-            purpose,
         }
     }
+
+    /// The creation that waits. A lookup from outside has none.
+    #[inline]
+    pub(super) fn from(&self) -> Option<CreationId> {
+        match self.waiter {
+            Waiter::Input(from, _) | Waiter::Order(from) => Some(from),
+            Waiter::Lookup(_, from) => from,
+        }
+    }
+
+    pub(super) fn is_order(&self) -> bool {
+        matches!(self.waiter, Waiter::Order(_))
+    }
+
+    pub(super) fn is_lookup(&self) -> bool {
+        matches!(self.waiter, Waiter::Lookup(..))
+    }
+}
+
+/// Where a wait is kept.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(super) enum WaitId {
+    /// Among that creation's [`waits`](Creation::waits).
+    Declared(CreationId, u32),
+    Lookup(LookupId),
 }
 
 /// It is on record until its caller has the result, and the creations that it caused have ended.
@@ -71,22 +82,37 @@ pub(super) struct LookupRecord<S> {
     pub(super) users: u32,
     /// What the lookups of those creations see.
     pub(super) frame: Frame<S>,
-    /// Whether the code of one of this scope's creations is making it.
-    pub(super) is_nested: bool,
-    /// The creation that it has claimed, and its wait once that is on record.
-    pub(super) claimed: Option<CreationId>,
-    pub(super) wait: Option<WaitId>,
+    pub(super) wait: Option<Wait>,
     pub(super) result: Option<WaitResult>,
     pub(super) waker: Option<Waker>,
 }
 
-/// Who has claimed a creation, and waits for it.
+impl<S> LookupRecord<S> {
+    /// Whether the code of one of this scope's creations is waiting in it.
+    #[inline]
+    pub(super) fn is_nested(&self) -> bool {
+        self.wait.as_ref().and_then(Wait::from).is_some()
+    }
+}
+
+/// A bean on a creation's stack.
 #[derive(Clone, Copy)]
-pub(crate) enum ClaimedBy {
-    /// It needs the bean on this edge in order to be instantiated.
-    Creation(CreationId, u32),
-    /// One from outside of this store's creations.
-    Lookup(LookupId),
+pub(super) struct Claimed {
+    pub(super) claim: Claim,
+    /// For a shared bean, its position among its scope's.
+    pub(super) position: u32,
+    /// Where its inputs begin among the job's.
+    pub(super) first_input: u32,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Status {
+    /// An executor has it or is about to, or it is queued.
+    Runnable,
+    /// It waits for other creations, or to be woken.
+    Parked,
+    /// Its job is over. Its cycle is not, or its failure is still being cleaned up.
+    Ended,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -98,44 +124,46 @@ pub(super) enum Suspension {
     Timed(Instant, u32),
 }
 
+/// All but `stack` and `waiters` is about the bean at the top of the stack.
 pub(super) struct Creation {
-    pub(super) claim: Claim,
+    /// The bean that is being made, and below it those that have claimed it. It is never empty.
+    pub(super) stack: Vec<Claimed>,
+    /// Who waits for the bean at the bottom. Some of these waits may have ended.
+    pub(super) waiters: Vec<WaitId>,
     pub(super) root: RootLookup,
-    /// It is here while the creation is parked or has ended, and otherwise queued or running.
+    /// It is here unless an executor has it.
     pub(super) job: Option<Box<Job>>,
-    /// It was woken while its job was not here.
+    pub(super) status: Status,
+    /// It was woken while it was not parked.
     pub(super) woken: bool,
-    /// Until that wait is [recorded](super::wait_graph::WaitGraph::record_waits_above).
-    pub(super) claimed_by: Option<ClaimedBy>,
-    /// The last dependency that it has claimed. That may have ended since.
-    pub(super) claimed: Option<CreationId>,
     pub(super) suspension: Suspension,
-
-    /// Until this is set, the fields below are as in a new record.
-    pub(super) in_graph: bool,
     pub(super) stage: Stage,
-    /// Its job is over. Its cycle is not, or its failure is still being cleaned up.
-    pub(super) has_ended: bool,
+    pub(super) early_reference: Option<Reference>,
+    /// Its place in the order of instantiation.
+    pub(super) instantiated: u64,
+
+    /// Until it is [split](super::state::State::split), the fields below are as in a new record.
+    pub(super) is_split: bool,
+    /// The claimers that were split off while an executor had its job, and so their inputs.
+    pub(super) split_off: Vec<(CreationId, u32)>,
     /// It uses its lookup's arguments, and so ends with that lookup.
     pub(super) has_arguments: bool,
     /// The waits within its setter cycle were recorded when the cycle was claimed.
     pub(super) in_setter_cycle: bool,
     /// Its running future is to be dropped, and not awaited.
     pub(super) cancelled: bool,
-    /// By stage, how many declared waits keep it from reaching that. Nothing keeps it from
-    /// `Published` but its cycle.
+    /// Its declared waits. One that has ended keeps its place.
+    pub(super) waits: Vec<Option<Wait>>,
+    /// By stage, how many of those keep it from reaching that. Nothing keeps it from `Published` but
+    /// its cycle.
     pub(super) blockers: [u32; Stage::Published as usize],
-    /// The waits on it, and its own. Both lists may have ids of waits that have ended.
-    pub(super) waiters: Vec<WaitId>,
-    pub(super) waits: Vec<WaitId>,
+    /// Those in which its code waits. Some may have ended.
+    pub(super) lookups: Vec<LookupId>,
     /// Inputs that its job could not take yet, each with its edge and the stage that it is for.
     pub(super) undelivered: Vec<(u32, Stage, Reference)>,
     /// Edges to ask for again, because the creation that they waited for was cancelled.
     pub(super) retry_edges: Vec<u32>,
-    pub(super) early_reference: Option<Reference>,
-    /// Its place in the order of instantiation.
-    pub(super) instantiated: u64,
-    /// Its cycle, as a key of [`WaitGraph::cycles`](super::wait_graph::WaitGraph).
+    /// A key of [`State::cycles`](super::state::State).
     pub(super) cycle: Option<usize>,
     pub(super) failure: Option<Failure>,
     /// The creations that it has stopped waiting for.
@@ -143,56 +171,70 @@ pub(super) struct Creation {
 }
 
 impl Creation {
-    pub(super) fn new(root: RootLookup) -> Self {
+    #[cold]
+    pub(super) fn new(root: RootLookup, job: Box<Job>) -> Self {
         Self {
-            claim: Claim::NONE,
+            stack: Vec::with_capacity(1),
+            waiters: Vec::new(),
             root,
-            job: None,
+            job: Some(job),
+            status: Status::Runnable,
             woken: false,
-            claimed_by: None,
-            claimed: None,
-            in_graph: false,
+            suspension: Suspension::None,
             stage: Stage::Claimed,
-            has_ended: false,
+            early_reference: None,
+            instantiated: 0,
+            is_split: false,
+            split_off: Vec::new(),
             has_arguments: false,
             in_setter_cycle: false,
             cancelled: false,
-            blockers: Default::default(),
-            waiters: Vec::new(),
             waits: Vec::new(),
+            blockers: Default::default(),
+            lookups: Vec::new(),
             undelivered: Vec::new(),
             retry_edges: Vec::new(),
-            early_reference: None,
-            instantiated: 0,
             cycle: None,
             failure: None,
             gave_up_on: Vec::new(),
-            suspension: Suspension::None,
         }
     }
 
-    /// Leaves the record as new. Its waits have ended, and what holds a user's value has been taken.
+    /// The bean at the top.
+    #[inline]
+    pub(super) fn claim(&self) -> Claim {
+        self.stack[self.stack.len() - 1].claim
+    }
+
+    /// Leaves the fields of a split creation as new. Its waits have ended, and what holds a user's
+    /// value has been taken.
     #[inline]
     pub(super) fn reset(&mut self) {
-        (self.in_graph, self.stage, self.has_ended) = (false, Stage::Claimed, false);
-        (self.has_arguments, self.in_setter_cycle, self.cancelled) = (false, false, false);
+        (self.is_split, self.has_arguments) = (false, false);
+        (self.in_setter_cycle, self.cancelled) = (false, false);
         self.blockers = Default::default();
+        self.waits.clear();
         self.retry_edges.clear();
         self.gave_up_on.clear();
     }
 
-    /// Takes its job, if it is parked. Otherwise whoever has the job finds it woken.
+    /// Returns whether it was parked, and so has to be run or queued. Otherwise whoever runs it finds
+    /// it woken.
     #[inline]
-    pub(super) fn unpark(&mut self) -> Option<Box<Job>> {
-        self.woken = true;
-        self.job.take_if(|_| !self.has_ended)
+    pub(super) fn unpark(&mut self) -> bool {
+        let was_parked = self.status == Status::Parked;
+        match was_parked {
+            true => self.status = Status::Runnable,
+            false => self.woken = true,
+        }
+        was_parked
     }
 
     /// Keeps the bean for an edge until the job is to have it.
     #[inline]
     pub(super) fn receive(&mut self, edge: u32, blocks: Stage, input: Reference) {
         match &mut self.job {
-            Some(job) if blocks == Stage::Instantiated => job.receive_reference(edge, input),
+            Some(job) if blocks == Stage::Instantiated => job.receive(edge, input),
             _ => self.undelivered.push((edge, blocks, input)),
         }
     }

@@ -5,15 +5,14 @@
 //! reference. The choice depends on what each wait blocks and not on how far anyone has come, so
 //! timing never decides whether a cycle can be resolved.
 
-use super::creation::{Failure, Purpose, Wait, WaitId};
+use super::creation::{Failure, Wait, WaitId, Waiter};
 use super::effects::Effects;
-use super::wait_graph::{Cycle, WaitGraph};
-use crate::factory::frame::CreationId;
-use crate::factory::frame::ScopeHandle;
+use super::state::{Cycle, State};
+use crate::factory::frame::{CreationId, ScopeHandle};
 use crate::factory::job::{Kind, Stage};
 use crate::graph;
 
-impl<S: ScopeHandle> WaitGraph<S> {
+impl<S: ScopeHandle> State<S> {
     /// Makes sure that a wait which has just been recorded can end.
     #[cold]
     pub(super) fn resolve_cycles(&mut self, new: WaitId, effects: &mut Effects) {
@@ -24,12 +23,7 @@ impl<S: ScopeHandle> WaitGraph<S> {
 
     /// An error is a path of waits, from `new` to `new`, that no early reference can end.
     fn try_resolve(&mut self, new: WaitId, effects: &mut Effects) -> Result<(), Vec<WaitId>> {
-        let Some(&Wait {
-            from: Some(from),
-            on,
-            blocks,
-            ..
-        }) = self.waits.get(new)
+        let Some((Some(from), Wait { on, blocks, .. })) = self.wait(new).map(|it| (it.from(), it))
         else {
             return Ok(());
         };
@@ -79,7 +73,7 @@ impl<S: ScopeHandle> WaitGraph<S> {
         let both = graph::reachable([from], |id| {
             let waiters = self.waits_on(id);
             let mut behind =
-                self.with_cycle(id, waiters.iter().filter_map(|it| it.1.from).collect());
+                self.with_cycle(id, waiters.iter().filter_map(|it| it.1.from()).collect());
             behind.retain(|id| ahead.contains(id));
             behind
         });
@@ -89,9 +83,11 @@ impl<S: ScopeHandle> WaitGraph<S> {
     /// A path of waits from `new` back to `new`, in which each keeps its creation from the stage
     /// that the one before is for, and from none after `latest`.
     fn deadlock(&self, new: WaitId, latest: Stage) -> Option<Vec<WaitId>> {
-        self.waits.get(new)?;
+        self.wait(new)?;
         let blockers = |id: WaitId| -> Vec<_> {
-            let Wait { on, until, .. } = self.waits[id];
+            let Some(Wait { on, until, .. }) = self.wait(id) else {
+                return Vec::new();
+            };
             let mut next = self.waits_from(on);
             next.retain(|(_, next)| next.blocks <= until.min(latest));
             next.iter().map(|(id, _)| *id).collect()
@@ -103,10 +99,10 @@ impl<S: ScopeHandle> WaitGraph<S> {
     /// stuck in a lookup is preferred, so that the lookup itself gets an initialized bean.
     fn best_to_lower(&self, deadlock: &[WaitId]) -> Option<WaitId> {
         let candidates = deadlock.windows(2).filter_map(|pair| {
-            let (wait, next) = (self.waits[pair[0]], self.waits[pair[1]]);
-            let can_be_lowered = wait.until >= Stage::Initialized && wait.purpose != Purpose::Order;
+            let (wait, next) = (self.wait(pair[0])?, self.wait(pair[1])?);
+            let can_be_lowered = wait.until >= Stage::Initialized && !wait.is_order();
             (can_be_lowered && next.blocks > Stage::Instantiated)
-                .then_some((!matches!(next.purpose, Purpose::Lookup(_)), pair[0]))
+                .then_some((!next.is_lookup(), pair[0]))
         });
         candidates.min().map(|(_, id)| id)
     }
@@ -114,17 +110,19 @@ impl<S: ScopeHandle> WaitGraph<S> {
     /// Refuses the first lookup on a deadlock. User code can do without what it looks up, and a
     /// declared edge cannot, even if that was the last to wait.
     fn refuse(&mut self, deadlock: &[WaitId], effects: &mut Effects) {
-        let is_lookup = |&id: &WaitId| matches!(self.waits[id].purpose, Purpose::Lookup(_));
+        let is_lookup = |&id: &WaitId| self.wait(id).is_some_and(|it| it.is_lookup());
         let at = deadlock.iter().position(is_lookup).unwrap_or(0);
         let mut beans = Vec::new();
         for &id in deadlock[at + 1..].iter().chain(&deadlock[1..at + 1]) {
-            let from = self.waits[id].from.map(|from| self.creations[from].claim);
+            let from = self
+                .wait(id)
+                .and_then(|it| Some(self.creations[it.from()?].claim()));
             let from = from.filter(|from| matches!(from.kind, Kind::Shared | Kind::Prototype));
             beans.extend(from.map(|from| from.bean));
         }
         let (refused, failure) = (deadlock[at], Err(Failure::Circular(beans.into())));
-        match self.waits[refused].purpose {
-            Purpose::Lookup(lookup) => {
+        match self.wait(refused).map(|it| it.waiter) {
+            Some(Waiter::Lookup(lookup, _)) => {
                 self.answer_lookup(lookup, failure, effects);
                 self.withdraw(refused, effects);
             }
@@ -136,7 +134,7 @@ impl<S: ScopeHandle> WaitGraph<S> {
     pub(super) fn join(&mut self, members: Vec<CreationId>, effects: &mut Effects) {
         let joined = self.cycles.insert(Cycle::default());
         for &member in &members {
-            let old = self.add_to_graph(member).cycle.replace(joined);
+            let old = self.creations[member].cycle.replace(joined);
             if let Some(old) = old.and_then(|old| self.cycles.try_remove(old)) {
                 self.cycles[joined].ended.extend(old.ended);
             }

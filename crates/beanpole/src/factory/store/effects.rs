@@ -3,43 +3,48 @@
 use std::task::Waker;
 
 use crate::error::user;
-use crate::factory::job::{Reference, Stack};
+use crate::factory::frame::CreationId;
+use crate::factory::job::Reference;
 
 #[derive(Default)]
 pub(crate) struct Effects {
-    /// They have to be run, or handed over to the store's queue.
-    pub(crate) stack: Stack,
-    /// These wait until the lock is released: a drop may run the user's code, and so may a wake.
-    /// There is seldom more than one of each.
-    waker: Option<Waker>,
-    reference: Option<Reference>,
-    more: Option<Box<More>>,
+    /// They have to be run, the last one first, or be handed over to the store's queue.
+    pub(crate) runnable: Vec<CreationId>,
+    deferred: Option<Deferred>,
 }
 
+/// What waits until the lock is released: a drop may run the user's code, and so may a wake. There
+/// is seldom more than one of each.
 #[derive(Default)]
-struct More {
+struct Deferred {
+    waker: Option<Waker>,
+    reference: Option<Reference>,
     wakers: Vec<Waker>,
     unused: Vec<Box<dyn Send>>,
 }
 
 impl Effects {
-    #[inline]
     pub(super) fn wake(&mut self, waker: Waker) {
-        if let Some(earlier) = self.waker.replace(waker) {
-            self.more.get_or_insert_default().wakers.push(earlier);
+        let deferred = self.deferred.get_or_insert_default();
+        if let Some(earlier) = deferred.waker.replace(waker) {
+            deferred.wakers.push(earlier);
         }
     }
 
     pub(super) fn drop_reference(&mut self, unused: Reference) {
-        match self.reference {
-            Some(_) => self.drop_later(unused),
-            None => self.reference = Some(unused),
+        if let Some(earlier) = self
+            .deferred
+            .get_or_insert_default()
+            .reference
+            .replace(unused)
+        {
+            self.drop_later(earlier);
         }
     }
 
     #[cold]
     pub(crate) fn drop_later(&mut self, unused: impl Send + 'static) {
-        self.more
+        self.deferred
             .get_or_insert_default()
             .unused
             .push(Box::new(unused));
@@ -48,23 +53,24 @@ impl Effects {
     /// Call it without the lock. Returns whether anyone was woken.
     #[inline]
     pub(crate) fn flush(&mut self) -> bool {
-        (self.waker.is_some() || self.reference.is_some() || self.more.is_some())
-            && self.drop_and_wake()
+        self.deferred.is_some() && self.drop_and_wake()
     }
 
+    #[inline(never)]
     fn drop_and_wake(&mut self) -> bool {
-        user::let_go(self.reference.take());
-        let Some(mut more) = self.more.take() else {
-            return self.waker.take().map(Waker::wake).is_some();
-        };
-        while let Some(unused) = more.unused.pop() {
-            user::let_go(unused);
+        let mut wakes = false;
+        if let Some(deferred) = &mut self.deferred {
+            user::let_go(deferred.reference.take());
+            while let Some(unused) = deferred.unused.pop() {
+                user::let_go(unused);
+            }
+            // Waiters are answered from the last to the first.
+            wakes = deferred.waker.take().map(Waker::wake).is_some();
+            while let Some(waker) = deferred.wakers.pop() {
+                waker.wake();
+            }
         }
-        // Waiters are answered from the last to the first.
-        let wakes = self.waker.take().map(Waker::wake).is_some();
-        while let Some(waker) = more.wakers.pop() {
-            waker.wake();
-        }
+        self.deferred = None;
         wakes
     }
 }

@@ -11,31 +11,35 @@ mod creation;
 mod cycles;
 mod effects;
 mod ending;
+mod lookups;
 mod publish;
 mod queue;
 mod running;
+mod stack;
 mod stalls;
 mod state;
 mod transfer;
 mod wait_graph;
+mod waiting;
 
-use std::sync::{Arc, Weak};
-use std::task::{Wake, Waker};
+use std::sync::Arc;
 
-pub(super) use creation::{ClaimedBy, Failure, Purpose, Wait, WaitResult};
+pub(super) use creation::{Failure, Wait, WaitResult, Waiter};
 pub(super) use effects::Effects;
 pub(super) use ending::{Ending, Held};
-pub(super) use publish::{FailedCycle, Next, Publisher};
+pub(super) use lookups::Asker;
+pub(super) use publish::{FailedCycle, Publisher};
+pub(super) use queue::PolledBy;
 pub(super) use running::Action;
 pub(super) use stalls::{SLOW, Stall};
-pub(super) use state::{Asker, Found, Phase, State};
-pub(super) use wait_graph::PolledBy;
+pub(super) use state::{Found, Phase, State};
 
 use super::frame::StoreId;
 use crate::error::user;
 use crate::factory::frame::ScopeHandle;
 use crate::sync::{AtomicBool, Mutex, MutexGuard, Ordering};
 use beans::Beans;
+use queue::WakeCreation;
 
 /// The most beans that a store has had, if it is to be reused.
 const REUSED_UP_TO: usize = 64;
@@ -49,18 +53,18 @@ pub(super) struct Store<S> {
 
 impl<S: ScopeHandle> Store<S> {
     pub(super) fn new(polled_by: PolledBy) -> Arc<Self> {
-        Self::with(State::new(polled_by, Beans::default()))
+        Self::with(polled_by, Beans::default())
     }
 
     /// The singletons' store, in a context of so many beans.
     pub(super) fn for_singletons(beans: usize) -> Arc<Self> {
-        Self::with(State::new(PolledBy::Workers, Beans::for_all(beans)))
+        Self::with(PolledBy::Workers, Beans::for_all(beans))
     }
 
-    fn with(state: State<S>) -> Arc<Self> {
-        Arc::new(Self {
+    fn with(polled_by: PolledBy, beans: Beans) -> Arc<Self> {
+        Arc::<Self>::new_cyclic(|store| Self {
             is_open: AtomicBool::new(true),
-            state: Mutex::new(state),
+            state: Mutex::new(State::new(store.clone(), polled_by, beans)),
         })
     }
 
@@ -88,12 +92,6 @@ impl<S: ScopeHandle> Store<S> {
     pub(super) fn advance(&self, state: &mut State<S>, to: Phase) {
         state.phase = state.phase.max(to);
         self.is_open.store(false, Ordering::Release);
-    }
-
-    /// The waker of the creations that use the record at `index`.
-    pub(super) fn waker(self: &Arc<Self>, index: u32) -> Waker {
-        let store = Arc::downgrade(self);
-        Arc::new(CreationWaker { store, index }).into()
     }
 
     /// Closes the store, and drops its beans and then its holds on other scopes.
@@ -158,21 +156,10 @@ impl<S: ScopeHandle> Store<S> {
     }
 }
 
-struct CreationWaker<S> {
-    store: Weak<Store<S>>,
-    index: u32,
-}
-
-impl<S: ScopeHandle> Wake for CreationWaker<S> {
-    fn wake(self: Arc<Self>) {
-        self.wake_by_ref();
-    }
-
-    fn wake_by_ref(self: &Arc<Self>) {
-        if let Some(store) = self.store.upgrade() {
-            let mut effects = Effects::default();
-            store.lock().wake(self.index, &mut effects);
-            effects.flush();
-        }
+impl<S: ScopeHandle> WakeCreation for Store<S> {
+    fn wake_creation(&self, index: u32) {
+        let mut effects = Effects::default();
+        self.lock().wake(index, &mut effects);
+        effects.flush();
     }
 }

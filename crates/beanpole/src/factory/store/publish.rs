@@ -2,16 +2,18 @@
 //! cycle is over too, or is given up.
 
 use super::beans::{LastFailure, Slot};
-use super::creation::{Failure, Suspension};
+use super::creation::{Claimed, Failure, Status, Suspension};
 use super::effects::Effects;
+use super::queue::PolledBy;
 use super::state::{Phase, State};
-use super::wait_graph::PolledBy;
 use crate::definition::{BeanId, Lifecycle, Object, absent};
 use crate::error::Error;
-use crate::factory::frame::CreationId;
-use crate::factory::frame::ScopeHandle;
-use crate::factory::job::{Claim, Disposable, Job, Kind, Progress, Reference, Stage};
+use crate::factory::frame::{CreationId, ScopeHandle};
+use crate::factory::job::{Claim, Disposable, Job, Kind, Reference, Stage};
 use crate::sync::Instant;
+
+/// How many records a store keeps for later creations while it is idle.
+const SPARE_RECORDS: usize = 64;
 
 /// What a store asks of its context when a creation ends.
 pub(crate) trait Publisher {
@@ -33,75 +35,93 @@ pub(crate) struct FailedCycle {
     pub(crate) values: Vec<Box<dyn Send>>,
 }
 
-/// What an executor does after it has put a job back.
-pub(crate) enum Next {
-    /// It goes on with that job or its claimer, or else with whatever is on its stack.
-    Job(Option<Box<Job>>),
-    CleanUp(Box<FailedCycle>),
-}
-
 impl<S: ScopeHandle> State<S> {
-    #[inline]
-    pub(crate) fn put_job(
+    /// Publishes the bean that a job has finished, and goes on with the one below it on its stack.
+    /// Returns false, having done nothing, if the job has to be [finished](Self::finish) instead.
+    #[inline(always)]
+    pub(crate) fn return_to_claimer(
         &mut self,
-        job: Box<Job>,
-        progress: Progress,
+        job: &mut Job,
         publisher: &impl Publisher,
         effects: &mut Effects,
-    ) -> Next {
-        let creation = &self.graph.creations[job.id];
-        let is_alone = || creation.cycle.is_none() && creation.failure.is_none();
-        match progress {
-            Progress::Finished
-                if (!creation.in_graph || is_alone()) && self.phase < Phase::Destroying =>
-            {
-                Next::Job(self.publish(job, publisher, effects))
-            }
-            Progress::Finished | Progress::Failed | Progress::Aborted => {
-                self.end(job, publisher, effects)
-            }
-            Progress::Suspended => self.suspend(job, effects),
-            Progress::Reached(stage) => self.reach(job, stage, effects),
+    ) -> bool {
+        let stack = &mut self.creations[job.id].stack;
+        let [
+            ..,
+            Claimed {
+                claim, first_input, ..
+            },
+            Claimed { position, .. },
+        ] = stack[..]
+        else {
+            return false;
+        };
+        if self.phase >= Phase::Destroying || job.on_cycle {
+            return false;
         }
+        stack.pop();
+        // The finished bean's code may have kept its frame, and is an outsider from now on.
+        job.id = self.creations.renew(job.id);
+        let object = self.publish_bean(job, position, publisher, effects);
+        (job.claim, job.first_input) = (claim, first_input as usize);
+        job.inputs.push(Some(object));
+        true
+    }
+
+    /// Takes back a job whose steps are over, or that has failed or was aborted.
+    #[inline]
+    pub(crate) fn finish(
+        &mut self,
+        job: Box<Job>,
+        publisher: &impl Publisher,
+        effects: &mut Effects,
+    ) -> Option<Box<FailedCycle>> {
+        let (id, creation) = (job.id, &self.creations[job.id]);
+        let is_alone = creation.stack.len() == 1 && creation.cycle.is_none();
+        if is_alone
+            && job.error.is_none()
+            && creation.failure.is_none()
+            && self.phase < Phase::Destroying
+        {
+            self.publish(job, publisher, effects);
+            return None;
+        }
+        self.split(id, effects);
+        self.end(job, publisher, effects)
     }
 
     /// Parks a job until its future is woken.
     #[inline(never)]
-    fn suspend(&mut self, job: Box<Job>, effects: &mut Effects) -> Next {
+    pub(crate) fn suspend(&mut self, job: Box<Job>, effects: &mut Effects) {
         let id = job.id;
-        match &mut self.graph.creations[id] {
-            creation if job.holds_up_claimers && creation.claimed_by.is_some() => {
-                creation.job = Some(job)
-            }
-            _ => self.park(job, effects),
-        }
-        let creation = &mut self.graph.creations[id];
+        self.put_back(job, effects);
+        let creation = &mut self.creations[id];
         if creation.suspension == Suspension::None {
-            creation.suspension = match self.is_timed || self.graph.polled_by == PolledBy::Workers {
+            creation.suspension = match self.is_timed || self.polled_by == PolledBy::Workers {
                 true => Suspension::Timed(Instant::now(), 0),
                 false => Suspension::Untimed,
             };
         }
         if creation.cancelled {
-            self.graph.schedule(id, effects);
+            effects.runnable.push(id);
         } else if creation.woken {
-            self.wake(id.index(), effects);
+            self.enqueue(id, effects);
+        } else {
+            creation.status = Status::Parked;
         }
-        Next::Job(None)
     }
 
+    /// Notes how far a running job has come.
     #[inline(never)]
-    fn reach(&mut self, job: Box<Job>, stage: Stage, effects: &mut Effects) -> Next {
+    pub(crate) fn report(&mut self, job: &Job, stage: Stage, effects: &mut Effects) {
         if stage == Stage::Instantiated {
-            self.graph.add_to_graph(job.id).early_reference =
-                job.object.clone().map(|object| Reference {
-                    object,
-                    on_cycle: true,
-                    processors: job.processors.clone(),
-                });
+            self.creations[job.id].early_reference = job.object.clone().map(|object| Reference {
+                object,
+                on_cycle: true,
+                processors: job.processors.clone(),
+            });
         }
-        self.graph.reach(job.id, stage, effects);
-        Next::Job(Some(job))
+        self.reach(job.id, stage, effects);
     }
 
     /// For a job that has failed, or is on a cycle. The last of a cycle to end decides for all.
@@ -111,76 +131,87 @@ impl<S: ScopeHandle> State<S> {
         mut job: Box<Job>,
         publisher: &impl Publisher,
         effects: &mut Effects,
-    ) -> Next {
+    ) -> Option<Box<FailedCycle>> {
         let (id, claim, error) = (job.id, job.claim, job.error.take());
-        self.park(job, effects);
-        let creation = &mut self.graph.creations[id];
-        creation.has_ended = true;
+        job.has_state = true;
+        self.put_back(job, effects);
+        let creation = &mut self.creations[id];
+        creation.status = Status::Ended;
         // A request's creations can outlast its close. A prototype alone still goes to its caller.
         let is_kept = claim.kind == Kind::Shared || creation.cycle.is_some();
         let is_too_late = self.phase >= Phase::Destroying && is_kept;
         if let Some(error) = error.or_else(|| is_too_late.then(|| publisher.too_late(claim.bean))) {
-            self.fail(id, error.clone(), effects);
-            effects.drop_later(error);
+            let failure = Failure::Error(error);
+            self.fail(id, &failure, effects);
+            effects.drop_later(failure);
         }
-        let Some(members) = self.end_member(id, effects) else {
-            return Next::Job(None);
-        };
-        if let Some(failure) = self.graph.creations[id].failure.clone() {
-            return Next::CleanUp(self.take_failed(members, failure));
+        let members = self.end_member(id, effects)?;
+        if let Some(failure) = self.creations[id].failure.clone() {
+            return Some(self.take_failed(members, failure));
         }
         for member in members {
-            if let Some(job) = self.graph.creations[member].job.take() {
+            if let Some(job) = self.creations[member].job.take() {
                 self.publish(job, publisher, effects);
             }
         }
-        Next::Job(None)
+        None
     }
 
     /// Gives the whole cycle, in the order in which it ended, if this member was the last.
     fn end_member(&mut self, id: CreationId, effects: &mut Effects) -> Option<Vec<CreationId>> {
-        self.graph.reach(id, Stage::Initialized, effects);
-        let Some(key) = self.graph.creations[id].cycle else {
+        self.reach(id, Stage::Initialized, effects);
+        let Some(key) = self.creations[id].cycle else {
             return Some(vec![id]);
         };
-        let cycle = &mut self.graph.cycles[key];
+        let cycle = &mut self.cycles[key];
         cycle.ended.push(id);
         if cycle.ended.len() < cycle.members.len() {
             return None;
         }
-        let members = self.graph.cycles.remove(key).ended;
+        let members = self.cycles.remove(key).ended;
         for &member in &members {
-            self.graph.creations[member].cycle = None;
+            self.creations[member].cycle = None;
         }
         Some(members)
     }
 
-    /// Gives the job's claimer.
-    #[inline]
-    fn publish(
+    /// For the last bean of a creation.
+    fn publish(&mut self, mut job: Box<Job>, publisher: &impl Publisher, effects: &mut Effects) {
+        let (id, on_cycle) = (job.id, job.on_cycle);
+        let position = self.creations[id].stack[0].position;
+        let object = self.publish_bean(&mut job, position, publisher, effects);
+        self.put_back(job, effects);
+        self.remove_finished(id, object, on_cycle, effects);
+        if self.is_idle() {
+            self.become_idle(effects);
+        }
+    }
+
+    /// Takes the bean from a finished job. A shared one is ready from now on.
+    #[inline(always)]
+    fn publish_bean(
         &mut self,
-        mut job: Box<Job>,
+        job: &mut Job,
+        position: u32,
         publisher: &impl Publisher,
         effects: &mut Effects,
-    ) -> Option<Box<Job>> {
-        if job.scratch.is_some() || job.disposable.is_some() {
-            self.keep_for_ending(&mut job, publisher);
+    ) -> Object {
+        if job.has_state {
+            self.keep_for_ending(job, publisher);
+            self.reset_progress(job.id, effects);
         }
         // A start makes nothing of its own.
         let object = job.object.take().unwrap_or_else(absent);
         if job.claim.kind == Kind::Shared {
             publisher.publish(job.claim.bean, &object);
-            self.beans.publish_at(job.position, object.clone());
+            self.beans.publish_at(position, object.clone());
         }
-        let claimer = self.graph.remove_finished(job, object, effects);
-        if self.is_idle() {
-            self.become_idle(effects);
-        }
-        claimer
+        object
     }
 
     #[inline(never)]
     fn keep_for_ending(&mut self, job: &mut Job, publisher: &impl Publisher) {
+        (job.has_state, job.on_cycle) = (false, false);
         let Claim { bean, owner, .. } = job.claim;
         if let Some(scratch) = job.scratch.take() {
             (self.ending.keep).extend(scratch.keep.into_iter().map(|keep| (owner, keep)));
@@ -201,11 +232,12 @@ impl<S: ScopeHandle> State<S> {
         let (mut disposables, mut values) = (Vec::new(), Vec::<Box<dyn Send>>::new());
         let mut beans = std::collections::BTreeMap::new();
         for &id in members.iter().rev() {
-            let creation = &mut self.graph.creations[id];
+            let creation = &mut self.creations[id];
             values.push(Box::new(std::mem::take(&mut creation.undelivered)));
             let Some(job) = &mut creation.job else {
                 continue;
             };
+            (job.has_state, job.on_cycle) = (false, false);
             values.push(Box::new(job.scratch.take()));
             disposables.extend(job.disposable.take().map(|it| (id, job.claim.bean, it)));
             let bean: Box<dyn Send> =
@@ -229,22 +261,23 @@ impl<S: ScopeHandle> State<S> {
     pub(crate) fn release(&mut self, failed: &FailedCycle, now: u64, effects: &mut Effects) {
         self.cleanups -= 1;
         for &id in &failed.members {
-            let left_orphans = self.graph.orphan_dependencies(id, now - 1);
-            let creation = &mut self.graph.creations[id];
+            let left_orphans = self.orphan_dependencies(id, now - 1);
+            let creation = &mut self.creations[id];
+            let claim = creation.claim();
             effects.drop_later(creation.failure.take());
-            if creation.claim.kind == Kind::Shared {
-                self.beans.set(creation.claim.bean, Slot::Vacant);
+            if claim.kind == Kind::Shared {
+                self.beans.set(claim.bean, Slot::Vacant);
                 if let Failure::Error(error) = &failed.failure {
                     let failure = LastFailure {
                         error: error.clone(),
                         at: now,
                         left_orphans,
                     };
-                    let earlier = self.beans.failures.insert(creation.claim.bean, failure);
+                    let earlier = self.beans.failures.insert(claim.bean, failure);
                     effects.drop_later(earlier);
                 }
             }
-            self.graph.remove_failed(id, &failed.failure, effects);
+            self.remove_failed(id, &failed.failure, effects);
         }
         self.wake_closers(effects);
         if self.is_idle() {
@@ -258,8 +291,9 @@ impl<S: ScopeHandle> State<S> {
     }
 
     fn become_idle(&mut self, effects: &mut Effects) {
-        self.is_timed = false;
-        self.graph.trim();
+        (self.is_timed, self.has_nested_lookups) = (false, false);
+        self.creations.trim(SPARE_RECORDS);
+        self.lookups.trim(SPARE_RECORDS);
         self.queue.pollers.clear();
         self.queue.workers.unpark(effects);
         self.wake_closers(effects);

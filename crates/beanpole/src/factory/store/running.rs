@@ -1,16 +1,14 @@
-//! Hands jobs to executors, and tells those who poll when there is more to run.
+//! Hands creations to executors, and tells those who poll when there is more to run.
 //!
 //! Invariant: whoever adds to the store's queue wakes those who poll it.
 
 use std::task::Waker;
 
-use super::creation::Creation;
+use super::creation::{Creation, Status};
 use super::effects::Effects;
-use super::queue::Spare;
+use super::queue::{PolledBy, Spare};
 use super::state::State;
-use super::wait_graph::PolledBy;
-use crate::factory::frame::CreationId;
-use crate::factory::frame::ScopeHandle;
+use crate::factory::frame::{CreationId, ScopeHandle};
 use crate::factory::job::{Job, LookupId};
 
 /// What an executor is to do with a job that has been through its edges.
@@ -19,6 +17,8 @@ pub(crate) enum Action {
     Run,
     Abort,
     Park,
+    /// Let a dependency go first that has a creation of its own. Both are runnable.
+    Yield,
     /// Ask again for the bean on this edge.
     Retry(u32),
 }
@@ -29,6 +29,7 @@ impl Creation {
     #[inline(never)]
     fn action(&mut self, job: &mut Job) -> Action {
         let next = self.stage.next();
+        self.woken = false;
         if self.failure.is_some() {
             let may_finish = job.pending.is_some() && !self.cancelled;
             if !may_finish {
@@ -37,11 +38,12 @@ impl Creation {
         } else if let Some(edge) = self.retry_edges.pop() {
             return Action::Retry(edge);
         } else if self.blockers[next as usize] > 0 {
+            self.status = Status::Parked;
             return Action::Park;
         }
         if !self.undelivered.is_empty() {
             for (edge, _, input) in self.undelivered.extract_if(.., |it| it.1 <= next) {
-                job.receive_reference(edge, input);
+                job.receive(edge, input);
             }
         }
         Action::Run
@@ -50,64 +52,44 @@ impl Creation {
 
 impl<S: ScopeHandle> State<S> {
     #[inline]
-    pub(crate) fn has_failed(&self, id: CreationId) -> bool {
-        self.graph.creations[id].failure.is_some()
-    }
-
-    #[inline]
     pub(crate) fn action(&mut self, job: &mut Job) -> Action {
-        let creation = &mut self.graph.creations[job.id];
-        creation.woken = false;
-        match creation.in_graph {
+        let creation = &mut self.creations[job.id];
+        match creation.is_split {
             true => creation.action(job),
             false => Action::Run,
         }
     }
 
-    /// Keeps a job until it is woken, or gets what it waits for. Its claimer goes on without it.
-    #[inline(never)]
-    pub(crate) fn park(&mut self, mut job: Box<Job>, effects: &mut Effects) {
-        let id = job.id;
-        self.part_from_claimer(&mut job, effects);
-        self.graph.add_to_graph(id).job = Some(job);
-    }
-
-    /// Records its claimer's wait, and lets that go on without it.
-    #[inline]
-    pub(crate) fn part_from_claimer(&mut self, job: &mut Job, effects: &mut Effects) {
-        self.graph.record_waits_above(job.id, effects);
-        effects.stack.push_claimer_of(job);
-    }
-
     /// What the waker of the record at `index` does. It may be left from an earlier creation.
     pub(super) fn wake(&mut self, index: u32, effects: &mut Effects) {
-        if let Some(id) = self.graph.creations.key_at(index)
-            && let Some(job) = self.graph.creations[id].unpark()
+        if let Some(id) = self.creations.key_at(index)
+            && self.creations[id].unpark()
         {
-            self.enqueue(job, effects);
+            self.enqueue(id, effects);
         }
     }
 
-    /// Leaves a job to whoever polls the store next.
-    pub(crate) fn enqueue(&mut self, job: Box<Job>, effects: &mut Effects) {
-        self.notify(self.root_of(job.id).id, effects);
-        self.queue.jobs.push_back(job);
+    /// Leaves a runnable creation to whoever polls the store next.
+    pub(crate) fn enqueue(&mut self, id: CreationId, effects: &mut Effects) {
+        self.notify(self.root_of(id).id, effects);
+        self.queue.creations.push_back(id);
     }
 
-    /// Leaves an executor's jobs to others, in their order and before those that are queued.
+    /// Leaves an executor's creations to others, in their order and before those that are queued.
     #[inline]
     pub(crate) fn hand_over(&mut self, effects: &mut Effects) {
-        if !effects.stack.is_empty() {
-            self.enqueue_stack(effects);
+        if !effects.runnable.is_empty() {
+            self.enqueue_first(effects);
         }
     }
 
-    fn enqueue_stack(&mut self, effects: &mut Effects) {
-        let earlier = self.queue.jobs.len();
-        while let Some(job) = effects.stack.pop() {
-            self.enqueue(job, effects);
+    fn enqueue_first(&mut self, effects: &mut Effects) {
+        for at in 0..effects.runnable.len() {
+            let id = effects.runnable[at];
+            self.notify(self.root_of(id).id, effects);
+            self.queue.creations.push_front(id);
         }
-        self.queue.jobs.rotate_left(earlier);
+        effects.runnable.clear();
     }
 
     fn notify(&mut self, root: LookupId, effects: &mut Effects) {
@@ -116,7 +98,7 @@ impl<S: ScopeHandle> State<S> {
         }
         self.queue.pollers.push(root);
         while let Some(lookup) = self.queue.pollers.pop() {
-            if let Some(lookup) = self.graph.lookups.get_mut(lookup)
+            if let Some(lookup) = self.lookups.get_mut(lookup)
                 && let Some(waker) = lookup.waker.take()
             {
                 effects.wake(waker);
@@ -132,26 +114,24 @@ impl<S: ScopeHandle> State<S> {
         }
     }
 
-    /// Whether the code of one of this scope's creations is making the lookup. It then polls only
-    /// what it began itself: whoever polls that creation does the rest, so the stack stays flat.
-    fn is_nested(&self, lookup: LookupId) -> bool {
-        self.graph.lookups[lookup].is_nested
-    }
-
-    fn is_polled_by(&self, queued: &Job, lookup: Option<LookupId>) -> bool {
-        lookup.is_none_or(|lookup| !self.is_nested(lookup) || self.root_of(queued.id).id == lookup)
+    /// A nested lookup polls only what it began itself. Whoever polls the creation that makes it does
+    /// the rest, so the thread's stack stays flat.
+    fn is_polled_by(&self, queued: CreationId, lookup: Option<LookupId>) -> bool {
+        lookup.is_none_or(|lookup| {
+            self.root_of(queued).id == lookup || !self.lookups[lookup].is_nested()
+        })
     }
 
     /// Takes what a lookup is to run of the queue; without one, all of it. What is woken from now
     /// on is left for its next poll, so a busy factory cannot keep its task from yielding.
     pub(crate) fn take_queued(&mut self, lookup: Option<LookupId>, effects: &mut Effects) {
         if let Some(lookup) = lookup {
-            self.graph.lookups[lookup].waker = None;
+            self.lookups[lookup].waker = None;
         }
-        for _ in 0..self.queue.jobs.len() {
-            match self.queue.jobs.pop_back() {
-                Some(job) if self.is_polled_by(&job, lookup) => effects.stack.push(job),
-                Some(job) => self.queue.jobs.push_front(job),
+        for _ in 0..self.queue.creations.len() {
+            match self.queue.creations.pop_back() {
+                Some(id) if self.is_polled_by(id, lookup) => effects.runnable.push(id),
+                Some(id) => self.queue.creations.push_front(id),
                 None => {}
             }
         }
@@ -161,22 +141,22 @@ impl<S: ScopeHandle> State<S> {
     /// already, and has to wake itself.
     pub(crate) fn park_lookup(&mut self, id: LookupId, waker: &Waker) -> bool {
         if self.polled_by() == PolledBy::Callers {
-            let mut queued = self.queue.jobs.iter();
-            if queued.any(|queued| self.is_polled_by(queued, Some(id))) {
+            let mut queued = self.queue.creations.iter();
+            if queued.any(|&queued| self.is_polled_by(queued, Some(id))) {
                 return true;
             }
-            if !self.is_nested(id) && self.queue.pollers.last() != Some(&id) {
+            if !self.lookups[id].is_nested() && self.queue.pollers.last() != Some(&id) {
                 self.queue.pollers.push(id);
             }
         }
-        self.graph.lookups[id].waker = Some(waker.clone());
+        self.lookups[id].waker = Some(waker.clone());
         false
     }
 
     /// Has a closing task woken when a creation ends, or it has something to run.
     pub(crate) fn park_closer(&mut self, waker: &Waker, effects: &mut Effects) {
         if self.polled_by() == PolledBy::Callers
-            && !(self.queue.jobs.is_empty() && effects.stack.is_empty())
+            && !(self.queue.creations.is_empty() && effects.runnable.is_empty())
         {
             effects.wake(waker.clone());
         } else if !self.queue.closers.iter().any(|it| it.will_wake(waker)) {
@@ -184,18 +164,10 @@ impl<S: ScopeHandle> State<S> {
         }
     }
 
-    /// The next job for an executor whose stack is empty. Only a worker goes on with the queue.
+    /// The next creation for an executor that has none left. Only a worker goes on with the queue.
     #[inline]
-    pub(crate) fn dequeue(&mut self, is_worker: bool) -> Option<Box<Job>> {
-        is_worker.then(|| self.queue.jobs.pop_front())?
-    }
-
-    /// A worker is about to run one creation, and leaves the rest of its stack to the spare one.
-    /// Returns whether that has to be spawned.
-    pub(crate) fn share_work(&mut self, running: &mut Job, effects: &mut Effects) -> bool {
-        self.part_from_claimer(running, effects);
-        self.hand_over(effects);
-        self.needs_worker(1)
+    pub(crate) fn dequeue(&mut self, is_worker: bool) -> Option<CreationId> {
+        is_worker.then(|| self.queue.creations.pop_front())?
     }
 
     /// Whether the caller has to spawn a spare worker, given that it is `running` so many creations.
@@ -203,7 +175,7 @@ impl<S: ScopeHandle> State<S> {
     pub(crate) fn needs_worker(&mut self, running: usize) -> bool {
         let needed = self.polled_by() == PolledBy::Workers
             && matches!(self.queue.workers.spare, Spare::None)
-            && self.graph.creations.len() > running;
+            && self.creations.len() > running;
         if needed {
             self.queue.workers.spare = Spare::Notified;
             self.queue.workers.count += 1;
@@ -226,7 +198,7 @@ impl<S: ScopeHandle> State<S> {
             return false;
         }
         workers.spare = Spare::Parked(waker.clone());
-        if !self.queue.jobs.is_empty() {
+        if !self.queue.creations.is_empty() {
             workers.unpark(effects);
         }
         true

@@ -2,11 +2,10 @@
 
 use std::time::Duration;
 
-use super::creation::Suspension;
+use super::creation::{Claimed, Suspension, WaitId};
 use super::state::State;
 use crate::definition::BeanId;
-use crate::factory::frame::CreationId;
-use crate::factory::frame::ScopeHandle;
+use crate::factory::frame::{CreationId, ScopeHandle};
 use crate::factory::job::{Kind, LookupId};
 use crate::graph;
 use crate::sync::Instant;
@@ -24,13 +23,23 @@ impl<S: ScopeHandle> State<S> {
     /// Every bean in creation: first those that wait for no other.
     pub(crate) fn stalls(&self) -> Vec<Stall> {
         let (mut running, mut waiting) = (Vec::new(), Vec::new());
-        for id in self.graph.creations.keys() {
-            let claim = self.graph.creations[id].claim;
-            if matches!(claim.kind, Kind::Shared | Kind::Prototype) {
-                let (bean, awaited) = (claim.bean, self.awaited_by(id));
-                match awaited.is_empty() {
-                    true => running.push(Stall { bean, awaited }),
-                    false => waiting.push(Stall { bean, awaited }),
+        for id in self.creations.keys() {
+            let stack = &self.creations[id].stack;
+            for (depth, Claimed { claim, .. }) in stack.iter().enumerate() {
+                let awaited = match stack.get(depth + 1) {
+                    Some(next) => vec![(next.claim.up, next.claim.bean)],
+                    None => self.awaited_by(id),
+                };
+                let stalls = if awaited.is_empty() {
+                    &mut running
+                } else {
+                    &mut waiting
+                };
+                if matches!(claim.kind, Kind::Shared | Kind::Prototype) {
+                    stalls.push(Stall {
+                        bean: claim.bean,
+                        awaited,
+                    });
                 }
             }
         }
@@ -41,7 +50,7 @@ impl<S: ScopeHandle> State<S> {
     fn awaited_by(&self, id: CreationId) -> Vec<(u16, BeanId)> {
         let mut awaited = Vec::new();
         for on in self.dependencies(id) {
-            let on = self.graph.creations[on].claim;
+            let on = self.creations[on].stack[0].claim;
             let bean = (on.up, on.bean);
             if awaited.last() != Some(&bean) {
                 awaited.push(bean);
@@ -53,22 +62,17 @@ impl<S: ScopeHandle> State<S> {
     /// The creations that this one waits for.
     fn dependencies(&self, id: CreationId) -> Vec<CreationId> {
         let mut dependencies = Vec::new();
-        for (_, wait) in self.graph.waits_from(id) {
+        for (_, wait) in self.waits_from(id) {
             dependencies.push(wait.on);
         }
-        dependencies.extend(self.graph.unrecorded(self.graph.creations[id].claimed));
         dependencies
     }
 
     /// Every creation that has to end before a lookup can.
     pub(crate) fn awaited_creations(&self, lookup: LookupId) -> Vec<(CreationId, Kind)> {
-        let graph = &self.graph;
-        let first = graph.lookups.get(lookup).and_then(|lookup| {
-            let wait = lookup.wait.and_then(|wait| graph.waits.get(wait));
-            wait.map(|it| it.on).or(graph.unrecorded(lookup.claimed))
-        });
-        let awaited = graph::reachable(first, |id| graph.with_cycle(id, self.dependencies(id)));
-        let kind = |id| (id, graph.creations[id].claim.kind);
+        let first = self.wait(WaitId::Lookup(lookup)).map(|wait| wait.on);
+        let awaited = graph::reachable(first, |id| self.with_cycle(id, self.dependencies(id)));
+        let kind = |id| (id, self.creations[id].claim().kind);
         awaited.into_iter().map(kind).collect()
     }
 
@@ -81,8 +85,8 @@ impl<S: ScopeHandle> State<S> {
     ) -> (Option<Duration>, Duration) {
         let (mut slowest, mut next) = (None, SLOW);
         self.is_timed = true;
-        for id in self.graph.creations.keys() {
-            let suspension = &mut self.graph.creations[id].suspension;
+        for id in self.creations.keys() {
+            let suspension = &mut self.creations[id].suspension;
             if *suspension == Suspension::Untimed {
                 *suspension = Suspension::Timed(now.checked_sub(tick).unwrap_or(now), 0);
             }
