@@ -46,9 +46,9 @@ pub(crate) struct Edge {
     pub(crate) is_on_cycle: bool,
     /// It leads to a singleton of this context.
     pub(crate) is_to_singleton: bool,
-    /// Its bean can be made on the stack of the creation that needs it: it is for a constructor, and
-    /// has no setter cycle and no injection point.
-    pub(crate) can_share_stack: bool,
+    /// Its bean is needed before the factory is called, and has no setter cycle and no injection
+    /// point. So it can be made on the stack of the creation that needs it.
+    pub(crate) is_direct: bool,
 }
 
 impl Edge {
@@ -63,7 +63,7 @@ impl Edge {
             kind,
             is_on_cycle: false,
             is_to_singleton: false,
-            can_share_stack: false,
+            is_direct: false,
         }
     }
 

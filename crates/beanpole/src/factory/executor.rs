@@ -13,8 +13,8 @@ use std::task::{Context, Poll};
 use tracing::Instrument;
 
 use super::claim::{Resolver, State};
-use super::engine::{EngineState, Frame};
-use super::frame::CreationId;
+use super::engine::{EngineState, Frame, ScopeRef};
+use super::frame::{Caller, CreationId};
 use super::job::{Job, Kind, LookupId, Progress};
 use super::store::{Action, FailedCycle, Failure, PolledBy, Publisher};
 use super::store_ref::StoreRef;
@@ -155,7 +155,7 @@ impl<'a> Executor<'a> {
     fn advance(&mut self, mut state: Locked<'a>, mut job: Box<Job>, poller: Poller) -> Locked<'a> {
         let store_ref = self.resolver.store_ref;
         let progress = loop {
-            let (node, action) = self.resolver.resolve_inputs(&mut state, &mut job);
+            let action = self.resolver.resolve_inputs(&mut state, &mut job);
             if matches!(action, Action::Park | Action::Yield) {
                 state.put_back(job, &mut self.resolver.effects);
                 return state;
@@ -166,13 +166,13 @@ impl<'a> Executor<'a> {
                 drop(state);
                 self.resolver.effects.flush();
             }
-            let progress = self.run_job(&mut job, node, action);
+            let progress = self.run_job(&mut job, action);
             state = self.lock();
             let effects = &mut self.resolver.effects;
             match progress {
                 Progress::Finished if state.return_to_claimer(&mut job, store_ref, effects) => {}
-                Progress::Reached(stage) => {
-                    state.report(&job, stage, effects);
+                Progress::Reached => {
+                    state.report(&job, effects);
                     if !poller.runs_all(&state) {
                         break progress;
                     }
@@ -196,7 +196,7 @@ impl<'a> Executor<'a> {
                 }
                 state.suspend(job, &mut resolver.effects);
             }
-            Progress::Reached(_) => {
+            Progress::Reached => {
                 state.put_back(job, &mut resolver.effects);
                 resolver.effects.runnable.push(id);
             }
@@ -233,24 +233,26 @@ impl<'a> Executor<'a> {
     }
 
     #[inline]
-    fn run_job(&mut self, job: &mut Job, node: &Node, action: Action) -> Progress {
+    fn run_job(&mut self, job: &mut Job, action: Action) -> Progress {
         let Resolver { engine, scope, .. } = self.resolver;
         // Nobody can wait for a private store's creations, so its caller stays the one that waits.
         if scope != ScopeId::PROTOTYPE {
-            task_local::set_caller(job.id, job.claim.owner);
+            let (store, creation, bean) = (self.resolver.store.id(), Some(job.id), job.claim.owner);
+            task_local::set_caller(Caller {
+                store,
+                creation,
+                bean,
+            });
         }
-        let progress = match job.claim.kind {
-            _ if action == Action::Abort => Progress::Failed,
-            Kind::Shared | Kind::Prototype if job.step.is_some() => job.run(engine, node),
-            Kind::Shared | Kind::Prototype => match self.refusal(job.claim.bean, node) {
-                Some(error) => job.fail(error),
-                None => {
-                    job.steps = node.steps;
-                    job.run(engine, node)
-                }
-            },
-            Kind::Fetch => job.fetch(engine.ancestor(job.claim.up)),
-            Kind::All => Progress::Finished,
+        let progress = if action == Action::Abort {
+            Progress::Failed
+        } else if job.claim.kind.has_steps() {
+            let node = self.resolver.plan.node(job.claim.bean);
+            self.run_steps(job, node)
+        } else if job.claim.kind == Kind::Fetch {
+            job.fetch(engine)
+        } else {
+            Progress::Finished
         };
         if matches!(progress, Progress::Finished | Progress::Failed) {
             job.clear();
@@ -259,6 +261,17 @@ impl<'a> Executor<'a> {
             }
         }
         progress
+    }
+
+    #[inline]
+    fn run_steps(&self, job: &mut Job, node: &Node) -> Progress {
+        if job.step.is_none() {
+            if (self.is_closing() || node.holds_scoped_beans()) && self.refuse(job, node) {
+                return Progress::Failed;
+            }
+            job.steps = node.steps;
+        }
+        job.run(self.resolver.engine, node)
     }
 
     #[inline(never)]
@@ -272,24 +285,25 @@ impl<'a> Executor<'a> {
         }
     }
 
-    /// No factory begins once the context is closing, or its scope, or a scope whose beans it
-    /// would be given.
     #[inline]
-    fn refusal(&self, bean: BeanId, node: &Node) -> Option<Error> {
-        let Resolver { engine, store, .. } = self.resolver;
-        if engine.state() >= EngineState::Closing || !store.is_open() {
-            return Some(engine.closed(self.resolver.scope, bean));
-        }
-        node.holds_scoped_beans()
-            .then(|| self.refusal_by_held_scope(bean, node))?
+    fn is_closing(&self) -> bool {
+        self.resolver.engine.state() >= EngineState::Closing || !self.resolver.store.is_open()
     }
 
+    /// No factory begins once the context is closing, or its scope, or a scope whose beans it
+    /// would be given. Returns whether it has failed the job for that.
     #[inline(never)]
-    fn refusal_by_held_scope(&self, bean: BeanId, node: &Node) -> Option<Error> {
+    fn refuse(&self, job: &mut Job, node: &Node) -> bool {
         let frame = task_local::current();
         let mut held = frame.scopes().filter(|scope| node.holds(scope.kind()));
-        let closing = held.find(|scope| !scope.store().is_open())?;
-        Some(self.resolver.engine.closed(closing.kind(), bean))
+        let closing = match self.is_closing() {
+            true => Some(self.resolver.scope),
+            false => held
+                .find(|scope| !scope.store().is_open())
+                .map(ScopeRef::kind),
+        };
+        let error = closing.map(|scope| self.resolver.engine.closed(scope, job.claim.bean));
+        error.map(|error| job.fail(error)).is_some()
     }
 
     /// A prototype that a lookup drew into a cycle has weak cells too. Its own store does not last,

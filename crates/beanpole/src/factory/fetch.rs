@@ -41,6 +41,7 @@ impl Job {
     /// What a job of [`Kind::Fetch`](super::job::Kind) does in place of its steps.
     #[inline(never)]
     pub(super) fn fetch(&mut self, engine: &Arc<Engine>) -> Progress {
+        let engine = engine.ancestor(self.claim.up);
         self.has_state = true;
         match user::call(|| Ok(self.poll_lookup(engine))) {
             Ok(Poll::Ready(Ok(fetched))) => {

@@ -119,8 +119,8 @@ impl<S: Clone> Frame<S> {
         self.caller
     }
 
-    pub(super) fn caller_mut(&mut self) -> Option<&mut Caller> {
-        self.caller.as_mut()
+    pub(super) fn caller_mut(&mut self) -> &mut Option<Caller> {
+        &mut self.caller
     }
 
     /// The innermost caller of each store. A store sees the others' beans as part of that one.

@@ -10,123 +10,104 @@ use super::job::{Claim, Given, Job, Kind, Reference, Stage};
 use super::reloadable;
 use super::store::{Action, Failure, Found, Waiter};
 use crate::definition::{BeanId, DependencyKind, Edge, Object, absent};
-use crate::plan::{Node, ScopeId};
+use crate::plan::ScopeId;
 
 /// What there is for an edge.
-enum Input<'a> {
+enum Input {
     Ready(Object),
     /// The job may claim this bean.
-    Missing(Claim, &'a Node),
+    Missing(Claim),
     /// A bean of this scope that is neither ready nor to be claimed.
     Unavailable,
-    /// It takes no bean, or its setter cycle has seen to it.
-    Unneeded,
 }
 
 impl<'a> Resolver<'a> {
     /// Goes on through a job's edges, and through those of each dependency that it puts on its
-    /// stack, up to the first bean that has none left. Gives that bean's node.
-    #[inline(always)]
-    pub(super) fn resolve_inputs(
-        &mut self,
-        state: &mut State,
-        job: &mut Job,
-    ) -> (&'a Node, Action) {
-        let mut node = self.plan.ancestor(job.claim.up).node(job.claim.bean);
+    /// stack, up to the first bean that has none left.
+    #[inline(never)]
+    pub(super) fn resolve_inputs(&mut self, state: &mut State, job: &mut Job) -> Action {
         if job.claim.kind == Kind::All && self.claim_eager_bean(state, job) {
-            return (node, Action::Yield);
+            return Action::Yield;
         }
-        let mut edges = match job.claim.kind {
-            Kind::Shared | Kind::Prototype if state.failure_of(job.id).is_none() => &node.edges[..],
-            _ => &[],
-        };
-        while let Some(edge) = edges.get(job.edges_seen()) {
-            match self.find_input(state, job, edge) {
-                Input::Ready(object) if edge.kind != DependencyKind::Setter => {
-                    job.inputs.push(Some(object))
+        let mut edges = self.edges_left(state, job);
+        while let Some((edge, rest)) = edges.split_first() {
+            match edge.is_direct.then(|| self.find_input(state, job, edge)) {
+                Some(Input::Ready(object)) => {
+                    job.inputs.push(Some(object));
+                    edges = rest;
                 }
-                Input::Missing(claim, target)
-                    if edge.can_share_stack && state.push_dependency(job, claim) =>
-                {
-                    node = target;
-                    edges = if claim.kind == Kind::Fetch {
-                        &[]
-                    } else {
-                        &node.edges
-                    };
+                Some(Input::Missing(claim)) if state.push_dependency(job, claim) => {
+                    edges = self.edges_of(claim);
                 }
-                input => {
+                _ => {
                     job.inputs.push(None);
-                    if self.await_input(state, job, (edge, job.edges_seen() as u32 - 1), input) {
-                        return (node, Action::Yield);
-                    } else if state.failure_of(job.id).is_some() {
-                        break;
+                    if self.await_input(state, job, job.edges_seen() as u32 - 1) {
+                        return Action::Yield;
                     }
+                    edges = self.edges_left(state, job);
                 }
             }
         }
         loop {
             match state.action(job) {
-                Action::Retry(edge) if self.retry(state, job, node, edge) => {
-                    return (node, Action::Yield);
-                }
+                Action::Retry(edge) if self.await_input(state, job, edge) => return Action::Yield,
                 Action::Retry(_) => {}
-                action => return (node, action),
+                action => return action,
             }
         }
     }
 
     #[inline(always)]
-    fn find_input(&self, state: &mut State, job: &Job, edge: &Edge) -> Input<'a> {
-        let (up, bean) = (edge.target.up, edge.target.bean);
-        if edge.kind == DependencyKind::Provider
-            || edge.is_on_cycle && state.is_in_setter_cycle(job.id)
-        {
-            return Input::Unneeded;
+    fn edges_of(&self, claim: Claim) -> &'a [Edge] {
+        match claim.kind.has_steps() {
+            true => &self.plan.node(claim.bean).edges,
+            false => &[],
         }
+    }
+
+    /// A job that has failed has no use for them.
+    #[inline(always)]
+    fn edges_left(&self, state: &State, job: &Job) -> &'a [Edge] {
+        match state.failure_of(job.id) {
+            None => &self.edges_of(job.claim)[job.edges_seen()..],
+            Some(_) => &[],
+        }
+    }
+
+    #[inline(always)]
+    fn find_input(&self, state: &mut State, job: &Job, edge: &Edge) -> Input {
+        let (up, bean) = (edge.target.up, edge.target.bean);
         if edge.is_to_singleton
             && let Some(object) = self.engine.singleton(bean)
         {
             return Input::Ready(object);
         }
-        let node = self.plan.node_of(&edge.target);
-        let (kind, owner) = if up == 0 && node.scope == ScopeId::PROTOTYPE {
-            (Kind::Prototype, job.claim.owner)
-        } else if up == 0 && self.keeps(node) {
-            match state.find_for(job.id, bean) {
+        let (kind, owner) = match (up == 0).then(|| self.plan.node(bean)) {
+            Some(node) if node.scope == ScopeId::PROTOTYPE => (Kind::Prototype, job.claim.owner),
+            Some(node) if self.keeps(node) => match state.find_for(job.id, bean) {
                 Found::Ready(object) => return Input::Ready(object.clone()),
                 Found::Vacant if !node.is_seed() => (Kind::Shared, bean),
-                _ if self.is_unseeded(state, bean) => return Input::Ready(absent()),
                 _ => return Input::Unavailable,
-            }
-        } else if let Some(object) = self.find_elsewhere(state, job.id, edge, node) {
-            return Input::Ready(object);
-        } else {
-            (Kind::Fetch, job.claim.owner)
-        };
-        Input::Missing(
-            Claim {
-                bean,
-                owner,
-                up,
-                kind,
             },
-            node,
-        )
+            _ => match self.find_elsewhere(state, job.id, edge) {
+                Some(object) => return Input::Ready(object),
+                None => (Kind::Fetch, job.claim.owner),
+            },
+        };
+        Input::Missing(Claim {
+            bean,
+            owner,
+            up,
+            kind,
+        })
     }
 
     /// A bean of another scope, if it can be had under this store's lock.
     #[inline(never)]
-    fn find_elsewhere(
-        &self,
-        state: &mut State,
-        id: CreationId,
-        edge: &Edge,
-        node: &Node,
-    ) -> Option<Object> {
+    fn find_elsewhere(&self, state: &mut State, id: CreationId, edge: &Edge) -> Option<Object> {
         let (engine, bean) = (self.engine.ancestor(edge.target.up), edge.target.bean);
         let is_alone = || !state.frame(state.root_of(id).id).has_outer_scopes();
-        match node.reloadable {
+        match self.plan.node_of(&edge.target).reloadable {
             Some(index) if edge.target.up == 0 && self.scope == ScopeId::REQUEST && is_alone() => {
                 reloadable::in_request(engine, index, state)
             }
@@ -134,36 +115,37 @@ impl<'a> Resolver<'a> {
         }
     }
 
-    /// For an edge whose creation was cancelled. Returns whether a dependency goes first.
-    #[cold]
-    fn retry(&mut self, state: &mut State, job: &mut Job, node: &Node, index: u32) -> bool {
-        let edge = &node.edges[index as usize];
-        let input = self.find_input(state, job, edge);
-        self.await_input(state, job, (edge, index), input)
-    }
-
     /// For an edge that the job has passed without its bean. Returns whether a dependency goes first.
     #[inline(never)]
-    fn await_input(
-        &mut self,
-        state: &mut State,
-        job: &mut Job,
-        (edge, index): (&Edge, u32),
-        input: Input<'_>,
-    ) -> bool {
-        let waiter = (Waiter::Input(job.id, index), blocks(edge));
-        match input {
-            Input::Ready(object) if edge.kind == DependencyKind::Setter => {
-                state.hold_for_setter(job.id, index, object, &mut self.effects);
-            }
-            Input::Ready(object) => job.receive(index, Reference::published(object)),
-            Input::Missing(claim, _) => {
+    fn await_input(&mut self, state: &mut State, job: &mut Job, index: u32) -> bool {
+        let edge = &self.edges_of(job.claim)[index as usize];
+        if edge.kind == DependencyKind::Provider
+            || edge.is_on_cycle && state.is_in_setter_cycle(job.id)
+        {
+            return false;
+        }
+        let (bean, waiter) = (
+            edge.target.bean,
+            (Waiter::Input(job.id, index), blocks(edge)),
+        );
+        let object = match self.find_input(state, job, edge) {
+            Input::Ready(object) => object,
+            Input::Missing(claim) => {
                 let given = injection_point(self.plan, job.claim.bean, edge);
                 self.yield_to(state, job, claim, given, waiter);
                 return true;
             }
-            Input::Unavailable => self.wait_or_fail(state, job.id, edge.target.bean, waiter),
-            Input::Unneeded => {}
+            Input::Unavailable if self.is_unseeded(state, bean) => absent(),
+            Input::Unavailable => {
+                self.wait_or_fail(state, job.id, bean, waiter);
+                return false;
+            }
+        };
+        match edge.kind {
+            DependencyKind::Setter => {
+                state.hold_for_setter(job.id, index, object, &mut self.effects)
+            }
+            _ => job.receive(index, Reference::published(object)),
         }
         false
     }

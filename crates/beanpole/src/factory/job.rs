@@ -16,6 +16,7 @@ use crate::sync::{Mutex, OnceCell};
 
 /// What a creation makes.
 #[derive(Clone, Copy, PartialEq, Eq)]
+#[repr(u16)]
 pub(super) enum Kind {
     /// A bean of this scope, for everyone who asks.
     Shared,
@@ -25,6 +26,14 @@ pub(super) enum Kind {
     Fetch,
     /// Nothing: it needs a list of beans, as a start does.
     All,
+}
+
+impl Kind {
+    /// Whether it makes a bean, and so has that bean's edges and steps.
+    #[inline]
+    pub(super) fn has_steps(self) -> bool {
+        matches!(self, Self::Shared | Self::Prototype)
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -106,8 +115,8 @@ impl Stage {
 pub(super) enum Progress {
     /// A future is pending, and has the job's waker.
     Suspended,
-    /// It goes on when its store has what the next stage waits for.
-    Reached(Stage),
+    /// It has reached a [`stage`](Job::stage), and goes on when its store has what the next waits for.
+    Reached,
     Finished,
     /// With its [`error`](Job::error); or without one, since its creation has failed.
     Failed,
@@ -219,6 +228,7 @@ pub(super) struct Job {
     pub(super) steps: Steps,
     /// The one that is running. `None` before the first.
     pub(super) step: Option<Step>,
+    pub(super) stage: Stage,
     pub(super) pending: Option<Pending>,
     pub(super) callback: Option<Reusable<Call, Result<Output, Error>>>,
     pub(super) init_hooks_called: u32,
@@ -258,6 +268,7 @@ impl Job {
             first_input: 0,
             steps: Steps::NONE,
             step: None,
+            stage: Stage::Claimed,
             pending: None,
             callback: None,
             init_hooks_called: 0,

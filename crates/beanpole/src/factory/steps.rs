@@ -7,7 +7,6 @@ use std::any::Any;
 use std::sync::Arc;
 use std::task::{Context, Poll, ready};
 
-use tracing::span::EnteredSpan;
 use tracing::{Level, Span};
 
 use super::engine::Engine;
@@ -42,20 +41,14 @@ impl Job {
     /// Runs steps until one suspends or fails, the store has to be told, or none is left.
     #[inline]
     pub(super) fn run(&mut self, engine: &Arc<Engine>, node: &Node) -> Progress {
-        let is_watched = tracing::level_enabled!(Level::DEBUG) || node.scope == ScopeId::SINGLETON;
-        let span = is_watched.then(|| self.enter_span(engine, node)).flatten();
-        let progress = match user::call(|| Ok(self.run_steps(engine, node))) {
-            Ok(progress) => progress,
-            Err(panic) => self.fail_with(engine, panic),
-        };
-        if let Some(entered) = span {
-            drop(entered);
+        match tracing::level_enabled!(Level::DEBUG) || node.scope == ScopeId::SINGLETON {
+            true => self.run_in_span(engine, node),
+            false => self.run_steps(engine, node),
         }
-        progress
     }
 
     #[inline(never)]
-    fn enter_span(&mut self, engine: &Engine, node: &Node) -> Option<Box<EnteredSpan>> {
+    fn run_in_span(&mut self, engine: &Arc<Engine>, node: &Node) -> Progress {
         if self.step.is_none() {
             engine.record(self.claim.bean, &[Milestone::Began]);
             let (bean, scope) = (node.definition.name(), node.definition.scope().as_str());
@@ -63,29 +56,27 @@ impl Job {
                 Some(tracing::debug_span!("create", bean, scope)).filter(|it| !it.is_none());
             self.has_state = true;
         }
-        Some(Box::new(self.span.clone()?.entered()))
+        let _entered = self.span.clone().map(Span::entered);
+        self.run_steps(engine, node)
     }
 
-    #[inline]
+    #[inline(never)]
     fn run_steps(&mut self, engine: &Arc<Engine>, node: &Node) -> Progress {
-        if (self.has_state || self.steps.has_any_before(Step::Instantiate))
-            && let Some(stopped) = self.run_other_steps(engine, node)
-        {
-            return stopped;
-        }
-        if self.steps.take(Step::Instantiate) {
-            match self.instantiate(engine, node) {
-                Poll::Ready(Ok(())) => {}
-                Poll::Ready(Err(cause)) => return self.fail_with(engine, cause),
-                Poll::Pending => return Progress::Suspended,
+        let run = || {
+            if (self.has_state || self.steps.has_any_before(Step::Instantiate))
+                && let Some(stopped) = self.run_other_steps(engine, node)
+            {
+                return Ok(stopped);
             }
-        }
-        match self.steps.is_empty() {
-            true => Progress::Finished,
-            false => self
-                .run_other_steps(engine, node)
-                .unwrap_or(Progress::Finished),
-        }
+            if self.steps.take(Step::Instantiate)
+                && let Some(stopped) = self.instantiate(engine, node)
+            {
+                return Ok(stopped);
+            }
+            let stopped = (!self.steps.is_empty()).then(|| self.run_other_steps(engine, node));
+            Ok(stopped.flatten().unwrap_or(Progress::Finished))
+        };
+        user::call(run).unwrap_or_else(|panic| self.fail_with(engine, panic))
     }
 
     /// Runs steps until the factory is next or none is left. Says so if the job has to stop before.
@@ -104,7 +95,10 @@ impl Job {
             self.step = Some(step);
             match self.run_step(step, engine, node) {
                 Ok(None) => {}
-                Ok(Some(stage)) => return Some(Progress::Reached(stage)),
+                Ok(Some(stage)) => {
+                    self.stage = stage;
+                    return Some(Progress::Reached);
+                }
                 Err(cause) => return Some(self.fail_with(engine, cause)),
             }
         }
@@ -133,9 +127,9 @@ impl Job {
         )
     }
 
-    /// Calls the factory, and polls its future if it has one.
+    /// Calls the factory, and polls its future if it has one. Says so if the job has to stop.
     #[inline]
-    fn instantiate(&mut self, engine: &Arc<Engine>, node: &Node) -> Poll<Result<(), BoxError>> {
+    fn instantiate(&mut self, engine: &Arc<Engine>, node: &Node) -> Option<Progress> {
         self.step = Some(Step::Instantiate);
         let mut from = injector(
             engine,
@@ -143,26 +137,42 @@ impl Job {
             &mut self.inputs[self.first_input..],
             &mut self.scratch,
         );
-        let made = (node.definition.construct)(&mut from)?;
-        if let Some(scratch) = &mut self.scratch {
-            self.has_state = true;
-            scratch.ensure_arguments_used()?;
-        }
-        let mut making = match made {
-            Made::Ready(object) => {
-                drop(self.object.replace(object));
-                return Poll::Ready(Ok(()));
-            }
-            Made::Async(making) => making,
-            Made::Blocking(work) => on_blocking_pool(work),
+        let made = match (node.definition.construct)(&mut from) {
+            made if self.scratch.is_some() => self.check_arguments(made),
+            made => made,
         };
-        let polled = making
-            .as_mut()
-            .poll(&mut Context::from_waker(&self.waker), &mut self.object);
-        if polled.is_pending() {
-            (self.pending, self.has_state) = (Some(Pending::Factory(making)), true);
+        match made {
+            Ok(Made::Ready(object)) => drop(self.object.replace(object)),
+            Ok(Made::Async(making)) => return self.poll_factory(making, engine),
+            Ok(Made::Blocking(work)) => return self.poll_factory(on_blocking_pool(work), engine),
+            Err(cause) => return Some(self.fail_with(engine, cause)),
         }
-        polled
+        None
+    }
+
+    #[cold]
+    fn check_arguments(&mut self, made: Result<Made, BoxError>) -> Result<Made, BoxError> {
+        self.has_state = true;
+        let made = made?;
+        self.scratch
+            .get_or_insert_default()
+            .ensure_arguments_used()?;
+        Ok(made)
+    }
+
+    #[inline(always)]
+    fn poll_factory(&mut self, mut making: Making, engine: &Engine) -> Option<Progress> {
+        match making
+            .as_mut()
+            .poll(&mut Context::from_waker(&self.waker), &mut self.object)
+        {
+            Poll::Ready(Ok(())) => None,
+            Poll::Ready(Err(cause)) => Some(self.fail_with(engine, cause)),
+            Poll::Pending => {
+                (self.pending, self.has_state) = (Some(Pending::Factory(making)), true);
+                Some(Progress::Suspended)
+            }
+        }
     }
 
     /// Gives the stage that the bean has reached, if its store has to know.

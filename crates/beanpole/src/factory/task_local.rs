@@ -10,47 +10,50 @@ use std::task::{Context, Poll};
 use pin_project_lite::pin_project;
 
 use super::engine::Frame;
-use super::frame::CreationId;
-use crate::definition::BeanId;
+use super::frame::Caller;
 use crate::sync::thread_local;
 
 thread_local! {
     // As with tokio's task-locals, it is swapped in for each poll and out again afterwards.
     static FRAME: RefCell<Frame> = const { RefCell::new(Frame::EMPTY) };
-    // Every lookup of a singleton asks this, and a value with no destructor is quicker to read.
-    static HAS_CALLER: Cell<bool> = const { Cell::new(false) };
+    // The frame's caller. It is read and set far more often, and has no destructor to check for.
+    static CALLER: Cell<Option<Caller>> = const { Cell::new(None) };
 }
 
 /// The frame of the code that is running.
 #[inline]
 pub(super) fn current() -> Frame {
     let frame = FRAME.try_with(|frame| frame.borrow().clone());
-    frame.unwrap_or(Frame::EMPTY)
+    let mut frame = frame.unwrap_or(Frame::EMPTY);
+    *frame.caller_mut() = caller();
+    frame
+}
+
+#[inline]
+fn caller() -> Option<Caller> {
+    CALLER.try_with(Cell::get).ok().flatten()
 }
 
 /// Whether the code that is running is the factory or a hook of a shared bean.
 #[inline]
 pub(super) fn has_caller() -> bool {
-    HAS_CALLER.try_with(Cell::get).unwrap_or(false)
+    caller().is_some()
 }
 
 /// Makes `frame` current, and leaves in it the one that was.
 #[inline]
 pub(super) fn swap(frame: &mut Frame) {
     _ = FRAME.try_with(|current| {
-        _ = HAS_CALLER.try_with(|has_caller| has_caller.set(frame.caller().is_some()));
+        let caller = CALLER.try_with(|caller| caller.replace(frame.caller()));
         std::mem::swap(frame, &mut current.borrow_mut());
+        *frame.caller_mut() = caller.ok().flatten();
     });
 }
 
 /// Says which creation of the current frame's store is about to run.
 #[inline]
-pub(super) fn set_caller(creation: CreationId, bean: BeanId) {
-    _ = FRAME.try_with(|frame| {
-        if let Some(caller) = frame.borrow_mut().caller_mut() {
-            (caller.creation, caller.bean) = (Some(creation), bean);
-        }
-    });
+pub(super) fn set_caller(caller: Caller) {
+    _ = CALLER.try_with(|current| current.set(Some(caller)));
 }
 
 /// Holds the frame that was current, and puts it back.

@@ -193,7 +193,7 @@ impl Plan {
     }
 
     #[inline]
-    pub(crate) fn ancestor(&self, up: u16) -> &Self {
+    fn ancestor(&self, up: u16) -> &Self {
         (0..up).fold(self, |plan, _| plan.parent.as_deref().unwrap_or(plan))
     }
 

@@ -9,7 +9,7 @@ use super::creation::{Failure, Wait, WaitId, Waiter};
 use super::effects::Effects;
 use super::state::{Cycle, State};
 use crate::factory::frame::{CreationId, ScopeHandle};
-use crate::factory::job::{Kind, Stage};
+use crate::factory::job::Stage;
 use crate::graph;
 
 impl<S: ScopeHandle> State<S> {
@@ -117,7 +117,7 @@ impl<S: ScopeHandle> State<S> {
             let from = self
                 .wait(id)
                 .and_then(|it| Some(self.creations[it.from()?].claim()));
-            let from = from.filter(|from| matches!(from.kind, Kind::Shared | Kind::Prototype));
+            let from = from.filter(|from| from.kind.has_steps());
             beans.extend(from.map(|from| from.bean));
         }
         let (refused, failure) = (deadlock[at], Err(Failure::Circular(beans.into())));

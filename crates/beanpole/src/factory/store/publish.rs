@@ -113,15 +113,15 @@ impl<S: ScopeHandle> State<S> {
 
     /// Notes how far a running job has come.
     #[inline(never)]
-    pub(crate) fn report(&mut self, job: &Job, stage: Stage, effects: &mut Effects) {
-        if stage == Stage::Instantiated {
+    pub(crate) fn report(&mut self, job: &Job, effects: &mut Effects) {
+        if job.stage == Stage::Instantiated {
             self.creations[job.id].early_reference = job.object.clone().map(|object| Reference {
                 object,
                 on_cycle: true,
                 processors: job.processors.clone(),
             });
         }
-        self.reach(job.id, stage, effects);
+        self.reach(job.id, job.stage, effects);
     }
 
     /// For a job that has failed, or is on a cycle. The last of a cycle to end decides for all.

@@ -35,7 +35,7 @@ impl<S: ScopeHandle> State<S> {
                 } else {
                     &mut waiting
                 };
-                if matches!(claim.kind, Kind::Shared | Kind::Prototype) {
+                if claim.kind.has_steps() {
                     stalls.push(Stall {
                         bean: claim.bean,
                         awaited,
