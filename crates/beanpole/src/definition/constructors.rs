@@ -30,7 +30,7 @@ impl<T: Send + Sync + 'static> Bean<T> {
             Params::of::<P>(),
             Box::new(move |from| {
                 let future = factory.call(from.take()?);
-                Ok(Made::Async(making(future, |bean| Ok(share(bean)))))
+                Ok(making(from.room, future, |bean| Ok(share(bean))))
             }),
         )
     }
@@ -133,7 +133,10 @@ impl<T: Send + Sync + 'static> Bean<T> {
     {
         Self::with_constructor(
             params,
-            Box::new(move |from| Ok(Made::Async(making(factory(from)?, try_share)))),
+            Box::new(move |from| {
+                let future = factory(from)?;
+                Ok(making(from.room, future, try_share))
+            }),
         )
     }
 

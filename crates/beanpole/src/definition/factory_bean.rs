@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use async_trait::async_trait;
 
-use super::{Bean, Definition, Made, Object, Origin, Params, ScopeName, TypeKey, absent, making};
+use super::{Bean, Definition, Object, Origin, Params, ScopeName, TypeKey, absent, making};
 use crate::error::BoxError;
 
 /// A bean that makes another. `name` gives its product, and `&name` the factory itself.
@@ -74,7 +74,7 @@ impl<T: FactoryBean + ?Sized> Bean<T> {
                     let product = factory.produce().await?;
                     Ok(product.map_or_else(absent, |product| Arc::new(product) as Object))
                 };
-                Ok(Made::Async(making(product, |made| made)))
+                Ok(making(from.room, product, |made| made))
             }),
         );
         let product = product.flatten().definition;

@@ -6,7 +6,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::{Arguments, Cast, Definition, DependencyKind, Inject, InjectionPoint, Object};
-use super::{TypeKey, is_absent};
+use super::{Making, TypeKey, is_absent};
 use crate::error::{Error, ErrorKind, Fault};
 
 /// A bean's position in the plan of its context.
@@ -149,6 +149,8 @@ pub struct Injector<'a> {
     values: &'a mut [Option<Object>],
     /// Few beans need one, so it is made on demand.
     scratch: &'a mut Option<Box<Scratch>>,
+    /// For the future of an async factory.
+    pub(super) room: &'a mut Option<Making>,
     param: u32,
     edge: usize,
 }
@@ -162,6 +164,7 @@ impl<'a> Injector<'a> {
         direct: usize,
         values: &'a mut [Option<Object>],
         scratch: &'a mut Option<Box<Scratch>>,
+        room: &'a mut Option<Making>,
     ) -> Self {
         Self {
             host,
@@ -170,6 +173,7 @@ impl<'a> Injector<'a> {
             direct,
             values,
             scratch,
+            room,
             param: 0,
             edge: 0,
         }

@@ -1,5 +1,6 @@
 //! The user's functions for one bean, with their types erased.
 
+use std::any::Any;
 use std::pin::Pin;
 use std::sync::Arc;
 use std::task::{Context, Poll, ready};
@@ -10,25 +11,37 @@ use pin_project_lite::pin_project;
 use super::{Injector, Object};
 use crate::error::BoxError;
 
-/// The future of an async factory.
+/// The future of an async factory. Once it has given its bean, it holds nothing of the user's.
 pub(crate) type Making = Pin<Box<dyn MakeObject + Send>>;
 
-/// A future that leaves its bean where it is to stay. To return it and move it there stalls the
-/// CPU, for a twentieth of what a bean costs.
 pub(crate) trait MakeObject {
+    /// It leaves its bean where that is to stay. To return it and move it there stalls the CPU, for a
+    /// twentieth of what a bean costs.
     fn poll(
         self: Pin<&mut Self>,
         cx: &mut Context<'_>,
         bean: &mut Option<Object>,
     ) -> Poll<Result<(), BoxError>>;
+
+    /// Once it has given its bean: takes the future out of `next`, if that is one of its own type.
+    fn restart(self: Pin<&mut Self>, next: &mut dyn Any);
 }
 
+/// Leaves a factory's future in `room`. If an earlier call has left its own there, it takes no allocation.
 #[inline]
 pub(crate) fn making<Fut: Future + Send + 'static>(
+    room: &mut Option<Making>,
     future: Fut,
     then: impl Fn(Fut::Output) -> Result<Object, BoxError> + Send + 'static,
-) -> Making {
-    Box::pin(Then { future, then })
+) -> Made {
+    let mut next = Some(Then { future, then });
+    if let Some(earlier) = room {
+        earlier.as_mut().restart(&mut next);
+    }
+    if next.is_some() {
+        *room = Some(Box::pin(next));
+    }
+    Made::Async
 }
 
 pin_project! {
@@ -39,22 +52,35 @@ pin_project! {
     }
 }
 
-impl<Fut: Future, F: Fn(Fut::Output) -> Result<Object, BoxError>> MakeObject for Then<Fut, F> {
+impl<Fut, F> MakeObject for Option<Then<Fut, F>>
+where
+    Fut: Future + 'static,
+    F: Fn(Fut::Output) -> Result<Object, BoxError> + 'static,
+{
     fn poll(
-        self: Pin<&mut Self>,
+        mut self: Pin<&mut Self>,
         cx: &mut Context<'_>,
         bean: &mut Option<Object>,
     ) -> Poll<Result<(), BoxError>> {
-        let this = self.project();
-        drop(bean.replace((this.then)(ready!(this.future.poll(cx)))?));
+        if let Some(this) = self.as_mut().as_pin_mut().map(Then::project) {
+            drop(bean.replace((this.then)(ready!(this.future.poll(cx)))?));
+            self.set(None);
+        }
         Poll::Ready(Ok(()))
+    }
+
+    fn restart(mut self: Pin<&mut Self>, next: &mut dyn Any) {
+        if let Some(next) = next.downcast_mut::<Self>() {
+            self.set(next.take());
+        }
     }
 }
 
 /// What calling a factory gives.
 pub(crate) enum Made {
     Ready(Object),
-    Async(Making),
+    /// Its future is in the injector's [`room`](Injector::room).
+    Async,
     Blocking(Box<dyn FnOnce() -> Result<Object, BoxError> + Send>),
 }
 

@@ -99,11 +99,13 @@ impl<Of: Copy + Eq, T> Arena<Of, T> {
 
     /// Gives an entry that is in use a new key, and so makes the old one stale.
     #[inline]
-    pub(super) fn renew(&mut self, key: Key<Of>) -> Key<Of> {
-        let new = Key::new(self.serial, key.index());
-        self.entries[key.index() as usize].key = Some(new);
-        self.serial = self.serial.wrapping_add(2);
-        new
+    pub(super) fn renew(&mut self, key: Key<Of>) -> (Key<Of>, &mut T) {
+        let (new, entry) = (
+            Key::new(self.serial, key.index()),
+            &mut self.entries[key.index() as usize],
+        );
+        (entry.key, self.serial) = (Some(new), self.serial.wrapping_add(2));
+        (new, &mut entry.value)
     }
 
     /// Frees an entry that is in use, and gives a last look at it.

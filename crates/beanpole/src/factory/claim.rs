@@ -183,7 +183,9 @@ impl<'a> Resolver<'a> {
             next += 1;
         }
         let ids: Vec<_> = members.iter().map(|it| it.0).collect();
-        self.effects.runnable.extend(ids[1..].iter().rev());
+        for &member in ids[1..].iter().rev() {
+            self.effects.runnable.push(member);
+        }
         state.add_setter_cycle(ids, &waits, &mut self.effects);
         (members[position(wanted)].0, first)
     }

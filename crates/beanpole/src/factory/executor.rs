@@ -27,7 +27,7 @@ use crate::sync::{MutexGuard, Ordering, has_budget_remaining, unless};
 pub(super) type Locked<'a> = MutexGuard<'a, State>;
 
 /// After so many creations a worker leaves its thread to other tasks.
-const TURNS_PER_POLL: usize = 128;
+const TURNS_PER_POLL: u64 = 128;
 
 /// On whose behalf the loop turns, which decides when it stops.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -100,25 +100,43 @@ impl<'a> Executor<'a> {
         }
     }
 
-    /// Runs `first`, and then whatever else is the poller's to run.
+    /// Runs `id`, and then whatever else is the poller's to run.
     pub(super) fn run(
         &mut self,
         mut state: Locked<'a>,
-        mut first: Option<CreationId>,
+        mut id: CreationId,
         poller: Poller,
     ) -> Locked<'a> {
-        let mut turns = 0;
-        while let Some(id) = first.take().or_else(|| self.next(&mut state, poller))
-            && let Some(job) = state.take_job(id)
-        {
-            self.enter_frame(state.root_of(id).id, &state);
-            state = self.advance(state, job, poller);
-            turns += 1;
-            if self.must_yield || poller == Poller::Worker && turns == TURNS_PER_POLL {
+        for turn in 1.. {
+            if let Some(job) = state.take_job(id) {
+                self.enter_frame(state.root_of(id).id, &state);
+                state = self.advance(state, job, poller);
+            }
+            if self.must_yield || poller == Poller::Worker && turn == TURNS_PER_POLL {
                 break;
             }
+            let Some(next) = self.next(&mut state, poller) else {
+                break;
+            };
+            id = next;
         }
         state
+    }
+
+    /// Runs what is queued. A caller leaves what is woken from now on for its next poll, so a busy
+    /// factory cannot keep its task from yielding.
+    #[inline]
+    pub(super) fn run_queued(&mut self, mut state: Locked<'a>, poller: Poller) -> Locked<'a> {
+        let runnable = &mut self.resolver.effects.runnable;
+        match poller {
+            Poller::Lookup(lookup) => state.take_queued(Some(lookup), runnable),
+            Poller::Closer | Poller::FailedOnly => state.take_queued(None, runnable),
+            Poller::Worker => {}
+        }
+        match self.next(&mut state, poller) {
+            Some(first) => self.run(state, first, poller),
+            None => state,
+        }
     }
 
     #[inline]
@@ -404,8 +422,7 @@ impl StoreRef {
             let mut executor = Executor::new(self);
             let mut state = executor.lock();
             if state.polled_by() == PolledBy::Callers && !done(&state) {
-                state.take_queued(None, &mut executor.resolver.effects);
-                state = executor.run(state, None, Poller::Closer);
+                state = executor.run_queued(state, Poller::Closer);
             }
             let is_done = done(&state);
             if !is_done {
@@ -441,7 +458,7 @@ impl Worker {
             let mut executor = Executor::new(store);
             let mut state = executor.lock();
             state.start_worker();
-            state = executor.run(state, None, Poller::Worker);
+            state = executor.run_queued(state, Poller::Worker);
             let stays = state.park_worker(cx.waker(), &mut executor.resolver.effects);
             executor.unlock(state);
             stays
@@ -463,8 +480,7 @@ impl Drop for Worker {
             let mut state = executor.lock();
             if state.lose_worker() {
                 state.cancel_all(&mut executor.resolver.effects);
-                state.take_queued(None, &mut executor.resolver.effects);
-                state = executor.run(state, None, Poller::FailedOnly);
+                state = executor.run_queued(state, Poller::FailedOnly);
             }
             executor.unlock(state);
         }

@@ -2,18 +2,40 @@
 
 use std::sync::Arc;
 
+use futures::future::BoxFuture;
+
 use super::current_scope::{self, MissingKey};
 use super::engine::{Engine, Frame, PooledStore};
-use super::fetch::{Get, Lookup};
-use super::job::{Given, Kind};
+use super::fetch::Fetch;
+use super::job::{Given, Kind, Reference};
 use super::reloadable;
+use super::store_lookup::Lookup;
 use super::store_ref::StoreRef;
+use super::task_local;
 use crate::definition::BeanId;
+use crate::error::Error;
 use crate::plan::ScopeId;
 
-impl Get for Arc<Engine> {
+impl Fetch for Arc<Engine> {
+    fn begin_fetch(
+        &self,
+        bean: BeanId,
+        given: Given,
+        since: u64,
+    ) -> BoxFuture<'static, Result<Reference, Error>> {
+        Box::pin(self.look_up(bean, &mut task_local::current(), given, since))
+    }
+}
+
+impl Engine {
     #[inline]
-    fn look_up(&self, bean: BeanId, frame: &mut Frame, given: Given, since: u64) -> Lookup {
+    pub(super) fn look_up(
+        self: &Arc<Self>,
+        bean: BeanId,
+        frame: &mut Frame,
+        given: Given,
+        since: u64,
+    ) -> Lookup {
         let node = self.plan.node(bean);
         let (store, kind) = match node.scope {
             ScopeId::REQUEST => return in_scope(self, bean, frame, given, since),
@@ -49,7 +71,7 @@ fn in_scope(
     let kind = engine.plan.node(bean).scope;
     let scope = match current_scope::current(engine, kind, bean, frame) {
         Ok(scope) => scope,
-        Err(error) => return Lookup::Ready(Err(error)),
+        Err(error) => return Lookup::failed(error),
     };
     if kind != ScopeId::REQUEST {
         if scope.store().lock().ready(bean).is_none() {
@@ -77,23 +99,18 @@ fn in_custom_scope(
         return in_scope(engine, bean, frame, given, since);
     }
     let (engine, mut frame) = (Arc::clone(engine), frame.clone());
-    Lookup::Pending(Box::pin(async move {
+    Lookup::Boxed(Box::pin(async move {
         for MissingKey {
             engine,
             bean,
             is_required,
         } in keys
         {
-            match in_scope(&engine, bean, &mut frame.clone(), None, since)
-                .result()
-                .await
-            {
+            match in_scope(&engine, bean, &mut frame.clone(), None, since).await {
                 Err(error) if is_required => return Err(error),
                 _ => {}
             }
         }
-        in_scope(&engine, bean, &mut frame, given, since)
-            .result()
-            .await
+        in_scope(&engine, bean, &mut frame, given, since).await
     }))
 }

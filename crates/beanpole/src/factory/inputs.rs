@@ -26,17 +26,19 @@ impl<'a> Resolver<'a> {
     /// stack, up to the first bean that has none left.
     #[inline(never)]
     pub(super) fn resolve_inputs(&mut self, state: &mut State, job: &mut Job) -> Action {
-        if job.claim.kind == Kind::All && self.claim_eager_bean(state, job) {
+        let mut is_split = state.is_split(job.id);
+        if is_split && job.claim.kind == Kind::All && self.claim_eager_bean(state, job) {
             return Action::Yield;
         }
-        let mut edges = self.edges_left(state, job);
+        let mut edges = self.edges_left(state, job, is_split);
         while let Some((edge, rest)) = edges.split_first() {
             match edge.is_direct.then(|| self.find_input(state, job, edge)) {
                 Some(Input::Ready(object)) => {
                     job.inputs.push(Some(object));
                     edges = rest;
                 }
-                Some(Input::Missing(claim)) if state.push_dependency(job, claim) => {
+                Some(Input::Missing(claim)) if !is_split => {
+                    state.push_dependency(job, claim);
                     edges = self.edges_of(claim);
                 }
                 _ => {
@@ -44,9 +46,13 @@ impl<'a> Resolver<'a> {
                     if self.await_input(state, job, job.edges_seen() as u32 - 1) {
                         return Action::Yield;
                     }
-                    edges = self.edges_left(state, job);
+                    is_split = state.is_split(job.id);
+                    edges = self.edges_left(state, job, is_split);
                 }
             }
+        }
+        if !is_split {
+            return Action::Run;
         }
         loop {
             match state.action(job) {
@@ -67,10 +73,10 @@ impl<'a> Resolver<'a> {
 
     /// A job that has failed has no use for them.
     #[inline(always)]
-    fn edges_left(&self, state: &State, job: &Job) -> &'a [Edge] {
-        match state.failure_of(job.id) {
-            None => &self.edges_of(job.claim)[job.edges_seen()..],
-            Some(_) => &[],
+    fn edges_left(&self, state: &State, job: &Job, is_split: bool) -> &'a [Edge] {
+        match is_split && state.failure_of(job.id).is_some() {
+            false => &self.edges_of(job.claim)[job.edges_seen()..],
+            true => &[],
         }
     }
 

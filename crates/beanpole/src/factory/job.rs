@@ -126,25 +126,45 @@ pub(super) enum Progress {
 #[derive(Clone)]
 pub(super) struct Reference {
     pub(super) object: Object,
-    /// It came unpublished, so it and whoever waited lie on one cycle.
-    pub(super) on_cycle: bool,
-    /// For an early reference, the processors that get to see it first.
-    pub(super) processors: Option<Arc<Processors>>,
+    pub(super) source: Source,
+}
+
+#[derive(Clone)]
+pub(super) enum Source {
+    Published,
+    /// It came unpublished, so it and whoever waited lie on one cycle. An early reference has the
+    /// processors that get to see it first.
+    Cycle(Option<Arc<Processors>>),
 }
 
 impl Reference {
     #[inline]
     pub(super) fn new(object: Object, on_cycle: bool) -> Self {
-        Self {
-            object,
-            on_cycle,
-            processors: None,
-        }
+        let source = if on_cycle {
+            Source::Cycle(None)
+        } else {
+            Source::Published
+        };
+        Self { object, source }
     }
 
     #[inline]
     pub(super) fn published(object: Object) -> Self {
         Self::new(object, false)
+    }
+
+    #[inline]
+    pub(super) fn is_on_cycle(&self) -> bool {
+        matches!(self.source, Source::Cycle(_))
+    }
+
+    /// Those that have yet to see it.
+    #[inline]
+    pub(super) fn processors(&self) -> Option<&Arc<Processors>> {
+        match &self.source {
+            Source::Published => None,
+            Source::Cycle(processors) => processors.as_ref(),
+        }
     }
 }
 
@@ -192,7 +212,8 @@ pub(super) type Given = Option<Box<Scratch>>;
 
 /// The future of the step that is running.
 pub(super) enum Pending {
-    Factory(Making),
+    /// It is in [`Job::factories`].
+    Factory,
     Hook(BoxFuture<'static, Result<(), BoxError>>),
     /// It is in [`Job::callback`].
     Callback,
@@ -230,6 +251,8 @@ pub(super) struct Job {
     pub(super) step: Option<Step>,
     pub(super) stage: Stage,
     pub(super) pending: Option<Pending>,
+    /// The futures of async factories, by bean. Most often each is there from an earlier request.
+    pub(super) factories: [Option<Making>; 8],
     pub(super) callback: Option<Reusable<Call, Result<Output, Error>>>,
     pub(super) init_hooks_called: u32,
     /// One for each edge that it has been through, after those of the beans below on its stack.
@@ -270,6 +293,7 @@ impl Job {
             step: None,
             stage: Stage::Claimed,
             pending: None,
+            factories: Default::default(),
             callback: None,
             init_hooks_called: 0,
             inputs: Vec::new(),
@@ -301,7 +325,7 @@ impl Job {
 
     /// Takes the bean that it has waited for on an edge.
     pub(super) fn receive(&mut self, edge: u32, input: Reference) {
-        if input.on_cycle {
+        if input.is_on_cycle() {
             self.from_cycle.push((edge, input));
             self.has_state = true;
         } else {

@@ -8,8 +8,8 @@ use std::sync::Arc;
 use futures::future::try_join_all;
 
 use super::engine::{Engine, EngineState, Frame, ScopeRef};
-use super::fetch::{Get, Lookup};
 use super::job::{Given, Reference};
+use super::store_lookup::Lookup;
 use super::store_ref::StoreRef;
 use super::task_local;
 use crate::definition::{AnyBean, Arguments, BeanId, Object, Scratch, Target, TypeKey, is_absent};
@@ -41,7 +41,7 @@ impl Engine {
         let mut frame = task_local::current();
         if let Some(scope) = scope {
             if scope.store().is_closed() {
-                return Lookup::Ready(Err(self.closed(scope.kind(), bean)));
+                return Lookup::failed(self.closed(scope.kind(), bean));
             }
             scope.enter_in(&mut frame);
         }
@@ -51,7 +51,7 @@ impl Engine {
         if self.plan.node(bean).scope == ScopeId::PROTOTYPE
             && let Err(beans) = frame.enter_prototype((self.singletons.id(), bean))
         {
-            return Lookup::Ready(Err(self.plan.circular(&beans)));
+            return Lookup::failed(self.plan.circular(&beans));
         }
         if frame.must_not_wait() {
             return self.look_up_without_waiting(bean, &mut frame, given);
@@ -77,13 +77,13 @@ impl Engine {
         given: Given,
     ) -> Lookup {
         match self.look_up(bean, frame, given, self.failures_so_far()) {
-            Lookup::Pending(_) => Lookup::Ready(Err(self.would_wait(bean))),
-            lookup => lookup,
+            ready @ Lookup::Ready(_) => ready,
+            _ => Lookup::failed(self.would_wait(bean)),
         }
     }
 
     async fn object(self: &Arc<Self>, bean: BeanId) -> Result<Object, Error> {
-        match self.begin(bean, None, None).result().await {
+        match self.begin(bean, None, None).await {
             Ok(reference) => Ok(reference.object),
             Err(error) => Err(self.plan.traced(Some(bean), error)),
         }
@@ -141,7 +141,7 @@ impl Engine {
         ask: Ask<'_>,
     ) -> Result<Arc<T>, Error> {
         let lookup = self.begin(target.bean, ask.scope, Scratch::of(ask.arguments));
-        self.cast(target, lookup.result().await)
+        self.cast(target, lookup.await)
     }
 
     /// A `Weak` of the published singleton with this type of its own. A bean's factory gets none,
@@ -166,11 +166,7 @@ impl Engine {
             };
             return Box::pin(self.get(ask)).await;
         };
-        let found = match self.begin(target.bean, scope, None) {
-            Lookup::Ready(found) => found,
-            Lookup::Pending(future) => future.await,
-        };
-        self.cast(target, found)
+        self.cast(target, self.begin(target.bean, scope, None).await)
     }
 
     pub(crate) async fn get<T: ?Sized + 'static>(

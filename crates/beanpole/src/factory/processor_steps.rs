@@ -117,18 +117,18 @@ impl Job {
         if self
             .from_cycle
             .iter()
-            .any(|(_, it)| it.processors.is_some())
+            .any(|(_, it)| it.processors().is_some())
         {
             let received = std::mem::take(&mut self.from_cycle);
             self.pending = Some(Pending::Processors(Box::pin(process_all(received))));
         }
         for (edge, input) in self.from_cycle.drain(..) {
-            self.inputs[self.first_input + edge as usize] = Some(input.object);
-            if input.on_cycle {
+            if input.is_on_cycle() {
                 let on_cycle = &mut self.scratch.get_or_insert_default().on_cycle;
                 let at = on_cycle.partition_point(|&other| other < edge as usize);
                 on_cycle.insert(at, edge as usize);
             }
+            self.inputs[self.first_input + edge as usize] = Some(input.object);
         }
     }
 }

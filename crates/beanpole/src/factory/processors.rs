@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::engine::{Engine, Frame};
-use super::job::{Call, Callback, Output, Processors, Reference};
+use super::job::{Call, Callback, Output, Processors, Reference, Source};
 use super::task_local::{self, in_frame};
 use crate::definition::{AnyBean, BeanId, Definition, Object, Population};
 use crate::error::{BoxError, Error, ErrorKind, Fault, user};
@@ -146,10 +146,13 @@ impl Processors {
 
 impl Reference {
     /// Lets the processors see an early reference before its taker gets it.
-    pub(super) async fn processed(mut self) -> Result<Self, Error> {
-        if let Some(processors) = self.processors.take() {
-            self.object = Box::pin(processors.early_reference(self.object)).await?;
-        }
-        Ok(self)
+    pub(super) async fn processed(self) -> Result<Self, Error> {
+        let Source::Cycle(Some(processors)) = self.source else {
+            return Ok(self);
+        };
+        Ok(Self::new(
+            Box::pin(processors.early_reference(self.object)).await?,
+            true,
+        ))
     }
 }

@@ -167,7 +167,7 @@ impl NextGeneration {
             None,
             engine.failures_so_far(),
         );
-        (all.result().await.map(drop)).map_err(|error| engine.plan.traced(None, error))
+        (all.await.map(drop)).map_err(|error| engine.plan.traced(None, error))
     }
 
     /// A timeout that names the beans in creation.

@@ -3,7 +3,6 @@
 use std::sync::Arc;
 
 use super::engine::Engine;
-use super::fetch::Get;
 use super::job::Kind;
 use super::store::SLOW;
 use super::store_ref::StoreRef;
@@ -53,7 +52,7 @@ impl Engine {
             None,
             self.failures_so_far(),
         );
-        all.result().await.map(drop)
+        all.await.map(drop)
     }
 
     async fn start_one_by_one(self: &Arc<Self>) -> Result<(), Error> {
@@ -67,7 +66,7 @@ impl Engine {
                     None,
                     self.failures_so_far(),
                 );
-                lookup.result().await?;
+                lookup.await?;
             }
         }
         Ok(())

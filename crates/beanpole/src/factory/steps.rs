@@ -10,7 +10,7 @@ use std::task::{Context, Poll, ready};
 use tracing::{Level, Span};
 
 use super::engine::Engine;
-use super::job::{Callback, Given, Job, Pending, Progress, Stage};
+use super::job::{Callback, Job, Pending, Progress, Stage};
 use super::task_local;
 use super::timing::Milestone;
 use crate::definition::{self, Definition, Host, Injector, Made, Making, making};
@@ -68,15 +68,13 @@ impl Job {
             {
                 return Ok(stopped);
             }
-            if self.steps.take(Step::Instantiate)
-                && let Some(stopped) = self.instantiate(engine, node)
-            {
-                return Ok(stopped);
+            if self.steps.take(Step::Instantiate) && self.instantiate(engine, node)?.is_pending() {
+                return Ok(Progress::Suspended);
             }
             let stopped = (!self.steps.is_empty()).then(|| self.run_other_steps(engine, node));
             Ok(stopped.flatten().unwrap_or(Progress::Finished))
         };
-        user::call(run).unwrap_or_else(|panic| self.fail_with(engine, panic))
+        user::call(run).unwrap_or_else(|cause| self.fail_with(engine, cause))
     }
 
     /// Runs steps until the factory is next or none is left. Says so if the job has to stop before.
@@ -109,9 +107,7 @@ impl Job {
     fn poll_pending(&mut self, engine: &Engine) -> Poll<Result<(), Error>> {
         let cx = &mut Context::from_waker(&self.waker);
         let done = match (&mut self.pending, &mut self.callback) {
-            (Some(Pending::Factory(factory)), _) => {
-                ready!(factory.as_mut().poll(cx, &mut self.object))
-            }
+            (Some(Pending::Factory), _) => ready!(self.poll_factory()),
             (Some(Pending::Hook(hook)), _) => ready!(hook.as_mut().poll(cx)),
             (Some(Pending::Callback), Some(call)) => {
                 return call.as_mut().poll(cx).map_ok(|it| self.take_output(it));
@@ -127,52 +123,69 @@ impl Job {
         )
     }
 
-    /// Calls the factory, and polls its future if it has one. Says so if the job has to stop.
+    /// Calls the factory, and polls its future if it has one.
     #[inline]
-    fn instantiate(&mut self, engine: &Arc<Engine>, node: &Node) -> Option<Progress> {
+    fn instantiate(&mut self, engine: &Arc<Engine>, node: &Node) -> Poll<Result<(), BoxError>> {
         self.step = Some(Step::Instantiate);
-        let mut from = injector(
-            engine,
-            node,
-            &mut self.inputs[self.first_input..],
-            &mut self.scratch,
-        );
-        let made = match (node.definition.construct)(&mut from) {
-            made if self.scratch.is_some() => self.check_arguments(made),
-            made => made,
-        };
-        match made {
-            Ok(Made::Ready(object)) => drop(self.object.replace(object)),
-            Ok(Made::Async(making)) => return self.poll_factory(making, engine),
-            Ok(Made::Blocking(work)) => return self.poll_factory(on_blocking_pool(work), engine),
-            Err(cause) => return Some(self.fail_with(engine, cause)),
-        }
-        None
-    }
-
-    #[cold]
-    fn check_arguments(&mut self, made: Result<Made, BoxError>) -> Result<Made, BoxError> {
-        self.has_state = true;
-        let made = made?;
-        self.scratch
-            .get_or_insert_default()
-            .ensure_arguments_used()?;
-        Ok(made)
-    }
-
-    #[inline(always)]
-    fn poll_factory(&mut self, mut making: Making, engine: &Engine) -> Option<Progress> {
-        match making
-            .as_mut()
-            .poll(&mut Context::from_waker(&self.waker), &mut self.object)
-        {
-            Poll::Ready(Ok(())) => None,
-            Poll::Ready(Err(cause)) => Some(self.fail_with(engine, cause)),
-            Poll::Pending => {
-                (self.pending, self.has_state) = (Some(Pending::Factory(making)), true);
-                Some(Progress::Suspended)
+        let blocking_work = match (node.definition.construct)(&mut self.injector(engine, node))? {
+            Made::Ready(object) => {
+                drop(self.object.replace(object));
+                return Poll::Ready(self.ensure_arguments_used());
             }
+            Made::Async => None,
+            Made::Blocking(work) => Some(work),
+        };
+        self.ensure_arguments_used()?;
+        if let Some(work) = blocking_work {
+            on_blocking_pool(&mut self.factories[self.room()], work);
         }
+        let polled = self.poll_factory();
+        if polled.is_pending() {
+            (self.pending, self.has_state) = (Some(Pending::Factory), true);
+        }
+        polled
+    }
+
+    #[inline]
+    fn ensure_arguments_used(&mut self) -> Result<(), BoxError> {
+        let Some(scratch) = &mut self.scratch else {
+            return Ok(());
+        };
+        self.has_state = true;
+        scratch.ensure_arguments_used()
+    }
+
+    /// Its bean's place among [`factories`](Self::factories).
+    #[inline]
+    fn room(&self) -> usize {
+        self.claim.bean.index() % self.factories.len()
+    }
+
+    #[inline]
+    fn poll_factory(&mut self) -> Poll<Result<(), BoxError>> {
+        match &mut self.factories[self.room()] {
+            Some(factory) => factory
+                .as_mut()
+                .poll(&mut Context::from_waker(&self.waker), &mut self.object),
+            None => Poll::Ready(Ok(())),
+        }
+    }
+
+    #[inline]
+    fn injector<'a>(&'a mut self, engine: &'a Arc<Engine>, node: &'a Node) -> Injector<'a> {
+        let (room, inputs) = (
+            &mut self.factories[self.room()],
+            &mut self.inputs[self.first_input..],
+        );
+        Injector::new(
+            engine,
+            &node.definition,
+            &node.edges,
+            node.direct,
+            inputs,
+            &mut self.scratch,
+            room,
+        )
     }
 
     /// Gives the stage that the bean has reached, if its store has to know.
@@ -195,15 +208,7 @@ impl Job {
                 engine.record(self.claim.bean, &[Milestone::Instantiated]);
                 return Ok(Some(Stage::Instantiated));
             }
-            Step::FillLateCells => {
-                injector(
-                    engine,
-                    node,
-                    &mut self.inputs[self.first_input..],
-                    &mut self.scratch,
-                )
-                .fill_late()?;
-            }
+            Step::FillLateCells => self.injector(engine, node).fill_late()?,
             Step::CallSetters => self.apply(&lifecycle.setters, engine, node)?,
             Step::Populated => return Ok(Some(Stage::Populated)),
             Step::AwaitCycle => return Ok(Some(Stage::CyclePopulated)),
@@ -248,16 +253,17 @@ impl Job {
         engine: &Arc<Engine>,
         node: &Node,
     ) -> Result<(), BoxError> {
-        let mut from = injector(
+        let raw = (self.raw.as_mut()).filter(|_| self.step == Some(Step::CallSetters));
+        let (inputs, room) = (&mut self.inputs[self.first_input..], &mut None);
+        let mut from = Injector::new(
             engine,
-            node,
-            &mut self.inputs[self.first_input..],
+            &node.definition,
+            &node.edges,
+            node.direct,
+            inputs,
             &mut self.scratch,
+            room,
         );
-        let raw = self
-            .raw
-            .as_mut()
-            .filter(|_| self.step == Some(Step::CallSetters));
         if let Some(object) = raw.or(self.object.as_mut()) {
             for step in steps {
                 (step.apply)(object, from.seek(step.first_param))?;
@@ -307,6 +313,9 @@ impl Job {
     #[inline(never)]
     fn drop_state(&mut self) {
         (self.init_hooks_called, self.beans_seen) = (0, 0);
+        if self.object.is_none() {
+            user::let_go(self.factories[self.room()].take());
+        }
         if self.pending.is_some() {
             user::let_go((self.pending.take(), self.callback.take()));
         }
@@ -328,27 +337,13 @@ fn let_go(input: Object) {
     user::let_go(input);
 }
 
-#[inline]
-fn injector<'a>(
-    engine: &'a Arc<Engine>,
-    node: &'a Node,
-    inputs: &'a mut [Option<Object>],
-    scratch: &'a mut Given,
-) -> Injector<'a> {
-    Injector::new(
-        engine,
-        &node.definition,
-        &node.edges,
-        node.direct,
-        inputs,
-        scratch,
-    )
-}
-
 #[cold]
-fn on_blocking_pool(work: Box<dyn FnOnce() -> Result<Object, BoxError> + Send>) -> Making {
+fn on_blocking_pool(
+    room: &mut Option<Making>,
+    work: Box<dyn FnOnce() -> Result<Object, BoxError> + Send>,
+) {
     let (mut frame, span) = (task_local::current(), Span::current());
     let work = move || span.in_scope(|| task_local::enter(&mut frame, || user::call(work)));
     let running = spawn_blocking(work);
-    making(running, |made| made?)
+    making(room, running, |made| made?);
 }

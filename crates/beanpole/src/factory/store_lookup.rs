@@ -4,22 +4,54 @@ use std::pin::Pin;
 use std::sync::Arc;
 use std::task::{Context, Poll, ready};
 
-use futures::future::BoxFuture;
+use futures::future::{BoxFuture, Ready, ready};
 
 use super::claim::Resolver;
 use super::engine::{Engine, EngineState, Frame};
 use super::executor::{Executor, Poller};
-use super::fetch::Lookup;
 use super::frame::{Caller, StoreId};
 use super::job::{Claim, Given, Kind, LookupId, Reference};
 use super::slow_lookups::{BlockedCreation, SlowLookup};
 use super::store::{Failure, Found, PolledBy, SLOW, WaitResult, Waiter};
 use super::store_ref::StoreRef;
 use super::ticks::Tick;
-use crate::definition::BeanId;
+use crate::definition::{BeanId, Object};
 use crate::error::Error;
 use crate::plan::Plan;
 use crate::sync::{sleep, unless};
+
+/// A lookup that has begun. It is withdrawn if it is dropped.
+pub(super) enum Lookup {
+    Ready(Ready<Result<Reference, Error>>),
+    Waiting(Waiting),
+    Boxed(BoxFuture<'static, Result<Reference, Error>>),
+}
+
+impl Lookup {
+    #[inline]
+    pub(super) fn ready(object: Object) -> Self {
+        Self::Ready(ready(Ok(Reference::published(object))))
+    }
+
+    pub(super) fn failed(error: Error) -> Self {
+        Self::Ready(ready(Err(error)))
+    }
+}
+
+impl Future for Lookup {
+    type Output = Result<Reference, Error>;
+
+    #[inline]
+    fn poll(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
+        loop {
+            *self = match &mut *self {
+                Self::Ready(result) => return Pin::new(result).poll(cx),
+                Self::Waiting(waiting) => ready!(waiting.poll(cx)),
+                Self::Boxed(future) => return future.as_mut().poll(cx),
+            };
+        }
+    }
+}
 
 impl StoreRef {
     /// Takes a bean, claims it, or begins to wait for it, in one step. Then it runs what it can.
@@ -76,7 +108,7 @@ impl StoreRef {
                     .claim(&mut state, claim, &root, given, waiter);
                 match polled_by {
                     PolledBy::Callers => {
-                        state = executor.run(state, Some(first), Poller::Lookup(root.id))
+                        state = executor.run(state, first, Poller::Lookup(root.id))
                     }
                     PolledBy::Workers => executor.resolver.effects.runnable.push(first),
                 }
@@ -91,39 +123,54 @@ impl StoreRef {
             (root.id, result)
         };
         match result {
-            Some(Ok(reference)) if reference.processors.is_none() => Lookup::Ready(Ok(reference)),
             Some(result) => self.conclude(bean, result, contingency),
-            None => Lookup::Pending(Box::pin(PendingLookup::new(
-                self,
+            None => Lookup::Waiting(Waiting {
+                store: self,
                 bean,
-                lookup,
+                lookup: Some(lookup),
+                was_polled: false,
                 contingency,
-            ))),
+                tick: Tick::default(),
+                watch: None,
+            }),
         }
     }
 
     /// What a lookup's caller gets for the store's answer.
-    #[inline(never)]
+    #[inline]
     fn conclude(
         &self,
         bean: BeanId,
         result: WaitResult,
         contingency: Option<Box<Contingency>>,
     ) -> Lookup {
-        match (result, contingency.and_then(|it| it.retry)) {
-            (Ok(reference), _) if reference.processors.is_none() => Lookup::Ready(Ok(reference)),
-            (Ok(early), _) => Lookup::Pending(Box::pin(early.processed())),
-            (Err(Failure::Cancelled), Some((mut frame, given))) => {
-                let store = self.clone();
-                Lookup::Pending(Box::pin(async move {
-                    let since = store.engine().failures_so_far();
-                    store
-                        .look_up((bean, Kind::Shared), &mut frame, given, since)
-                        .result()
-                        .await
-                }))
+        match result {
+            Ok(reference) if reference.processors().is_none() => {
+                Lookup::Ready(ready(Ok(reference)))
             }
-            (Err(failure), _) => Lookup::Ready(Err(self.error_of(failure, bean))),
+            Ok(early) => Lookup::Boxed(Box::pin(early.processed())),
+            Err(failure) => self.retry_or_fail(bean, failure, contingency),
+        }
+    }
+
+    #[cold]
+    fn retry_or_fail(
+        &self,
+        bean: BeanId,
+        failure: Failure,
+        contingency: Option<Box<Contingency>>,
+    ) -> Lookup {
+        let (store, engine) = (self.clone(), self.engine());
+        match (failure, contingency.and_then(|it| it.retry)) {
+            (Failure::Error(error), _) => Lookup::failed(error),
+            (Failure::Circular(beans), _) => Lookup::failed(engine.plan.circular(&beans)),
+            (Failure::Cancelled, None) => Lookup::failed(engine.cancelled(bean)),
+            (Failure::Cancelled, Some((mut frame, given))) => Lookup::Boxed(Box::pin(async move {
+                let since = store.engine().failures_so_far();
+                store
+                    .look_up((bean, Kind::Shared), &mut frame, given, since)
+                    .await
+            })),
         }
     }
 
@@ -163,15 +210,6 @@ impl StoreRef {
         };
         frame.detached(self.scope().cloned(), is_lasting)
     }
-
-    #[cold]
-    fn error_of(&self, failure: Failure, bean: BeanId) -> Error {
-        match failure {
-            Failure::Error(error) => error,
-            Failure::Circular(beans) => self.engine().plan.circular(&beans),
-            Failure::Cancelled => self.engine().cancelled(bean),
-        }
-    }
 }
 
 /// While a context drains, it still makes what requests and running creations need.
@@ -201,8 +239,8 @@ impl Contingency {
     }
 }
 
-/// A lookup that is on record in a store. It is withdrawn when this is dropped.
-struct PendingLookup {
+/// A lookup that is on record in a store.
+pub(super) struct Waiting {
     store: StoreRef,
     bean: BeanId,
     /// Until the store has answered.
@@ -210,26 +248,28 @@ struct PendingLookup {
     was_polled: bool,
     contingency: Option<Box<Contingency>>,
     tick: Tick,
-    /// Once it has outlasted a tick: what watches it. After the answer: what is left to do.
-    next: Option<BoxFuture<'static, Result<Reference, Error>>>,
+    /// Once it has outlasted a tick.
+    watch: Option<BoxFuture<'static, Error>>,
 }
 
-impl PendingLookup {
-    #[inline]
-    fn new(
-        store: StoreRef,
-        bean: BeanId,
-        lookup: LookupId,
-        contingency: Option<Box<Contingency>>,
-    ) -> Self {
-        Self {
-            store,
-            bean,
-            lookup: Some(lookup),
-            was_polled: false,
-            contingency,
-            tick: Tick::default(),
-            next: None,
+impl Waiting {
+    /// Gives what is left to do.
+    fn poll(&mut self, cx: &mut Context<'_>) -> Poll<Lookup> {
+        let Some(id) = self.lookup else {
+            return Poll::Pending;
+        };
+        if let Some(result) = self.poll_store(id, cx) {
+            return Poll::Ready(
+                self.store
+                    .conclude(self.bean, result, self.contingency.take()),
+            );
+        }
+        loop {
+            if let Some(watch) = &mut self.watch {
+                return watch.as_mut().poll(cx).map(Lookup::failed);
+            }
+            ready!(self.store.engine().ticks.poll(&mut self.tick, cx));
+            self.watch = Some(self.watch(id));
         }
     }
 
@@ -246,8 +286,7 @@ impl PendingLookup {
         }
         let mut executor = Executor::new(&self.store);
         if state.polled_by() == PolledBy::Callers && !state.is_answered(id) {
-            state.take_queued(Some(id), &mut executor.resolver.effects);
-            state = executor.run(state, None, Poller::Lookup(id));
+            state = executor.run_queued(state, Poller::Lookup(id));
         }
         let result = state.take_result(id, &mut unused);
         state.hand_over(&mut executor.resolver.effects);
@@ -260,7 +299,7 @@ impl PendingLookup {
 
     /// Logs stalls, unless workers do. It ends only if the lookup lies on a cycle through other stores.
     #[cold]
-    fn watch(&mut self, id: LookupId) -> BoxFuture<'static, Result<Reference, Error>> {
+    fn watch(&mut self, id: LookupId) -> BoxFuture<'static, Error> {
         let (store, bean) = (self.store.clone(), self.bean);
         let waiters = self
             .contingency
@@ -274,46 +313,12 @@ impl PendingLookup {
                 store.log_stalls().await;
             };
             let cycle = store.watch_for_cycle(bean, id, waiters.unwrap_or_default());
-            Err(unless(log_stalls, cycle)
-                .await
-                .unwrap_or_else(|| store.engine().cancelled(bean)))
+            (unless(log_stalls, cycle).await).unwrap_or_else(|| store.engine().cancelled(bean))
         })
     }
 }
 
-impl Future for PendingLookup {
-    type Output = Result<Reference, Error>;
-
-    fn poll(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
-        let this = &mut *self;
-        if let Some(id) = this.lookup {
-            match this.poll_store(id, cx) {
-                Some(Ok(reference)) if reference.processors.is_none() => {
-                    return Poll::Ready(Ok(reference));
-                }
-                Some(result) => {
-                    match this
-                        .store
-                        .conclude(this.bean, result, this.contingency.take())
-                    {
-                        Lookup::Ready(result) => return Poll::Ready(result),
-                        Lookup::Pending(next) => this.next = Some(next),
-                    }
-                }
-                None if this.next.is_some() => {}
-                None => {
-                    ready!(this.store.engine().ticks.poll(&mut this.tick, cx));
-                    this.next = Some(this.watch(id));
-                }
-            }
-        }
-        this.next
-            .as_mut()
-            .map_or(Poll::Pending, |next| next.as_mut().poll(cx))
-    }
-}
-
-impl Drop for PendingLookup {
+impl Drop for Waiting {
     fn drop(&mut self) {
         self.store.engine().ticks.leave(&mut self.tick);
         if let Some(lookup) = self.lookup {
@@ -321,8 +326,7 @@ impl Drop for PendingLookup {
             let mut state = executor.lock();
             state.cancel_lookup(lookup, &mut executor.resolver.effects);
             if state.polled_by() == PolledBy::Callers {
-                state.take_queued(None, &mut executor.resolver.effects);
-                state = executor.run(state, None, Poller::FailedOnly);
+                state = executor.run_queued(state, Poller::FailedOnly);
             }
             executor.unlock(state);
         }

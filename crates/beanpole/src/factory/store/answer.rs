@@ -164,7 +164,7 @@ impl<S: ScopeHandle> State<S> {
             (None, Some(early)) => early.clone(),
             (None, None) => return,
         };
-        if let (Some(processors), Some(taker)) = (&reference.processors, wait.from())
+        if let (Some(processors), Some(taker)) = (reference.processors(), wait.from())
             && !wait.is_order()
         {
             processors

@@ -9,8 +9,36 @@ use crate::factory::job::Reference;
 #[derive(Default)]
 pub(crate) struct Effects {
     /// They have to be run, the last one first, or be handed over to the store's queue.
-    pub(crate) runnable: Vec<CreationId>,
+    pub(crate) runnable: Runnable,
     deferred: Option<Deferred>,
+}
+
+/// There is seldom more than one, which takes no allocation.
+#[derive(Default)]
+pub(crate) struct Runnable {
+    last: Option<CreationId>,
+    earlier: Vec<CreationId>,
+}
+
+impl Runnable {
+    #[inline]
+    pub(crate) fn is_empty(&self) -> bool {
+        self.last.is_none()
+    }
+
+    #[inline]
+    pub(crate) fn push(&mut self, id: CreationId) {
+        if let Some(earlier) = self.last.replace(id) {
+            self.earlier.push(earlier);
+        }
+    }
+
+    #[inline]
+    pub(crate) fn pop(&mut self) -> Option<CreationId> {
+        let last = self.last?;
+        self.last = self.earlier.pop();
+        Some(last)
+    }
 }
 
 /// What waits until the lock is released: a drop may run the user's code, and so may a wake. There

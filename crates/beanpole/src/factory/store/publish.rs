@@ -9,7 +9,7 @@ use super::state::{Phase, State};
 use crate::definition::{BeanId, Lifecycle, Object, absent};
 use crate::error::Error;
 use crate::factory::frame::{CreationId, ScopeHandle};
-use crate::factory::job::{Claim, Disposable, Job, Kind, Reference, Stage};
+use crate::factory::job::{Claim, Disposable, Job, Kind, Reference, Source, Stage};
 use crate::sync::Instant;
 
 /// How many records a store keeps for later creations while it is idle.
@@ -45,25 +45,21 @@ impl<S: ScopeHandle> State<S> {
         publisher: &impl Publisher,
         effects: &mut Effects,
     ) -> bool {
-        let stack = &mut self.creations[job.id].stack;
-        let [
-            ..,
-            Claimed {
-                claim, first_input, ..
-            },
-            Claimed { position, .. },
-        ] = stack[..]
-        else {
+        let stack = &self.creations[job.id].stack;
+        let [.., _, Claimed { position, .. }] = stack[..] else {
             return false;
         };
         if self.phase >= Phase::Destroying || job.on_cycle {
             return false;
         }
-        stack.pop();
-        // The finished bean's code may have kept its frame, and is an outsider from now on.
-        job.id = self.creations.renew(job.id);
         let object = self.publish_bean(job, position, publisher, effects);
-        (job.claim, job.first_input) = (claim, first_input as usize);
+        // The finished bean's code may have kept its frame, and is an outsider from now on.
+        let (id, creation) = self.creations.renew(job.id);
+        creation.stack.pop();
+        if let Some(claimer) = creation.stack.last() {
+            (job.id, job.claim, job.first_input) =
+                (id, claimer.claim, claimer.first_input as usize);
+        }
         job.inputs.push(Some(object));
         true
     }
@@ -117,8 +113,7 @@ impl<S: ScopeHandle> State<S> {
         if job.stage == Stage::Instantiated {
             self.creations[job.id].early_reference = job.object.clone().map(|object| Reference {
                 object,
-                on_cycle: true,
-                processors: job.processors.clone(),
+                source: Source::Cycle(job.processors.clone()),
             });
         }
         self.reach(job.id, job.stage, effects);

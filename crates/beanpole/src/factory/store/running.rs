@@ -5,7 +5,7 @@
 use std::task::Waker;
 
 use super::creation::{Creation, Status};
-use super::effects::Effects;
+use super::effects::{Effects, Runnable};
 use super::queue::{PolledBy, Spare};
 use super::state::State;
 use crate::factory::frame::{CreationId, ScopeHandle};
@@ -26,7 +26,6 @@ pub(crate) enum Action {
 impl Creation {
     /// This is where a creation waits: it runs only while no declared wait keeps it from its next
     /// stage. A job stops after each stage that it reaches, so the rule is applied to every one.
-    #[inline(never)]
     fn action(&mut self, job: &mut Job) -> Action {
         let next = self.stage.next();
         self.woken = false;
@@ -51,13 +50,9 @@ impl Creation {
 }
 
 impl<S: ScopeHandle> State<S> {
-    #[inline]
+    /// For a creation that has been split. Any other can run.
     pub(crate) fn action(&mut self, job: &mut Job) -> Action {
-        let creation = &mut self.creations[job.id];
-        match creation.is_split {
-            true => creation.action(job),
-            false => Action::Run,
-        }
+        self.creations[job.id].action(job)
     }
 
     /// What the waker of the record at `index` does. It may be left from an earlier creation.
@@ -84,12 +79,11 @@ impl<S: ScopeHandle> State<S> {
     }
 
     fn enqueue_first(&mut self, effects: &mut Effects) {
-        for at in 0..effects.runnable.len() {
-            let id = effects.runnable[at];
-            self.notify(self.root_of(id).id, effects);
-            self.queue.creations.push_front(id);
+        let earlier = self.queue.creations.len();
+        while let Some(id) = effects.runnable.pop() {
+            self.enqueue(id, effects);
         }
-        effects.runnable.clear();
+        self.queue.creations.rotate_left(earlier);
     }
 
     fn notify(&mut self, root: LookupId, effects: &mut Effects) {
@@ -122,15 +116,14 @@ impl<S: ScopeHandle> State<S> {
         })
     }
 
-    /// Takes what a lookup is to run of the queue; without one, all of it. What is woken from now
-    /// on is left for its next poll, so a busy factory cannot keep its task from yielding.
-    pub(crate) fn take_queued(&mut self, lookup: Option<LookupId>, effects: &mut Effects) {
+    /// Takes what a lookup is to run of the queue; without one, all of it.
+    pub(crate) fn take_queued(&mut self, lookup: Option<LookupId>, runnable: &mut Runnable) {
         if let Some(lookup) = lookup {
             self.lookups[lookup].waker = None;
         }
         for _ in 0..self.queue.creations.len() {
             match self.queue.creations.pop_back() {
-                Some(id) if self.is_polled_by(id, lookup) => effects.runnable.push(id),
+                Some(id) if self.is_polled_by(id, lookup) => runnable.push(id),
                 Some(id) => self.queue.creations.push_front(id),
                 None => {}
             }

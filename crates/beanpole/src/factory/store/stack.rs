@@ -69,12 +69,14 @@ impl<S: ScopeHandle> State<S> {
         }
     }
 
-    /// Puts a dependency on top of a running job's stack, unless its creation has been split.
+    #[inline]
+    pub(crate) fn is_split(&self, id: CreationId) -> bool {
+        self.creations[id].is_split
+    }
+
+    /// Puts a dependency on top of a running job's stack, which has not been split.
     #[inline(always)]
-    pub(crate) fn push_dependency(&mut self, job: &mut Job, claim: Claim) -> bool {
-        if self.creations[job.id].is_split {
-            return false;
-        }
+    pub(crate) fn push_dependency(&mut self, job: &mut Job, claim: Claim) {
         let position = self.take_slot(claim, job.id.index());
         let first_input = job.inputs.len() as u32;
         self.creations[job.id].stack.push(Claimed {
@@ -83,7 +85,6 @@ impl<S: ScopeHandle> State<S> {
             first_input,
         });
         (job.claim, job.first_input) = (claim, first_input as usize);
-        true
     }
 
     /// Each bean below the top of a creation's stack, with how many of its edges it has come to.
