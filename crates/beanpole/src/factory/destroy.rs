@@ -20,7 +20,7 @@ use super::store::{Ending, Phase};
 use super::store_ref::StoreRef;
 use super::task_local;
 use super::timeout::ShutdownTimeout;
-use crate::definition::{BeanId, Definition, Object, Outcome};
+use crate::definition::{BeanId, Definition, Lifecycle, Object, Outcome};
 use crate::error::{BoxError, ErrorKind, Fault, user};
 use crate::plan::{Plan, Teardown};
 use crate::sync::take_turns;
@@ -32,13 +32,14 @@ const HURRIED: Duration = Duration::from_secs(1);
 struct Hooks<'a> {
     store: &'a StoreRef,
     bean: BeanId,
+    hooks: &'a Lifecycle,
     object: Object,
     /// What its completion hooks are told. Without it, its destroy hooks run.
     outcome: Option<Outcome>,
     faults: &'a mut Vec<Fault>,
     /// A hook sees its bean's scope, and nothing of whoever happens to poll it.
     frame: Frame,
-    span: Span,
+    span: Option<Box<Span>>,
     next: usize,
     running: Option<BoxFuture<'static, Result<(), BoxError>>>,
     timeout: Option<ShutdownTimeout<'a>>,
@@ -53,10 +54,8 @@ impl<'a> Hooks<'a> {
         outcome: Option<Outcome>,
         faults: &'a mut Vec<Fault>,
     ) -> Self {
-        let span = match tracing::level_enabled!(Level::DEBUG) {
-            true => span(store.engine().plan.definition(bean), outcome),
-            false => Span::none(),
-        };
+        let definition = store.engine().plan.definition(bean);
+        let span = tracing::level_enabled!(Level::DEBUG).then(|| span(definition, outcome));
         let caller = Caller {
             store: store.store().id(),
             creation,
@@ -66,6 +65,7 @@ impl<'a> Hooks<'a> {
         Self {
             store,
             bean,
+            hooks: definition.lifecycle(),
             object,
             outcome,
             faults,
@@ -77,17 +77,10 @@ impl<'a> Hooks<'a> {
         }
     }
 
-    /// Polls the hook that is running, or else calls the next. Gives false if none is left.
-    fn poll_hook(&mut self, cx: &mut Context<'_>) -> Poll<Result<bool, BoxError>> {
-        let hooks = self.store.engine().plan.definition(self.bean).lifecycle();
-        let count = if self.outcome.is_some() {
-            hooks.complete.len()
-        } else {
-            hooks.destroy.len()
-        };
-        if self.next == count {
-            return Poll::Ready(Ok(false));
-        }
+    /// Polls the hook that is running, or else calls the next.
+    #[inline]
+    fn poll_hook(&mut self, cx: &mut Context<'_>) -> Poll<Result<(), BoxError>> {
+        let hooks = self.hooks;
         let call = || match self.outcome {
             Some(outcome) => hooks.complete[self.next](self.object.clone(), outcome),
             None => hooks.destroy[self.next](self.object.clone(), ()),
@@ -97,7 +90,7 @@ impl<'a> Hooks<'a> {
             self.running.take_if(|_| polled.is_ready());
             Ok(polled)
         };
-        task_local::enter(&mut self.frame, || user::call(poll))?.map(|()| Ok(true))
+        task_local::enter(&mut self.frame, || user::call(poll))?.map(Ok)
     }
 
     /// Without a cause, the hook has timed out. After a failure the outcome is that, so that nothing
@@ -115,10 +108,13 @@ impl<'a> Hooks<'a> {
     }
 
     fn poll_all(&mut self, cx: &mut Context<'_>) -> Poll<Option<Outcome>> {
-        loop {
+        let count = match self.outcome {
+            Some(_) => self.hooks.complete.len(),
+            None => self.hooks.destroy.len(),
+        };
+        while self.next < count {
             match self.poll_hook(cx) {
-                Poll::Ready(Ok(false)) => return Poll::Ready(self.outcome),
-                Poll::Ready(Ok(true)) => {}
+                Poll::Ready(Ok(())) => {}
                 Poll::Ready(Err(cause)) => self.fail(Some(cause)),
                 Poll::Pending => {
                     let timeout = || self.store.engine().shutdown_timeout(HURRIED);
@@ -128,6 +124,7 @@ impl<'a> Hooks<'a> {
             }
             (self.next, self.timeout) = (self.next + 1, None);
         }
+        Poll::Ready(self.outcome)
     }
 }
 
@@ -135,21 +132,22 @@ impl Future for Hooks<'_> {
     /// What the next bean is to be told.
     type Output = Option<Outcome>;
 
+    #[inline]
     fn poll(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
-        match self.span.is_none() {
-            true => self.poll_all(cx),
-            false => self.span.clone().in_scope(|| self.poll_all(cx)),
+        match &self.span {
+            None => self.poll_all(cx),
+            Some(span) => Span::clone(span).in_scope(|| self.poll_all(cx)),
         }
     }
 }
 
 #[cold]
-fn span(definition: &Definition, outcome: Option<Outcome>) -> Span {
+fn span(definition: &Definition, outcome: Option<Outcome>) -> Box<Span> {
     let (bean, scope) = (definition.name(), definition.scope().as_str());
-    match outcome {
+    Box::new(match outcome {
         Some(outcome) => tracing::debug_span!("complete", bean, outcome = ?outcome),
         None => tracing::debug_span!("destroy", bean, scope),
-    }
+    })
 }
 
 impl StoreRef {
@@ -307,7 +305,7 @@ fn order_of<S>(plan: &Plan, ending: &Ending<S>, positions: &[u32]) -> Option<Arc
 #[derive(Default)]
 struct CompletionOrder {
     /// The next one last.
-    left: Positions,
+    left: Vec<u32>,
     /// How many disposables there were when the order was worked out.
     known: usize,
 }
@@ -315,17 +313,29 @@ struct CompletionOrder {
 impl CompletionOrder {
     /// Takes the next bean to tell. A hook may make further beans, which take their place among
     /// those that are left.
+    #[inline]
     fn next<S>(&mut self, plan: &Plan, ending: &mut Ending<S>) -> Option<(BeanId, Object)> {
-        if self.known != ending.disposables.len() {
-            self.known = ending.disposables.len();
-            self.left = positions(ending, |it| it.awaits_outcome);
-            if let Some(teardown) = order_of(plan, ending, &self.left) {
-                let made = std::mem::take(&mut self.left);
-                (teardown.sequence.iter().rev()).for_each(|&it| self.left.push(made[it]));
-            }
-        }
-        let next = ending.disposables.get_mut(self.left.pop()? as usize)?;
+        let mut due = (ending.disposables.iter().enumerate()).filter(|it| it.1.awaits_outcome);
+        let position = match self.left.last() {
+            Some(_) if self.known == ending.disposables.len() => self.left.pop()? as usize,
+            _ => match (due.next()?, due.next()) {
+                ((only, _), None) => only,
+                (_, Some(_)) => self.work_out(plan, ending)?,
+            },
+        };
+        let next = ending.disposables.get_mut(position)?;
         next.awaits_outcome = false;
         Some((next.bean, next.object.clone()))
+    }
+
+    /// Gives the first.
+    fn work_out<S>(&mut self, plan: &Plan, ending: &Ending<S>) -> Option<usize> {
+        let due = positions(ending, |it| it.awaits_outcome);
+        self.known = ending.disposables.len();
+        self.left.clear();
+        for &at in order_of(plan, ending, &due)?.sequence.iter().rev() {
+            self.left.push(due[at]);
+        }
+        Some(self.left.pop()? as usize)
     }
 }

@@ -16,7 +16,7 @@ use super::claim::{Resolver, State};
 use super::engine::{EngineState, Frame, ScopeRef};
 use super::frame::{Caller, CreationId};
 use super::job::{Job, Kind, LookupId, Progress};
-use super::store::{Action, FailedCycle, Failure, PolledBy, Publisher};
+use super::store::{Action, FailedCycle, Failure, Phase, PolledBy, Publisher};
 use super::store_ref::StoreRef;
 use super::task_local;
 use crate::definition::{BeanId, Lifecycle, Object};
@@ -173,18 +173,19 @@ impl<'a> Executor<'a> {
     fn advance(&mut self, mut state: Locked<'a>, mut job: Box<Job>, poller: Poller) -> Locked<'a> {
         let store_ref = self.resolver.store_ref;
         let progress = loop {
-            let action = self.resolver.resolve_inputs(&mut state, &mut job);
+            let (node, action) = self.resolver.resolve_inputs(&mut state, &mut job);
             if matches!(action, Action::Park | Action::Yield) {
                 state.put_back(job, &mut self.resolver.effects);
                 return state;
             }
+            let is_closing = state.phase() != Phase::Open;
             if poller == Poller::Worker {
                 self.unlock_and_share_work(state);
             } else {
                 drop(state);
                 self.resolver.effects.flush();
             }
-            let progress = self.run_job(&mut job, action);
+            let progress = self.run_job(&mut job, node, action, is_closing);
             state = self.lock();
             let effects = &mut self.resolver.effects;
             match progress {
@@ -209,7 +210,7 @@ impl<'a> Executor<'a> {
             Progress::Suspended => {
                 // A busy future has spent tokio's budget, and would starve those polled after it.
                 self.must_yield = !has_budget_remaining();
-                if !resolver.holds_up_all(&state, id) {
+                if !resolver.holds_up_all(&state, &job) {
                     state.split(id, &mut resolver.effects);
                 }
                 state.suspend(job, &mut resolver.effects);
@@ -250,50 +251,51 @@ impl<'a> Executor<'a> {
         }
     }
 
-    #[inline]
-    fn run_job(&mut self, job: &mut Job, action: Action) -> Progress {
-        let Resolver { engine, scope, .. } = self.resolver;
+    #[inline(always)]
+    fn run_job(
+        &self,
+        job: &mut Job,
+        node: Option<&Node>,
+        action: Action,
+        is_closing: bool,
+    ) -> Progress {
+        let Resolver {
+            engine,
+            store,
+            scope,
+            ..
+        } = self.resolver;
         // Nobody can wait for a private store's creations, so its caller stays the one that waits.
         if scope != ScopeId::PROTOTYPE {
-            let (store, creation, bean) = (self.resolver.store.id(), Some(job.id), job.claim.owner);
+            let (store, creation, bean) = (store.id(), Some(job.id), job.claim.owner);
             task_local::set_caller(Caller {
                 store,
                 creation,
                 bean,
             });
         }
-        let progress = if action == Action::Abort {
-            Progress::Failed
-        } else if job.claim.kind.has_steps() {
-            let node = self.resolver.plan.node(job.claim.bean);
-            self.run_steps(job, node)
-        } else if job.claim.kind == Kind::Fetch {
-            job.fetch(engine)
-        } else {
-            Progress::Finished
+        let is_closing = is_closing || engine.state() >= EngineState::Closing;
+        let progress = match node {
+            _ if action == Action::Abort => Progress::Failed,
+            Some(node) if is_closing || node.holds_scoped_beans() => {
+                self.run_unless_closed(job, node, is_closing)
+            }
+            Some(node) => job.run(engine, node),
+            None if job.claim.kind == Kind::Fetch => job.fetch(engine),
+            None => Progress::Finished,
         };
         if matches!(progress, Progress::Finished | Progress::Failed) {
-            job.clear();
+            job.clear_inputs();
             if job.has_state {
-                self.note_end(job);
+                self.end_job(job);
             }
         }
         progress
     }
 
-    #[inline]
-    fn run_steps(&self, job: &mut Job, node: &Node) -> Progress {
-        if job.step.is_none() {
-            if (self.is_closing() || node.holds_scoped_beans()) && self.refuse(job, node) {
-                return Progress::Failed;
-            }
-            job.steps = node.steps;
-        }
-        job.run(self.resolver.engine, node)
-    }
-
     #[inline(never)]
-    fn note_end(&self, job: &mut Job) {
+    fn end_job(&self, job: &mut Job) {
+        job.clear_state();
         match self.resolver.scope {
             ScopeId::SINGLETON if job.claim.kind == Kind::Shared => {
                 job.record_end(self.resolver.engine)
@@ -303,25 +305,23 @@ impl<'a> Executor<'a> {
         }
     }
 
-    #[inline]
-    fn is_closing(&self) -> bool {
-        self.resolver.engine.state() >= EngineState::Closing || !self.resolver.store.is_open()
-    }
-
     /// No factory begins once the context is closing, or its scope, or a scope whose beans it
-    /// would be given. Returns whether it has failed the job for that.
+    /// would be given.
     #[inline(never)]
-    fn refuse(&self, job: &mut Job, node: &Node) -> bool {
-        let frame = task_local::current();
+    fn run_unless_closed(&self, job: &mut Job, node: &Node, is_closing: bool) -> Progress {
+        let (engine, frame) = (self.resolver.engine, task_local::current());
         let mut held = frame.scopes().filter(|scope| node.holds(scope.kind()));
-        let closing = match self.is_closing() {
+        let closed = match is_closing {
+            _ if job.has_begun => None,
             true => Some(self.resolver.scope),
             false => held
                 .find(|scope| !scope.store().is_open())
                 .map(ScopeRef::kind),
         };
-        let error = closing.map(|scope| self.resolver.engine.closed(scope, job.claim.bean));
-        error.map(|error| job.fail(error)).is_some()
+        match closed {
+            Some(scope) => job.fail(engine.closed(scope, job.claim.bean)),
+            None => job.run(engine, node),
+        }
     }
 
     /// A prototype that a lookup drew into a cycle has weak cells too. Its own store does not last,

@@ -2,6 +2,7 @@
 //!
 //! This is plain data. `S` is a reference to a scope; `task_local` sets a frame around user code.
 
+use std::cell::Cell;
 use std::num::NonZeroUsize;
 use std::sync::Arc;
 
@@ -119,8 +120,18 @@ impl<S: Clone> Frame<S> {
         self.caller
     }
 
-    pub(super) fn caller_mut(&mut self) -> &mut Option<Caller> {
-        &mut self.caller
+    /// Swaps this frame with one whose caller is kept apart from the `rest`.
+    #[inline]
+    pub(super) fn swap_with(&mut self, rest: &mut Self, caller: &Cell<Option<Caller>>) {
+        std::mem::swap(&mut self.innermost, &mut rest.innermost);
+        std::mem::swap(&mut self.prototype, &mut rest.prototype);
+        std::mem::swap(&mut self.outer, &mut rest.outer);
+        self.caller = caller.replace(self.caller);
+    }
+
+    #[inline]
+    pub(super) fn with_caller(self, caller: Option<Caller>) -> Self {
+        Self { caller, ..self }
     }
 
     /// The innermost caller of each store. A store sees the others' beans as part of that one.

@@ -10,7 +10,7 @@ use super::job::{Claim, Given, Job, Kind, Reference, Stage};
 use super::reloadable;
 use super::store::{Action, Failure, Found, Waiter};
 use crate::definition::{BeanId, DependencyKind, Edge, Object, absent};
-use crate::plan::ScopeId;
+use crate::plan::{Node, ScopeId};
 
 /// What there is for an edge.
 enum Input {
@@ -23,61 +23,58 @@ enum Input {
 
 impl<'a> Resolver<'a> {
     /// Goes on through a job's edges, and through those of each dependency that it puts on its
-    /// stack, up to the first bean that has none left.
-    #[inline(never)]
-    pub(super) fn resolve_inputs(&mut self, state: &mut State, job: &mut Job) -> Action {
-        let mut is_split = state.is_split(job.id);
+    /// stack, up to the first bean that has none left. Gives that bean's node, if it has steps.
+    #[inline(always)]
+    pub(super) fn resolve_inputs(
+        &mut self,
+        state: &mut State,
+        job: &mut Job,
+    ) -> (Option<&'a Node>, Action) {
+        let (mut node, mut is_split) = (self.node_of(job.claim), state.is_split(job.id));
         if is_split && job.claim.kind == Kind::All && self.claim_eager_bean(state, job) {
-            return Action::Yield;
+            return (node, Action::Yield);
         }
-        let mut edges = self.edges_left(state, job, is_split);
-        while let Some((edge, rest)) = edges.split_first() {
+        while let Some(edge) = node.and_then(|it| it.edges.get(job.edges_seen()))
+            && !(is_split && state.failure_of(job.id).is_some())
+        {
             match edge.is_direct.then(|| self.find_input(state, job, edge)) {
-                Some(Input::Ready(object)) => {
-                    job.inputs.push(Some(object));
-                    edges = rest;
-                }
+                Some(Input::Ready(object)) => job.inputs.push(Some(object)),
                 Some(Input::Missing(claim)) if !is_split => {
                     state.push_dependency(job, claim);
-                    edges = self.edges_of(claim);
+                    node = self.node_of(claim);
                 }
                 _ => {
                     job.inputs.push(None);
                     if self.await_input(state, job, job.edges_seen() as u32 - 1) {
-                        return Action::Yield;
+                        return (node, Action::Yield);
                     }
                     is_split = state.is_split(job.id);
-                    edges = self.edges_left(state, job, is_split);
                 }
             }
         }
-        if !is_split {
-            return Action::Run;
-        }
-        loop {
-            match state.action(job) {
-                Action::Retry(edge) if self.await_input(state, job, edge) => return Action::Yield,
-                Action::Retry(_) => {}
-                action => return action,
+        (
+            node,
+            if is_split {
+                self.action(state, job)
+            } else {
+                Action::Run
+            },
+        )
+    }
+
+    #[inline(never)]
+    fn action(&mut self, state: &mut State, job: &mut Job) -> Action {
+        while let Some(edge) = state.next_retry(job.id) {
+            if self.await_input(state, job, edge) {
+                return Action::Yield;
             }
         }
+        state.action(job)
     }
 
     #[inline(always)]
-    fn edges_of(&self, claim: Claim) -> &'a [Edge] {
-        match claim.kind.has_steps() {
-            true => &self.plan.node(claim.bean).edges,
-            false => &[],
-        }
-    }
-
-    /// A job that has failed has no use for them.
-    #[inline(always)]
-    fn edges_left(&self, state: &State, job: &Job, is_split: bool) -> &'a [Edge] {
-        match is_split && state.failure_of(job.id).is_some() {
-            false => &self.edges_of(job.claim)[job.edges_seen()..],
-            true => &[],
-        }
+    fn node_of(&self, claim: Claim) -> Option<&'a Node> {
+        claim.kind.has_steps().then(|| self.plan.node(claim.bean))
     }
 
     #[inline(always)]
@@ -124,7 +121,7 @@ impl<'a> Resolver<'a> {
     /// For an edge that the job has passed without its bean. Returns whether a dependency goes first.
     #[inline(never)]
     fn await_input(&mut self, state: &mut State, job: &mut Job, index: u32) -> bool {
-        let edge = &self.edges_of(job.claim)[index as usize];
+        let edge = &self.plan.node(job.claim.bean).edges[index as usize];
         if edge.kind == DependencyKind::Provider
             || edge.is_on_cycle && state.is_in_setter_cycle(job.id)
         {

@@ -247,8 +247,10 @@ pub(super) struct Job {
     pub(super) beans_seen: usize,
     /// Those that are left.
     pub(super) steps: Steps,
-    /// The one that is running. `None` before the first.
-    pub(super) step: Option<Step>,
+    /// The one that is running. Between the others, it is the factory's.
+    pub(super) step: Step,
+    /// Until it has had to stop or to run another step than the factory, `steps` is not filled in.
+    pub(super) has_begun: bool,
     pub(super) stage: Stage,
     pub(super) pending: Option<Pending>,
     /// The futures of async factories, by bean. Most often each is there from an earlier request.
@@ -290,7 +292,8 @@ impl Job {
             beans_seen: 0,
             first_input: 0,
             steps: Steps::NONE,
-            step: None,
+            step: Step::Instantiate,
+            has_begun: false,
             stage: Stage::Claimed,
             pending: None,
             factories: Default::default(),

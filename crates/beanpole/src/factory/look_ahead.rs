@@ -5,6 +5,7 @@
 
 use super::claim::{Resolver, State};
 use super::frame::CreationId;
+use super::job::{Job, Kind};
 use super::store::Found;
 use crate::definition::{BeanId, DependencyKind, Edge};
 use crate::plan::ScopeId;
@@ -25,6 +26,8 @@ struct LookAhead<'a> {
     resolver: &'a Resolver<'a>,
     state: &'a State,
     suspended: CreationId,
+    /// Its bean, if others can need that.
+    top: Option<BeanId>,
     steps: usize,
     /// The last unclaimed bean that was found to be held up. Most are needed more than once.
     held_up: Option<BeanId>,
@@ -33,44 +36,50 @@ struct LookAhead<'a> {
 impl Resolver<'_> {
     /// Whether all that is left to the claimers of `suspended` has to wait for it.
     #[inline(never)]
-    pub(super) fn holds_up_all(&self, state: &State, suspended: CreationId) -> bool {
+    pub(super) fn holds_up_all(&self, state: &State, suspended: &Job) -> bool {
         let mut ahead = LookAhead {
             resolver: self,
             state,
-            suspended,
+            suspended: suspended.id,
+            top: (suspended.claim.kind == Kind::Shared).then_some(suspended.claim.bean),
             steps: 0,
             held_up: None,
         };
-        (state.claimers(suspended)).all(|(bean, seen)| {
-            ahead.edges(&self.plan.node(bean).edges[seen..]) != Outlook::CanBegin
-        })
+        for (bean, seen) in state.claimers(suspended.id) {
+            let left = &self.plan.node(bean).edges[seen..];
+            ahead.steps += 1 + left.len();
+            if ahead.steps > LIMIT || ahead.edges(left) == Outlook::CanBegin {
+                return false;
+            }
+        }
+        true
     }
 }
 
 impl LookAhead<'_> {
-    #[inline]
+    #[inline(always)]
     fn edges(&mut self, edges: &[Edge]) -> Outlook {
-        self.steps += 1 + edges.len();
-        if self.steps > LIMIT {
-            return Outlook::CanBegin;
-        }
         let mut outlook = Outlook::Ready;
         for edge in edges {
-            let bean = edge.target.bean;
-            outlook = outlook.max(match edge.kind {
-                DependencyKind::Provider => Outlook::Ready,
-                DependencyKind::Setter => Outlook::CanBegin,
-                _ if edge.target.up > 0 => self.of_ancestor(edge),
-                _ if edge.is_to_singleton && self.resolver.engine.cells.is_set(bean) => {
+            let (bean, cells) = (edge.target.bean, &self.resolver.engine.cells);
+            outlook = outlook.max(match edge.is_direct {
+                _ if edge.kind == DependencyKind::Provider => Outlook::Ready,
+                _ if edge.is_to_singleton
+                    && edge.kind != DependencyKind::Setter
+                    && cells.is_set(bean) =>
+                {
                     Outlook::Ready
                 }
-                _ if self.held_up == Some(bean) => Outlook::HeldUp,
-                _ => self.bean(bean),
+                false => Outlook::CanBegin,
+                true if edge.target.up > 0 => self.of_ancestor(edge),
+                true if self.top == Some(bean) || self.held_up == Some(bean) => Outlook::HeldUp,
+                true => self.bean(bean),
             });
         }
         outlook
     }
 
+    #[inline(never)]
     fn of_ancestor(&self, edge: &Edge) -> Outlook {
         let ancestor = self.resolver.engine.ancestor(edge.target.up);
         match ancestor.cells.is_set(edge.target.bean) {
@@ -87,11 +96,12 @@ impl LookAhead<'_> {
             _ if node.reloadable.is_some() => return Outlook::Ready,
             _ => return Outlook::CanBegin,
         };
+        self.steps += 1 + node.edges.len();
         match found {
             Found::Ready(_) => Outlook::Ready,
             Found::Vacant if node.is_seed() => Outlook::Ready,
             Found::InCreation(index) if index == self.suspended.index() => Outlook::HeldUp,
-            Found::Vacant if !node.is_on_cycle() && self.edges(&node.edges) == Outlook::HeldUp => {
+            Found::Vacant if self.steps <= LIMIT && self.edges(&node.edges) == Outlook::HeldUp => {
                 self.held_up = Some(bean);
                 Outlook::HeldUp
             }

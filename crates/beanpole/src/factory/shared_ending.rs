@@ -5,7 +5,7 @@
 
 use std::pin::Pin;
 use std::sync::Arc;
-use std::task::{Context, Poll, Waker};
+use std::task::{Context, Poll, Waker, ready};
 
 use futures::future::BoxFuture;
 use futures::task::{ArcWake, waker_ref};
@@ -27,14 +27,15 @@ struct State {
     /// `None` while a waiter polls it, and when it is over.
     work: Option<Work>,
     /// That of the first waiter who polled it, from its first suspension to its end.
-    span: Option<Span>,
+    span: Option<Box<Span>>,
+    was_polled: bool,
     result: Option<Result<(), Error>>,
     /// It was woken since its last poll began.
     woken: bool,
     waiters: usize,
     wakers: SmallVec<[Waker; 1]>,
     /// How often those have been woken and taken out.
-    wakes: u64,
+    wakes: u32,
 }
 
 impl SharedEnding {
@@ -44,6 +45,7 @@ impl SharedEnding {
         let shared = Arc::new(Shared(Mutex::new(State {
             work: Some(work),
             span: None,
+            was_polled: false,
             result: None,
             woken: false,
             waiters: 1,
@@ -74,9 +76,10 @@ impl ArcWake for Shared {
     }
 }
 
+#[inline]
 fn wake_all(mut state: MutexGuard<'_, State>) {
     if !state.wakers.is_empty() {
-        state.wakes += 1;
+        state.wakes = state.wakes.wrapping_add(1);
         let mut wakers = std::mem::take(&mut state.wakers);
         drop(state);
         while let Some(waker) = wakers.pop() {
@@ -92,7 +95,7 @@ pub(super) struct EndingWaiter {
     /// The work's span is this one's own, so it need not enter that.
     has_span: bool,
     /// The count of wakes when it last left its waker, and the place of that.
-    waker: Option<(u64, usize)>,
+    waker: Option<(u32, u32)>,
 }
 
 impl EndingWaiter {
@@ -115,24 +118,33 @@ impl EndingWaiter {
 }
 
 /// Polls the work, which the caller has taken from `state`, and leaves it or its result there.
+#[inline]
 fn poll_work<'a>(
     shared: &'a Arc<Shared>,
     mut state: MutexGuard<'a, State>,
     mut work: Work,
     has_span: &mut bool,
 ) -> MutexGuard<'a, State> {
-    let mut span = state.span.take();
+    let (mut span, is_first) = (
+        state.span.take(),
+        !std::mem::replace(&mut state.was_polled, true),
+    );
     state.woken = false;
     drop(state);
     // A tracing subscriber can panic, and the other waiters must not hang then.
     let polled = user::call(|| {
-        let entered = span.as_ref().filter(|_| !*has_span).map(Span::enter);
+        let entered = span.as_ref().filter(|_| !*has_span).map(|it| it.enter());
         let polled = work
             .as_mut()
             .poll(&mut Context::from_waker(&waker_ref(shared)));
         drop(entered);
-        if polled.is_pending() && span.is_none() {
-            (span, *has_span) = (Some(Span::current()), true);
+        if polled.is_pending() && is_first {
+            (span, *has_span) = (
+                Some(Span::current())
+                    .filter(|it| !it.is_none())
+                    .map(Box::new),
+                true,
+            );
         }
         Ok(polled)
     });
@@ -153,6 +165,7 @@ fn poll_work<'a>(
 impl Future for EndingWaiter {
     type Output = Result<(), Error>;
 
+    #[inline]
     fn poll(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
         let Self {
             shared: Some(shared),
@@ -162,13 +175,25 @@ impl Future for EndingWaiter {
         else {
             return Poll::Ready(Ok(()));
         };
-        let mut state = shared.0.lock();
+        let result = ready!(shared.poll(cx, has_span, waker));
+        self.shared = None;
+        Poll::Ready(result)
+    }
+}
+
+impl Shared {
+    fn poll(
+        self: &Arc<Self>,
+        cx: &Context<'_>,
+        has_span: &mut bool,
+        waker: &mut Option<(u32, u32)>,
+    ) -> Poll<Result<(), Error>> {
+        let mut state = self.0.lock();
         if let Some(work) = state.work.take() {
-            state = poll_work(shared, state, work, has_span);
+            state = poll_work(self, state, work, has_span);
         }
         if let Some(result) = state.result.clone() {
             wake_all(state);
-            self.shared = None;
             return Poll::Ready(result);
         }
         match *waker {
@@ -176,9 +201,11 @@ impl Future for EndingWaiter {
                 wake_all(state);
                 cx.waker().wake_by_ref();
             }
-            Some((wakes, at)) if wakes == state.wakes => state.wakers[at].clone_from(cx.waker()),
+            Some((wakes, at)) if wakes == state.wakes => {
+                state.wakers[at as usize].clone_from(cx.waker())
+            }
             _ => {
-                *waker = Some((state.wakes, state.wakers.len()));
+                *waker = Some((state.wakes, state.wakers.len() as u32));
                 state.wakers.push(cx.waker().clone());
             }
         }

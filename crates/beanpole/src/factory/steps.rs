@@ -39,7 +39,7 @@ impl Job {
     }
 
     /// Runs steps until one suspends or fails, the store has to be told, or none is left.
-    #[inline]
+    #[inline(always)]
     pub(super) fn run(&mut self, engine: &Arc<Engine>, node: &Node) -> Progress {
         match tracing::level_enabled!(Level::DEBUG) || node.scope == ScopeId::SINGLETON {
             true => self.run_in_span(engine, node),
@@ -49,38 +49,53 @@ impl Job {
 
     #[inline(never)]
     fn run_in_span(&mut self, engine: &Arc<Engine>, node: &Node) -> Progress {
-        if self.step.is_none() {
+        if !self.has_begun {
             engine.record(self.claim.bean, &[Milestone::Began]);
             let (bean, scope) = (node.definition.name(), node.definition.scope().as_str());
             self.span =
                 Some(tracing::debug_span!("create", bean, scope)).filter(|it| !it.is_none());
-            self.has_state = true;
+            self.begin(node);
         }
         let _entered = self.span.clone().map(Span::entered);
         self.run_steps(engine, node)
     }
 
-    #[inline(never)]
+    #[inline(always)]
     fn run_steps(&mut self, engine: &Arc<Engine>, node: &Node) -> Progress {
         let run = || {
-            if (self.has_state || self.steps.has_any_before(Step::Instantiate))
+            if (self.has_state || node.steps.has_any_before(Step::Instantiate))
                 && let Some(stopped) = self.run_other_steps(engine, node)
             {
                 return Ok(stopped);
             }
-            if self.steps.take(Step::Instantiate) && self.instantiate(engine, node)?.is_pending() {
+            let is_made = self.instantiate(engine, node)?.is_ready();
+            if is_made && !node.steps.has_any_after(Step::Instantiate) {
+                return Ok(Progress::Finished);
+            }
+            self.begin(node);
+            self.steps.take(Step::Instantiate);
+            if !is_made {
+                self.pending = Some(Pending::Factory);
                 return Ok(Progress::Suspended);
             }
-            let stopped = (!self.steps.is_empty()).then(|| self.run_other_steps(engine, node));
-            Ok(stopped.flatten().unwrap_or(Progress::Finished))
+            Ok(self
+                .run_other_steps(engine, node)
+                .unwrap_or(Progress::Finished))
         };
         user::call(run).unwrap_or_else(|cause| self.fail_with(engine, cause))
     }
 
-    /// Runs steps until the factory is next or none is left. Says so if the job has to stop before.
+    #[inline]
+    fn begin(&mut self, node: &Node) {
+        if !self.has_begun {
+            (self.steps, self.has_begun, self.has_state) = (node.steps, true, true);
+        }
+    }
+
+    /// Runs steps until the job has to stop, and says why; or until the factory is next.
     #[inline(never)]
     fn run_other_steps(&mut self, engine: &Arc<Engine>, node: &Node) -> Option<Progress> {
-        self.has_state = true;
+        self.begin(node);
         loop {
             while self.pending.is_some() || !self.from_cycle.is_empty() {
                 match self.poll_pending(engine) {
@@ -89,8 +104,13 @@ impl Job {
                     Poll::Pending => return Some(Progress::Suspended),
                 }
             }
-            let step = self.steps.pop_first_but(Step::Instantiate)?;
-            self.step = Some(step);
+            let Some(step) = self.steps.pop_first() else {
+                return Some(Progress::Finished);
+            };
+            self.step = step;
+            if step == Step::Instantiate {
+                return None;
+            }
             match self.run_step(step, engine, node) {
                 Ok(None) => {}
                 Ok(Some(stage)) => {
@@ -126,7 +146,6 @@ impl Job {
     /// Calls the factory, and polls its future if it has one.
     #[inline]
     fn instantiate(&mut self, engine: &Arc<Engine>, node: &Node) -> Poll<Result<(), BoxError>> {
-        self.step = Some(Step::Instantiate);
         let blocking_work = match (node.definition.construct)(&mut self.injector(engine, node))? {
             Made::Ready(object) => {
                 drop(self.object.replace(object));
@@ -139,11 +158,7 @@ impl Job {
         if let Some(work) = blocking_work {
             on_blocking_pool(&mut self.factories[self.room()], work);
         }
-        let polled = self.poll_factory();
-        if polled.is_pending() {
-            (self.pending, self.has_state) = (Some(Pending::Factory), true);
-        }
-        polled
+        self.poll_factory()
     }
 
     #[inline]
@@ -253,7 +268,7 @@ impl Job {
         engine: &Arc<Engine>,
         node: &Node,
     ) -> Result<(), BoxError> {
-        let raw = (self.raw.as_mut()).filter(|_| self.step == Some(Step::CallSetters));
+        let raw = (self.raw.as_mut()).filter(|_| self.step == Step::CallSetters);
         let (inputs, room) = (&mut self.inputs[self.first_input..], &mut None);
         let mut from = Injector::new(
             engine,
@@ -282,36 +297,31 @@ impl Job {
     fn failure(&mut self, engine: &Engine, cause: BoxError) -> Error {
         let lacked = self.scratch.as_mut().and_then(|it| it.lacked.take());
         let step = match self.step {
-            Some(Step::Instantiate) if lacked.is_some_and(|it| it.is(&cause)) => {
-                "getting its parameters"
-            }
-            Some(Step::Instantiate) => "its factory",
-            Some(Step::SetProperties) => "a property",
-            Some(Step::Decorate) => "a decorator",
-            Some(Step::FillLateCells) => "a `Late` parameter",
-            Some(Step::CallSetters) => "a setter",
-            Some(Step::InitHooks) => "an init hook",
+            Step::Instantiate if lacked.is_some_and(|it| it.is(&cause)) => "getting its parameters",
+            Step::Instantiate => "its factory",
+            Step::SetProperties => "a property",
+            Step::Decorate => "a decorator",
+            Step::FillLateCells => "a `Late` parameter",
+            Step::CallSetters => "a setter",
+            Step::InitHooks => "an init hook",
             _ => "a processor",
         };
         engine.plan.failure(self.claim.bean, step, cause)
     }
 
-    /// Drops all but the result, so whoever hears of that finds no other trace of the creation.
+    /// With [`clear_state`](Self::clear_state), drops all but the result. So whoever hears of that
+    /// finds no other trace of the creation.
     #[inline]
-    pub(super) fn clear(&mut self) {
-        self.step = None;
-        if self.has_state {
-            self.drop_state();
-        }
-        while self.inputs.len() > self.first_input {
+    pub(super) fn clear_inputs(&mut self) {
+        for _ in self.first_input..self.inputs.len() {
             if let Some(Some(unused)) = self.inputs.pop() {
                 let_go(unused);
             }
         }
     }
 
-    #[inline(never)]
-    fn drop_state(&mut self) {
+    pub(super) fn clear_state(&mut self) {
+        (self.step, self.has_begun) = (Step::Instantiate, false);
         (self.init_hooks_called, self.beans_seen) = (0, 0);
         if self.object.is_none() {
             user::let_go(self.factories[self.room()].take());

@@ -24,9 +24,7 @@ thread_local! {
 #[inline]
 pub(super) fn current() -> Frame {
     let frame = FRAME.try_with(|frame| frame.borrow().clone());
-    let mut frame = frame.unwrap_or(Frame::EMPTY);
-    *frame.caller_mut() = caller();
-    frame
+    frame.unwrap_or(Frame::EMPTY).with_caller(caller())
 }
 
 #[inline]
@@ -43,11 +41,8 @@ pub(super) fn has_caller() -> bool {
 /// Makes `frame` current, and leaves in it the one that was.
 #[inline]
 pub(super) fn swap(frame: &mut Frame) {
-    _ = FRAME.try_with(|current| {
-        let caller = CALLER.try_with(|caller| caller.replace(frame.caller()));
-        std::mem::swap(frame, &mut current.borrow_mut());
-        *frame.caller_mut() = caller.ok().flatten();
-    });
+    _ = FRAME
+        .try_with(|rest| CALLER.try_with(|caller| frame.swap_with(&mut rest.borrow_mut(), caller)));
 }
 
 /// Says which creation of the current frame's store is about to run.

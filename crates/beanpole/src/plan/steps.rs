@@ -85,21 +85,18 @@ impl Steps {
     }
 
     #[inline]
-    pub(crate) fn is_empty(self) -> bool {
-        self.0 == 0
-    }
-
-    #[inline]
     pub(crate) fn has_any_before(self, step: Step) -> bool {
         self.0 & ((1 << step as u32) - 1) != 0
     }
 
-    /// Takes the first step, unless it is that one.
     #[inline]
-    pub(crate) fn pop_first_but(&mut self, kept: Step) -> Option<Step> {
-        let first = *ALL
-            .get(self.0.trailing_zeros() as usize)
-            .filter(|&&it| it != kept)?;
+    pub(crate) fn has_any_after(self, step: Step) -> bool {
+        self.0 >> step as u32 > 1
+    }
+
+    #[inline]
+    pub(crate) fn pop_first(&mut self) -> Option<Step> {
+        let first = *ALL.get(self.0.trailing_zeros() as usize)?;
         self.0 &= self.0 - 1;
         Some(first)
     }

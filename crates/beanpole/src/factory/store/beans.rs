@@ -170,6 +170,7 @@ impl Beans {
     }
 
     /// Forgets every bean, and gives those that were published.
+    #[inline]
     pub(super) fn take_published(&mut self) -> Vec<Object> {
         self.slots.clear();
         self.seen = 0;

@@ -45,21 +45,20 @@ impl<S: ScopeHandle> State<S> {
         publisher: &impl Publisher,
         effects: &mut Effects,
     ) -> bool {
-        let stack = &self.creations[job.id].stack;
-        let [.., _, Claimed { position, .. }] = stack[..] else {
-            return false;
-        };
-        if self.phase >= Phase::Destroying || job.on_cycle {
+        if self.creations[job.id].stack.len() < 2 || self.phase >= Phase::Destroying || job.on_cycle
+        {
             return false;
         }
-        let object = self.publish_bean(job, position, publisher, effects);
         // The finished bean's code may have kept its frame, and is an outsider from now on.
         let (id, creation) = self.creations.renew(job.id);
+        let [.., claimer, Claimed { position, .. }] = creation.stack[..] else {
+            return false;
+        };
         creation.stack.pop();
-        if let Some(claimer) = creation.stack.last() {
-            (job.id, job.claim, job.first_input) =
-                (id, claimer.claim, claimer.first_input as usize);
-        }
+        job.id = id;
+        let object = self.publish_bean(job, position, publisher, effects);
+        job.claim = claimer.claim;
+        job.first_input = claimer.first_input as usize;
         job.inputs.push(Some(object));
         true
     }

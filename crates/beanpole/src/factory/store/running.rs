@@ -19,8 +19,6 @@ pub(crate) enum Action {
     Park,
     /// Let a dependency go first that has a creation of its own. Both are runnable.
     Yield,
-    /// Ask again for the bean on this edge.
-    Retry(u32),
 }
 
 impl Creation {
@@ -34,8 +32,6 @@ impl Creation {
             if !may_finish {
                 return Action::Abort;
             }
-        } else if let Some(edge) = self.retry_edges.pop() {
-            return Action::Retry(edge);
         } else if self.blockers[next as usize] > 0 {
             self.status = Status::Parked;
             return Action::Park;
@@ -50,6 +46,12 @@ impl Creation {
 }
 
 impl<S: ScopeHandle> State<S> {
+    /// An edge to ask for again, because the creation that it waited for was cancelled.
+    pub(crate) fn next_retry(&mut self, id: CreationId) -> Option<u32> {
+        let creation = &mut self.creations[id];
+        creation.retry_edges.pop_if(|_| creation.failure.is_none())
+    }
+
     /// For a creation that has been split. Any other can run.
     pub(crate) fn action(&mut self, job: &mut Job) -> Action {
         self.creations[job.id].action(job)
@@ -110,6 +112,7 @@ impl<S: ScopeHandle> State<S> {
 
     /// A nested lookup polls only what it began itself. Whoever polls the creation that makes it does
     /// the rest, so the thread's stack stays flat.
+    #[inline]
     fn is_polled_by(&self, queued: CreationId, lookup: Option<LookupId>) -> bool {
         lookup.is_none_or(|lookup| {
             self.root_of(queued).id == lookup || !self.lookups[lookup].is_nested()
@@ -117,15 +120,20 @@ impl<S: ScopeHandle> State<S> {
     }
 
     /// Takes what a lookup is to run of the queue; without one, all of it.
+    #[inline]
     pub(crate) fn take_queued(&mut self, lookup: Option<LookupId>, runnable: &mut Runnable) {
         if let Some(lookup) = lookup {
             self.lookups[lookup].waker = None;
         }
-        for _ in 0..self.queue.creations.len() {
-            match self.queue.creations.pop_back() {
-                Some(id) if self.is_polled_by(id, lookup) => runnable.push(id),
-                Some(id) => self.queue.creations.push_front(id),
-                None => {}
+        let mut others = 0;
+        while self.queue.creations.len() > others
+            && let Some(id) = self.queue.creations.pop_back()
+        {
+            if self.is_polled_by(id, lookup) {
+                runnable.push(id);
+            } else {
+                self.queue.creations.push_front(id);
+                others += 1;
             }
         }
     }
@@ -134,9 +142,10 @@ impl<S: ScopeHandle> State<S> {
     /// already, and has to wake itself.
     pub(crate) fn park_lookup(&mut self, id: LookupId, waker: &Waker) -> bool {
         if self.polled_by() == PolledBy::Callers {
-            let mut queued = self.queue.creations.iter();
-            if queued.any(|&queued| self.is_polled_by(queued, Some(id))) {
-                return true;
+            for &queued in &self.queue.creations {
+                if self.is_polled_by(queued, Some(id)) {
+                    return true;
+                }
             }
             if !self.lookups[id].is_nested() && self.queue.pollers.last() != Some(&id) {
                 self.queue.pollers.push(id);
