@@ -55,16 +55,17 @@ impl Poller {
 
 pub(super) struct Executor<'a> {
     pub(super) resolver: Resolver<'a>,
-    /// The lookup whose frame is current, and the frame that was current before any.
-    entered: Option<(LookupId, Frame)>,
+    /// The lookup whose frame is current, and the frame that was before any.
+    entered: Option<LookupId>,
+    outer_frame: Frame,
     must_yield: bool,
 }
 
 impl Drop for Executor<'_> {
     #[inline]
     fn drop(&mut self) {
-        if let Some((_, outer)) = &mut self.entered {
-            task_local::swap(outer);
+        if self.entered.is_some() {
+            task_local::swap(&mut self.outer_frame);
         }
     }
 }
@@ -77,6 +78,7 @@ impl<'a> Executor<'a> {
         Self {
             resolver: Resolver::new(store),
             entered: None,
+            outer_frame: Frame::EMPTY,
             must_yield: false,
         }
     }
@@ -154,18 +156,20 @@ impl<'a> Executor<'a> {
     /// Makes a lookup's frame current for the jobs that it has caused.
     #[inline]
     fn enter_frame(&mut self, lookup: LookupId, state: &State) {
-        if self.entered.as_ref().is_some_and(|it| it.0 == lookup) {
-            return;
-        }
-        let mut frame = state.frame(lookup).clone();
-        task_local::swap(&mut frame);
-        match &mut self.entered {
-            Some((entered, _)) => {
-                *entered = lookup;
-                self.resolver.effects.drop_later(frame);
+        match self.entered.replace(lookup) {
+            Some(entered) if entered == lookup => {}
+            Some(_) => self.switch_frame(state.frame(lookup).clone()),
+            None => {
+                self.outer_frame = state.frame(lookup).clone();
+                task_local::swap(&mut self.outer_frame);
             }
-            None => self.entered = Some((lookup, frame)),
         }
+    }
+
+    #[inline(never)]
+    fn switch_frame(&mut self, mut frame: Frame) {
+        task_local::swap(&mut frame);
+        self.resolver.effects.drop_later(frame);
     }
 
     /// Makes the beans on a job's stack, and those that they claim, until one has to wait.

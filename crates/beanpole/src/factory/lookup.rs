@@ -166,7 +166,11 @@ impl Engine {
             };
             return Box::pin(self.get(ask)).await;
         };
-        self.cast(target, self.begin(target.bean, scope, None).await)
+        let found = match self.begin(target.bean, scope, None) {
+            Lookup::Ready(found) => found.into_inner(),
+            waiting => waiting.await,
+        };
+        self.cast(target, found)
     }
 
     pub(crate) async fn get<T: ?Sized + 'static>(

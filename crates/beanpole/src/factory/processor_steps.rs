@@ -56,7 +56,7 @@ impl Job {
                 callbacks,
                 object,
             });
-            self.pending = Some(Pending::Callback);
+            self.pending.get_or_insert(Pending::Callback);
         }
     }
 
@@ -91,6 +91,7 @@ impl Job {
         }));
     }
 
+    #[inline]
     pub(super) fn take_output(&mut self, output: Output) {
         self.pending = None;
         match output {

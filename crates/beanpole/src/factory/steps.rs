@@ -75,7 +75,7 @@ impl Job {
             self.begin(node);
             self.steps.take(Step::Instantiate);
             if !is_made {
-                self.pending = Some(Pending::Factory);
+                self.pending.get_or_insert(Pending::Factory);
                 return Ok(Progress::Suspended);
             }
             Ok(self
@@ -146,16 +146,13 @@ impl Job {
     /// Calls the factory, and polls its future if it has one.
     #[inline]
     fn instantiate(&mut self, engine: &Arc<Engine>, node: &Node) -> Poll<Result<(), BoxError>> {
-        let blocking_work = match (node.definition.construct)(&mut self.injector(engine, node))? {
-            Made::Ready(object) => {
-                drop(self.object.replace(object));
-                return Poll::Ready(self.ensure_arguments_used());
-            }
-            Made::Async => None,
-            Made::Blocking(work) => Some(work),
-        };
+        let made = (node.definition.construct)(&mut self.injector(engine, node))?;
+        if let Made::Ready(object) = made {
+            drop(self.object.replace(object));
+            return Poll::Ready(self.ensure_arguments_used());
+        }
         self.ensure_arguments_used()?;
-        if let Some(work) = blocking_work {
+        if let Made::Blocking(work) = made {
             on_blocking_pool(&mut self.factories[self.room()], work);
         }
         self.poll_factory()
@@ -210,13 +207,13 @@ impl Job {
         engine: &Arc<Engine>,
         node: &Node,
     ) -> Result<Option<Stage>, BoxError> {
-        let lifecycle = node.definition.lifecycle();
+        let lifecycle = || node.definition.lifecycle();
         match step {
             Step::Instantiate => {}
-            Step::SetProperties => self.apply(&lifecycle.properties, engine, node)?,
+            Step::SetProperties => self.apply(&lifecycle().properties, engine, node)?,
             Step::Decorate => {
                 self.raw = self.object.clone();
-                self.apply(&lifecycle.decorators, engine, node)?;
+                self.apply(&lifecycle().decorators, engine, node)?;
             }
             Step::ExposeEarlyReference => {
                 self.expose_early_reference();
@@ -224,14 +221,14 @@ impl Job {
                 return Ok(Some(Stage::Instantiated));
             }
             Step::FillLateCells => self.injector(engine, node).fill_late()?,
-            Step::CallSetters => self.apply(&lifecycle.setters, engine, node)?,
+            Step::CallSetters => self.apply(&lifecycle().setters, engine, node)?,
             Step::Populated => return Ok(Some(Stage::Populated)),
             Step::AwaitCycle => return Ok(Some(Stage::CyclePopulated)),
             Step::BeginInitialization => engine.record(self.claim.bean, &[Milestone::InitBegan]),
             Step::InitHooks => {
-                let hook = &lifecycle.init[self.init_hooks_called as usize];
+                let hook = &lifecycle().init[self.init_hooks_called as usize];
                 self.init_hooks_called += 1;
-                if (self.init_hooks_called as usize) < lifecycle.init.len() {
+                if (self.init_hooks_called as usize) < lifecycle().init.len() {
                     self.steps.insert(Step::InitHooks);
                 }
                 self.pending = self.raw().map(|raw| Pending::Hook(hook(raw, ())));

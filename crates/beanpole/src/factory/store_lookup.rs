@@ -1,10 +1,11 @@
 //! A lookup in one store: it takes the bean, claims it, or waits for it.
 
+use std::future::{self, Ready};
 use std::pin::Pin;
 use std::sync::Arc;
 use std::task::{Context, Poll, ready};
 
-use futures::future::{BoxFuture, Ready, ready};
+use futures::future::BoxFuture;
 
 use super::claim::Resolver;
 use super::engine::{Engine, EngineState, Frame};
@@ -30,11 +31,11 @@ pub(super) enum Lookup {
 impl Lookup {
     #[inline]
     pub(super) fn ready(object: Object) -> Self {
-        Self::Ready(ready(Ok(Reference::published(object))))
+        Self::Ready(future::ready(Ok(Reference::published(object))))
     }
 
     pub(super) fn failed(error: Error) -> Self {
-        Self::Ready(ready(Err(error)))
+        Self::Ready(future::ready(Err(error)))
     }
 }
 
@@ -146,7 +147,7 @@ impl StoreRef {
     ) -> Lookup {
         match result {
             Ok(reference) if reference.processors().is_none() => {
-                Lookup::Ready(ready(Ok(reference)))
+                Lookup::Ready(future::ready(Ok(reference)))
             }
             Ok(early) => Lookup::Boxed(Box::pin(early.processed())),
             Err(failure) => self.retry_or_fail(bean, failure, contingency),
@@ -183,7 +184,7 @@ impl StoreRef {
     ) -> Error {
         let engine = self.engine();
         if waiters.is_empty() {
-            return std::future::pending().await;
+            return future::pending().await;
         }
         let listing = engine.slow_lookups.list(SlowLookup {
             waiters,
@@ -308,7 +309,7 @@ impl Waiting {
         Box::pin(async move {
             let log_stalls = async {
                 if store.store().lock().polled_by() == PolledBy::Workers {
-                    return std::future::pending().await;
+                    return future::pending().await;
                 }
                 store.log_stalls().await;
             };

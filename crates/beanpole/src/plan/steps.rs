@@ -24,6 +24,7 @@ pub(crate) enum Step {
     /// Stops the job again. The store holds it back until its whole cycle is populated, and its
     /// constructor's inputs are initialized.
     AwaitCycle,
+    /// Notes the time, for the report of the start.
     BeginInitialization,
     BeforeInit,
     InitHooks,
@@ -128,7 +129,10 @@ impl Plan {
             (Step::CallSetters, has_setters),
             (Step::Populated, on_cycle),
             (Step::AwaitCycle, on_cycle),
-            (Step::BeginInitialization, is_exposed),
+            (
+                Step::BeginInitialization,
+                is_exposed && node.scope == ScopeId::SINGLETON,
+            ),
             (Step::BeforeInit, is_watched),
             (Step::InitHooks, has_init),
             (Step::RegisterDisposable, is_disposable),

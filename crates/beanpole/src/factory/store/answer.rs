@@ -120,6 +120,7 @@ impl<S: ScopeHandle> State<S> {
     }
 
     /// Forgets how far the bean at the top of a creation has come, when that has ended.
+    #[inline]
     pub(super) fn reset_progress(&mut self, id: CreationId, effects: &mut Effects) {
         let creation = &mut self.creations[id];
         (creation.stage, creation.suspension) = (Stage::Claimed, Suspension::None);
@@ -129,6 +130,7 @@ impl<S: ScopeHandle> State<S> {
     }
 
     /// Notes a creation's progress, and ends the waits that were for no more than that.
+    #[inline]
     pub(super) fn reach(&mut self, id: CreationId, stage: Stage, effects: &mut Effects) {
         let creation = &mut self.creations[id];
         if creation.stage == Stage::Claimed {
@@ -137,9 +139,14 @@ impl<S: ScopeHandle> State<S> {
         }
         creation.stage = stage;
         if creation.cycle.is_some() {
-            for (wait, _) in self.waits_on(id).into_iter().rev() {
-                self.answer_if_due(wait, effects);
-            }
+            self.answer_cycle(id, effects);
+        }
+    }
+
+    #[inline(never)]
+    fn answer_cycle(&mut self, id: CreationId, effects: &mut Effects) {
+        for (wait, _) in self.waits_on(id).into_iter().rev() {
+            self.answer_if_due(wait, effects);
         }
     }
 

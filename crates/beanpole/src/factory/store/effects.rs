@@ -10,7 +10,12 @@ use crate::factory::job::Reference;
 pub(crate) struct Effects {
     /// They have to be run, the last one first, or be handed over to the store's queue.
     pub(crate) runnable: Runnable,
-    deferred: Option<Deferred>,
+    /// Whether any of the rest is there. It waits until the lock is released: a drop may run the user's
+    /// code, and so may a wake. There is seldom more than one of each.
+    is_due: bool,
+    waker: Option<Waker>,
+    reference: Option<Reference>,
+    more: Option<Box<More>>,
 }
 
 /// There is seldom more than one, which takes no allocation.
@@ -41,64 +46,58 @@ impl Runnable {
     }
 }
 
-/// What waits until the lock is released: a drop may run the user's code, and so may a wake. There
-/// is seldom more than one of each.
 #[derive(Default)]
-struct Deferred {
-    waker: Option<Waker>,
-    reference: Option<Reference>,
+struct More {
     wakers: Vec<Waker>,
     unused: Vec<Box<dyn Send>>,
 }
 
 impl Effects {
+    #[inline]
     pub(super) fn wake(&mut self, waker: Waker) {
-        let deferred = self.deferred.get_or_insert_default();
-        if let Some(earlier) = deferred.waker.replace(waker) {
-            deferred.wakers.push(earlier);
+        if let Some(earlier) = self.waker.replace(waker) {
+            self.more().wakers.push(earlier);
         }
+        self.is_due = true;
     }
 
+    #[inline]
     pub(super) fn drop_reference(&mut self, unused: Reference) {
-        if let Some(earlier) = self
-            .deferred
-            .get_or_insert_default()
-            .reference
-            .replace(unused)
-        {
+        if let Some(earlier) = self.reference.replace(unused) {
             self.drop_later(earlier);
         }
+        self.is_due = true;
     }
 
     #[cold]
     pub(crate) fn drop_later(&mut self, unused: impl Send + 'static) {
-        self.deferred
-            .get_or_insert_default()
-            .unused
-            .push(Box::new(unused));
+        self.more().unused.push(Box::new(unused));
+        self.is_due = true;
+    }
+
+    #[cold]
+    fn more(&mut self) -> &mut More {
+        self.more.get_or_insert_default()
     }
 
     /// Call it without the lock. Returns whether anyone was woken.
     #[inline]
     pub(crate) fn flush(&mut self) -> bool {
-        self.deferred.is_some() && self.drop_and_wake()
+        self.is_due && self.drop_and_wake()
     }
 
     #[inline(never)]
     fn drop_and_wake(&mut self) -> bool {
-        let mut wakes = false;
-        if let Some(deferred) = &mut self.deferred {
-            user::let_go(deferred.reference.take());
-            while let Some(unused) = deferred.unused.pop() {
-                user::let_go(unused);
-            }
-            // Waiters are answered from the last to the first.
-            wakes = deferred.waker.take().map(Waker::wake).is_some();
-            while let Some(waker) = deferred.wakers.pop() {
-                waker.wake();
-            }
+        self.is_due = false;
+        user::let_go(self.reference.take());
+        while let Some(unused) = self.more.as_mut().and_then(|it| it.unused.pop()) {
+            user::let_go(unused);
         }
-        self.deferred = None;
+        // Waiters are answered from the last to the first.
+        let wakes = self.waker.take().map(Waker::wake).is_some();
+        while let Some(waker) = self.more.as_mut().and_then(|it| it.wakers.pop()) {
+            waker.wake();
+        }
         wakes
     }
 }

@@ -170,6 +170,7 @@ impl<S: ScopeHandle> State<S> {
     }
 
     /// For the last bean of a creation.
+    #[inline]
     fn publish(&mut self, mut job: Box<Job>, publisher: &impl Publisher, effects: &mut Effects) {
         let (id, on_cycle) = (job.id, job.on_cycle);
         let position = self.creations[id].stack[0].position;
@@ -191,8 +192,7 @@ impl<S: ScopeHandle> State<S> {
         effects: &mut Effects,
     ) -> Object {
         if job.has_state {
-            self.keep_for_ending(job, publisher);
-            self.reset_progress(job.id, effects);
+            self.take_state(job, publisher, effects);
         }
         // A start makes nothing of its own.
         let object = job.object.take().unwrap_or_else(absent);
@@ -203,8 +203,10 @@ impl<S: ScopeHandle> State<S> {
         object
     }
 
+    /// Keeps what a finished job leaves for the scope's end.
     #[inline(never)]
-    fn keep_for_ending(&mut self, job: &mut Job, publisher: &impl Publisher) {
+    fn take_state(&mut self, job: &mut Job, publisher: &impl Publisher, effects: &mut Effects) {
+        self.reset_progress(job.id, effects);
         (job.has_state, job.on_cycle) = (false, false);
         let Claim { bean, owner, .. } = job.claim;
         if let Some(scratch) = job.scratch.take() {
