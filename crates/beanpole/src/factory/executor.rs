@@ -299,7 +299,7 @@ impl<'a> Executor<'a> {
 
     #[inline(never)]
     fn end_job(&self, job: &mut Job) {
-        job.clear_state();
+        job.clear_state(self.resolver.scope);
         match self.resolver.scope {
             ScopeId::SINGLETON if job.claim.kind == Kind::Shared => {
                 job.record_end(self.resolver.engine)

@@ -317,10 +317,11 @@ impl Job {
         }
     }
 
-    pub(super) fn clear_state(&mut self) {
+    pub(super) fn clear_state(&mut self, scope: ScopeId) {
         (self.step, self.has_begun) = (Step::Instantiate, false);
         (self.init_hooks_called, self.beans_seen) = (0, 0);
-        if self.object.is_none() {
+        // The future may be unfinished. Or else it is of no more use, as a singleton is made once.
+        if self.object.is_none() || scope == ScopeId::SINGLETON {
             user::let_go(self.factories[self.room()].take());
         }
         if self.pending.is_some() {
