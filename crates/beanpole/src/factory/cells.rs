@@ -20,7 +20,7 @@ pub(super) struct Cells {
 /// For a singleton that a lookup of its own type `T` gets.
 struct TypedCell {
     bean: BeanId,
-    /// A `Weak<T>`, which needs no cast.
+    /// A `Weak<T>`, which needs no cast. The first lookup to find the bean leaves it here.
     weak: OnceLock<Box<dyn Any + Send + Sync>>,
 }
 
@@ -40,12 +40,8 @@ impl Cells {
         Self { by_bean, by_type }
     }
 
-    pub(super) fn set(&self, plan: &Plan, bean: BeanId, object: &Object) {
+    pub(super) fn set(&self, bean: BeanId, object: &Object) {
         _ = self.by_bean[bean.index()].set(Arc::downgrade(object));
-        let typed = self.by_type.get(&plan.definition(bean).bean_type().id);
-        if let Some(cell) = typed.filter(|cell| cell.bean == bean) {
-            _ = cell.weak.set(object.clone().boxed_weak());
-        }
     }
 
     #[inline]
@@ -60,6 +56,16 @@ impl Cells {
     /// It is no `Weak<T>` if the bean was replaced, flattened or is absent.
     #[inline(always)]
     pub(super) fn of_type(&self, ty: TypeId) -> Option<&dyn Any> {
-        Some(&**self.by_type.get(&ty)?.weak.get()?)
+        let cell = self.by_type.get(&ty)?;
+        match cell.weak.get() {
+            Some(weak) => Some(&**weak),
+            None => self.fill(cell),
+        }
+    }
+
+    #[cold]
+    fn fill<'a>(&self, cell: &'a TypedCell) -> Option<&'a dyn Any> {
+        let weak = self.get(cell.bean)?.boxed_weak();
+        Some(&**cell.weak.get_or_init(|| weak))
     }
 }

@@ -18,7 +18,9 @@ pub(super) struct Resolver<'a> {
     pub(super) store_ref: &'a StoreRef,
     pub(super) engine: &'a Arc<Engine>,
     pub(super) plan: &'a Plan,
-    pub(super) store: &'a Arc<Store>,
+    /// The plan's, which saves a load on the way from each bean to the next.
+    nodes: &'a [Node],
+    pub(super) store: &'a Store,
     pub(super) scope: ScopeId,
     /// A further instance of the singleton scope is a generation of reloadable beans.
     is_generation: bool,
@@ -33,11 +35,17 @@ impl<'a> Resolver<'a> {
             store_ref,
             engine,
             plan: &engine.plan,
+            nodes: engine.plan.nodes(),
             store: store_ref.store(),
             scope: store_ref.kind(),
             is_generation: store_ref.scope().is_some() && store_ref.kind() == ScopeId::SINGLETON,
             effects: Effects::default(),
         }
+    }
+
+    #[inline]
+    pub(super) fn node(&self, bean: BeanId) -> &'a Node {
+        &self.nodes[bean.index()]
     }
 
     /// Whether this is the store that keeps a shared bean of its engine.
@@ -57,8 +65,7 @@ impl<'a> Resolver<'a> {
         given: Given,
         (waiter, blocks): (Waiter, Stage),
     ) -> CreationId {
-        let (on, first) = if claim.kind == Kind::Shared && self.plan.node(claim.bean).is_on_cycle()
-        {
+        let (on, first) = if claim.kind == Kind::Shared && self.node(claim.bean).is_on_cycle() {
             self.claim_cycle(state, claim.bean, root, given)
         } else {
             let id = self.add_creation(state, claim, root, given);
@@ -121,7 +128,7 @@ impl<'a> Resolver<'a> {
     /// Whether a bean that is not ready is a seed. One that was not given is absent, and never made.
     #[inline]
     pub(super) fn is_unseeded(&self, state: &State, bean: BeanId) -> bool {
-        self.plan.node(bean).is_seed() && state.phase() != Phase::Closed
+        self.node(bean).is_seed() && state.phase() != Phase::Closed
     }
 
     /// Claims the shared members of a setter cycle, and a prototype for each reference to one.

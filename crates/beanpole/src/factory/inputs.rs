@@ -74,7 +74,7 @@ impl<'a> Resolver<'a> {
 
     #[inline(always)]
     fn node_of(&self, claim: Claim) -> Option<&'a Node> {
-        claim.kind.has_steps().then(|| self.plan.node(claim.bean))
+        claim.kind.has_steps().then(|| self.node(claim.bean))
     }
 
     #[inline(always)]
@@ -85,7 +85,7 @@ impl<'a> Resolver<'a> {
         {
             return Input::Ready(object);
         }
-        let (kind, owner) = match (up == 0).then(|| self.plan.node(bean)) {
+        let (kind, owner) = match (up == 0).then(|| self.node(bean)) {
             Some(node) if node.scope == ScopeId::PROTOTYPE => (Kind::Prototype, job.claim.owner),
             Some(node) if self.keeps(node) => match state.find_for(job.id, bean) {
                 Found::Ready(object) => return Input::Ready(object.clone()),
@@ -121,7 +121,7 @@ impl<'a> Resolver<'a> {
     /// For an edge that the job has passed without its bean. Returns whether a dependency goes first.
     #[inline(never)]
     fn await_input(&mut self, state: &mut State, job: &mut Job, index: u32) -> bool {
-        let edge = &self.plan.node(job.claim.bean).edges[index as usize];
+        let edge = &self.node(job.claim.bean).edges[index as usize];
         if edge.kind == DependencyKind::Provider
             || edge.is_on_cycle && state.is_in_setter_cycle(job.id)
         {
@@ -196,7 +196,7 @@ impl<'a> Resolver<'a> {
             && let Some(&bean) = self.plan.order.get(job.beans_seen)
         {
             job.beans_seen += 1;
-            let node = self.plan.node(bean);
+            let node = self.node(bean);
             if !self.keeps(node) || node.definition.is_lazy() {
                 continue;
             }

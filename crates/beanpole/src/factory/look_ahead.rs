@@ -46,7 +46,7 @@ impl Resolver<'_> {
             held_up: None,
         };
         for (bean, seen) in state.claimers(suspended.id) {
-            let left = &self.plan.node(bean).edges[seen..];
+            let left = &self.node(bean).edges[seen..];
             ahead.steps += 1 + left.len();
             if ahead.steps > LIMIT || ahead.edges(left) == Outlook::CanBegin {
                 return false;
@@ -89,7 +89,7 @@ impl LookAhead<'_> {
     }
 
     fn bean(&mut self, bean: BeanId) -> Outlook {
-        let node = self.resolver.plan.node(bean);
+        let node = self.resolver.node(bean);
         let found = match node.scope {
             ScopeId::PROTOTYPE => Found::Vacant,
             _ if self.resolver.keeps(node) => self.state.find_for(self.suspended, bean),

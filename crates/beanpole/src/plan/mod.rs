@@ -176,6 +176,11 @@ impl Plan {
     }
 
     #[inline]
+    pub(crate) fn nodes(&self) -> &[Node] {
+        &self.nodes
+    }
+
+    #[inline]
     pub(crate) fn node(&self, bean: BeanId) -> &Node {
         &self.nodes[bean.index()]
     }
