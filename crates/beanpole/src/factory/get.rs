@@ -50,7 +50,7 @@ impl Engine {
                     None => self.singleton(bean).ok_or_else(singletons),
                 };
                 match found {
-                    Ok(object) => return Lookup::ready(object),
+                    Ok(object) => return Lookup::Ready(object),
                     Err(store) => (store, Kind::Shared),
                 }
             }
@@ -71,7 +71,7 @@ fn in_scope(
     let kind = engine.plan.node(bean).scope;
     let scope = match current_scope::current(engine, kind, bean, frame) {
         Ok(scope) => scope,
-        Err(error) => return Lookup::failed(error),
+        Err(error) => return Lookup::Failed(error),
     };
     if kind != ScopeId::REQUEST {
         if scope.store().lock().ready(bean).is_none() {

@@ -36,12 +36,12 @@ impl Engine {
             && !task_local::has_caller()
             && let Some(object) = self.singleton(bean)
         {
-            return Lookup::ready(object);
+            return Lookup::Ready(object);
         }
         let mut frame = task_local::current();
         if let Some(scope) = scope {
             if scope.store().is_closed() {
-                return Lookup::failed(self.closed(scope.kind(), bean));
+                return Lookup::Failed(self.closed(scope.kind(), bean));
             }
             scope.enter_in(&mut frame);
         }
@@ -51,7 +51,7 @@ impl Engine {
         if self.plan.node(bean).scope == ScopeId::PROTOTYPE
             && let Err(beans) = frame.enter_prototype((self.singletons.id(), bean))
         {
-            return Lookup::failed(self.plan.circular(&beans));
+            return Lookup::Failed(self.plan.circular(&beans));
         }
         if frame.must_not_wait() {
             return self.look_up_without_waiting(bean, &mut frame, given);
@@ -77,16 +77,21 @@ impl Engine {
         given: Given,
     ) -> Lookup {
         match self.look_up(bean, frame, given, self.failures_so_far()) {
-            ready @ Lookup::Ready(_) => ready,
-            _ => Lookup::failed(self.would_wait(bean)),
+            Lookup::Waiting(_) | Lookup::Boxed(_) => Lookup::Failed(self.would_wait(bean)),
+            answered => answered,
+        }
+    }
+
+    #[inline]
+    fn traced(&self, bean: BeanId, found: Result<Reference, Error>) -> Result<Object, Error> {
+        match found {
+            Ok(reference) => Ok(reference.object),
+            Err(error) => Err(self.plan.traced(Some(bean), error)),
         }
     }
 
     async fn object(self: &Arc<Self>, bean: BeanId) -> Result<Object, Error> {
-        match self.begin(bean, None, None).await {
-            Ok(reference) => Ok(reference.object),
-            Err(error) => Err(self.plan.traced(Some(bean), error)),
-        }
+        self.traced(bean, self.begin(bean, None, None).await)
     }
 
     #[cold]
@@ -103,26 +108,14 @@ impl Engine {
     }
 
     #[inline]
-    fn cast<T: ?Sized + 'static>(
-        &self,
-        target: &Target,
-        found: Result<Reference, Error>,
-    ) -> Result<Arc<T>, Error> {
+    fn cast<T: ?Sized + 'static>(&self, target: &Target, object: Object) -> Result<Arc<T>, Error> {
         let mut slot = None;
-        self.fill(target, found, &mut slot)?;
+        self.fill(target, object, &mut slot)?;
         slot.ok_or_else(|| self.plan.definition(target.bean).lacks(TypeKey::of::<T>()))
     }
 
     /// A conversion to a trait is the user's code.
-    fn fill(
-        &self,
-        target: &Target,
-        found: Result<Reference, Error>,
-        slot: &mut dyn Any,
-    ) -> Result<(), Error> {
-        let object = found
-            .map_err(|error| self.plan.traced(Some(target.bean), error))?
-            .object;
+    fn fill(&self, target: &Target, object: Object, slot: &mut dyn Any) -> Result<(), Error> {
         if target.may_be_absent && is_absent(&object) {
             return Err(self.plan.definition(target.bean).is_absent());
         }
@@ -141,7 +134,7 @@ impl Engine {
         ask: Ask<'_>,
     ) -> Result<Arc<T>, Error> {
         let lookup = self.begin(target.bean, ask.scope, Scratch::of(ask.arguments));
-        self.cast(target, lookup.await)
+        self.cast(target, self.traced(target.bean, lookup.await)?)
     }
 
     /// A `Weak` of the published singleton with this type of its own. A bean's factory gets none,
@@ -166,11 +159,11 @@ impl Engine {
             };
             return Box::pin(self.get(ask)).await;
         };
-        let found = match self.begin(target.bean, scope, None) {
-            Lookup::Ready(found) => found.into_inner(),
-            waiting => waiting.await,
+        let object = match self.begin(target.bean, scope, None) {
+            Lookup::Ready(object) => object,
+            waiting => self.traced(target.bean, waiting.await)?,
         };
-        self.cast(target, found)
+        self.cast(target, object)
     }
 
     pub(crate) async fn get<T: ?Sized + 'static>(
@@ -254,7 +247,7 @@ impl Engine {
         {
             all.push((
                 self.plan.definition(target.bean).name().to_owned(),
-                self.cast(target, Ok(Reference::published(object)))?,
+                self.cast(target, object)?,
             ));
         }
         all.extend(

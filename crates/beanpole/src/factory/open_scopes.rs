@@ -46,6 +46,7 @@ impl<T> OpenScopes<T> {
 
     /// Lists a scope if `admit` agrees. It is asked under the lock, so that a close which has
     /// changed its answer and then looks here misses nothing.
+    #[inline]
     pub(super) fn insert(
         &self,
         kind: ScopeId,

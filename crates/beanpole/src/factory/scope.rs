@@ -8,6 +8,7 @@ use std::sync::Arc;
 
 use super::engine::{BoundValues, Engine, EngineState, Frame, Owner, PooledStore};
 use super::engine::{ScopeInstance, ScopeRef, Store};
+use super::open_scopes::OpenKey;
 use super::store::{Held, Phase, PolledBy};
 use crate::definition::{Object, Origin, ScopeName, Target, TypeKey};
 use crate::error::{Error, ErrorKind, Fault};
@@ -21,6 +22,7 @@ thread_local!(static POOL: RefCell<Vec<Arc<Store>>> = const { RefCell::new(Vec::
 
 impl PooledStore {
     /// For a request, or for one lookup of a prototype.
+    #[inline]
     pub(super) fn polled_by_callers() -> Self {
         let pooled = POOL.try_with(|pool| pool.borrow_mut().pop()).ok().flatten();
         Self(pooled.unwrap_or_else(|| Store::new(PolledBy::Callers)))
@@ -28,6 +30,7 @@ impl PooledStore {
 }
 
 impl Drop for PooledStore {
+    #[inline]
     fn drop(&mut self) {
         if self.0.reset() {
             _ = POOL.try_with(|pool| {
@@ -60,40 +63,44 @@ impl Scope {
             ScopeId::REQUEST => EngineState::Draining,
             _ => EngineState::Closing,
         };
-        Self(ScopeRef(Arc::new_cyclic(|weak| {
+        let scope = Self(ScopeRef(Arc::new_cyclic(|weak| {
             let engine = &owner.engine;
             let key = (engine.open_scopes).insert(kind, weak, || engine.state() < too_late);
-            let instance = ScopeInstance {
-                key,
-                values,
-                ..ScopeInstance::new(owner, kind)
-            };
-            if key.is_none() {
-                (instance.store.0).advance(&mut instance.store.0.lock(), Phase::Closed);
-            }
-            instance
-        })))
+            ScopeInstance::new(owner, kind, key, values)
+        })));
+        if scope.0.0.key.is_none() {
+            let store = scope.0.store();
+            store.advance(&mut store.lock(), Phase::Closed);
+        }
+        scope
     }
 
     /// For a scope that its opener closes, whatever the context does meanwhile.
     pub(super) fn open_unlisted(owner: Arc<Owner>, kind: ScopeId) -> Self {
-        Self(ScopeRef(Arc::new(ScopeInstance::new(owner, kind))))
+        Self(ScopeRef(Arc::new(ScopeInstance::new(
+            owner, kind, None, None,
+        ))))
     }
 }
 
 impl ScopeInstance {
     #[inline]
-    fn new(owner: Arc<Owner>, kind: ScopeId) -> Self {
+    fn new(
+        owner: Arc<Owner>,
+        kind: ScopeId,
+        key: Option<OpenKey>,
+        values: Option<Box<BoundValues>>,
+    ) -> Self {
         Self {
             owner,
             kind,
-            key: None,
+            key,
             handles: AtomicUsize::new(1),
             store: match kind {
                 ScopeId::REQUEST => PooledStore::polled_by_callers(),
                 _ => PooledStore(Store::new(PolledBy::Workers)),
             },
-            values: None,
+            values,
         }
     }
 }

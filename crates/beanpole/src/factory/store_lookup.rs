@@ -1,6 +1,6 @@
 //! A lookup in one store: it takes the bean, claims it, or waits for it.
 
-use std::future::{self, Ready};
+use std::future;
 use std::pin::Pin;
 use std::sync::Arc;
 use std::task::{Context, Poll, ready};
@@ -11,7 +11,7 @@ use super::claim::Resolver;
 use super::engine::{Engine, EngineState, Frame};
 use super::executor::{Executor, Poller};
 use super::frame::{Caller, StoreId};
-use super::job::{Claim, Given, Kind, LookupId, Reference};
+use super::job::{Claim, Given, Kind, LookupId, Reference, Source};
 use super::slow_lookups::{BlockedCreation, SlowLookup};
 use super::store::{Failure, Found, PolledBy, SLOW, WaitResult, Waiter};
 use super::store_ref::StoreRef;
@@ -23,31 +23,31 @@ use crate::sync::{sleep, unless};
 
 /// A lookup that has begun. It is withdrawn if it is dropped.
 pub(super) enum Lookup {
-    Ready(Ready<Result<Reference, Error>>),
+    Ready(Object),
+    /// The bean is unpublished, and lies on one cycle with whoever asked.
+    OnCycle(Object),
+    Failed(Error),
     Waiting(Waiting),
     Boxed(BoxFuture<'static, Result<Reference, Error>>),
-}
-
-impl Lookup {
-    #[inline]
-    pub(super) fn ready(object: Object) -> Self {
-        Self::Ready(future::ready(Ok(Reference::published(object))))
-    }
-
-    pub(super) fn failed(error: Error) -> Self {
-        Self::Ready(future::ready(Err(error)))
-    }
 }
 
 impl Future for Lookup {
     type Output = Result<Reference, Error>;
 
-    #[inline]
     fn poll(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
         loop {
             *self = match &mut *self {
-                Self::Ready(result) => return Pin::new(result).poll(cx),
-                Self::Waiting(waiting) => ready!(waiting.poll(cx)),
+                Self::Ready(object) => {
+                    return Poll::Ready(Ok(Reference::published(object.clone())));
+                }
+                Self::OnCycle(object) => {
+                    return Poll::Ready(Ok(Reference::new(object.clone(), true)));
+                }
+                Self::Failed(error) => return Poll::Ready(Err(error.clone())),
+                Self::Waiting(waiting) => match ready!(waiting.poll(cx)) {
+                    Self::Ready(object) => return Poll::Ready(Ok(Reference::published(object))),
+                    next => next,
+                },
                 Self::Boxed(future) => return future.as_mut().poll(cx),
             };
         }
@@ -77,7 +77,7 @@ impl StoreRef {
             let (asker, root) = state.asker(frame.creation_in(store.id()), since);
             let is_vacant = match kind {
                 Kind::Shared => match state.find(bean, || &root) {
-                    Found::Ready(object) => return Lookup::ready(object.clone()),
+                    Found::Ready(object) => return Lookup::Ready(object.clone()),
                     found => matches!(found, Found::Vacant) && !plan.node(bean).is_seed(),
                 },
                 _ => true,
@@ -138,7 +138,7 @@ impl StoreRef {
     }
 
     /// What a lookup's caller gets for the store's answer.
-    #[inline]
+    #[inline(always)]
     fn conclude(
         &self,
         bean: BeanId,
@@ -146,9 +146,14 @@ impl StoreRef {
         contingency: Option<Box<Contingency>>,
     ) -> Lookup {
         match result {
-            Ok(reference) if reference.processors().is_none() => {
-                Lookup::Ready(future::ready(Ok(reference)))
-            }
+            Ok(Reference {
+                object,
+                source: Source::Published,
+            }) => Lookup::Ready(object),
+            Ok(Reference {
+                object,
+                source: Source::Cycle(None),
+            }) => Lookup::OnCycle(object),
             Ok(early) => Lookup::Boxed(Box::pin(early.processed())),
             Err(failure) => self.retry_or_fail(bean, failure, contingency),
         }
@@ -163,9 +168,9 @@ impl StoreRef {
     ) -> Lookup {
         let (store, engine) = (self.clone(), self.engine());
         match (failure, contingency.and_then(|it| it.retry)) {
-            (Failure::Error(error), _) => Lookup::failed(error),
-            (Failure::Circular(beans), _) => Lookup::failed(engine.plan.circular(&beans)),
-            (Failure::Cancelled, None) => Lookup::failed(engine.cancelled(bean)),
+            (Failure::Error(error), _) => Lookup::Failed(error),
+            (Failure::Circular(beans), _) => Lookup::Failed(engine.plan.circular(&beans)),
+            (Failure::Cancelled, None) => Lookup::Failed(engine.cancelled(bean)),
             (Failure::Cancelled, Some((mut frame, given))) => Lookup::Boxed(Box::pin(async move {
                 let since = store.engine().failures_so_far();
                 store
@@ -255,6 +260,7 @@ pub(super) struct Waiting {
 
 impl Waiting {
     /// Gives what is left to do.
+    #[inline]
     fn poll(&mut self, cx: &mut Context<'_>) -> Poll<Lookup> {
         let Some(id) = self.lookup else {
             return Poll::Pending;
@@ -267,7 +273,7 @@ impl Waiting {
         }
         loop {
             if let Some(watch) = &mut self.watch {
-                return watch.as_mut().poll(cx).map(Lookup::failed);
+                return watch.as_mut().poll(cx).map(Lookup::Failed);
             }
             ready!(self.store.engine().ticks.poll(&mut self.tick, cx));
             self.watch = Some(self.watch(id));

@@ -9,7 +9,7 @@ use crate::factory::job::{Reference, Stage};
 
 impl<S: ScopeHandle> State<S> {
     /// Ends a wait with a result, unless it has ended.
-    #[inline]
+    #[inline(always)]
     pub(super) fn answer(&mut self, id: WaitId, result: WaitResult, effects: &mut Effects) {
         let Some(wait) = self.wait_mut(id).and_then(Option::take) else {
             return effects.drop_later(result);

@@ -131,6 +131,7 @@ impl<S: ScopeHandle> Store<S> {
 
     /// Opens an empty store again for another scope, if nobody else has it. Only a waker may still
     /// point to it, and can do no more than cause a spurious poll.
+    #[inline]
     pub(super) fn reset(self: &Arc<Self>) -> bool {
         if Arc::strong_count(self) > 1 {
             return false;

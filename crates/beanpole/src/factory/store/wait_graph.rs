@@ -123,7 +123,7 @@ impl<S: ScopeHandle> State<S> {
     }
 
     /// For a lookup whose wait has ended, or that will not wait.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn answer_lookup(
         &mut self,
         id: LookupId,
