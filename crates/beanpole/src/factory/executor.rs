@@ -13,7 +13,7 @@ use std::task::{Context, Poll};
 use tracing::Instrument;
 
 use super::claim::{Resolver, State};
-use super::engine::{EngineState, Frame, ScopeRef};
+use super::engine::{EngineState, Frame};
 use super::frame::{Caller, CreationId};
 use super::job::{Job, Kind, LookupId, Progress};
 use super::store::{Action, FailedCycle, Failure, Phase, PolledBy, Publisher};
@@ -281,10 +281,16 @@ impl<'a> Executor<'a> {
         let is_closing = is_closing || engine.state() >= EngineState::Closing;
         let progress = match node {
             _ if action == Action::Abort => Progress::Failed,
-            Some(node) if is_closing || node.holds_scoped_beans() => {
-                self.run_unless_closed(job, node, is_closing)
+            Some(node) => {
+                let may_be_refused = is_closing || node.holds_scoped_beans();
+                match may_be_refused
+                    .then(|| self.refusal(job, node, is_closing))
+                    .flatten()
+                {
+                    Some(error) => job.fail(error),
+                    None => job.run(engine, node),
+                }
             }
-            Some(node) => job.run(engine, node),
             None if job.claim.kind == Kind::Fetch => job.fetch(engine),
             None => Progress::Finished,
         };
@@ -312,20 +318,15 @@ impl<'a> Executor<'a> {
     /// No factory begins once the context is closing, or its scope, or a scope whose beans it
     /// would be given.
     #[inline(never)]
-    fn run_unless_closed(&self, job: &mut Job, node: &Node, is_closing: bool) -> Progress {
-        let (engine, frame) = (self.resolver.engine, task_local::current());
+    fn refusal(&self, job: &Job, node: &Node, is_closing: bool) -> Option<Error> {
+        let frame = task_local::current();
         let mut held = frame.scopes().filter(|scope| node.holds(scope.kind()));
         let closed = match is_closing {
-            _ if job.has_begun => None,
-            true => Some(self.resolver.scope),
-            false => held
-                .find(|scope| !scope.store().is_open())
-                .map(ScopeRef::kind),
+            _ if job.has_begun => return None,
+            true => self.resolver.scope,
+            false => held.find(|scope| !scope.store().is_open())?.kind(),
         };
-        match closed {
-            Some(scope) => job.fail(engine.closed(scope, job.claim.bean)),
-            None => job.run(engine, node),
-        }
+        Some(self.resolver.engine.closed(closed, job.claim.bean))
     }
 
     /// A prototype that a lookup drew into a cycle has weak cells too. Its own store does not last,

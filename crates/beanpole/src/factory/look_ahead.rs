@@ -35,7 +35,7 @@ struct LookAhead<'a> {
 
 impl Resolver<'_> {
     /// Whether all that is left to the claimers of `suspended` has to wait for it.
-    #[inline(never)]
+    #[inline]
     pub(super) fn holds_up_all(&self, state: &State, suspended: &Job) -> bool {
         let mut ahead = LookAhead {
             resolver: self,

@@ -7,6 +7,7 @@ use std::any::Any;
 use std::sync::Arc;
 use std::task::{Context, Poll, ready};
 
+use tracing::span::EnteredSpan;
 use tracing::{Level, Span};
 
 use super::engine::Engine;
@@ -41,27 +42,8 @@ impl Job {
     /// Runs steps until one suspends or fails, the store has to be told, or none is left.
     #[inline(always)]
     pub(super) fn run(&mut self, engine: &Arc<Engine>, node: &Node) -> Progress {
-        match tracing::level_enabled!(Level::DEBUG) || node.scope == ScopeId::SINGLETON {
-            true => self.run_in_span(engine, node),
-            false => self.run_steps(engine, node),
-        }
-    }
-
-    #[inline(never)]
-    fn run_in_span(&mut self, engine: &Arc<Engine>, node: &Node) -> Progress {
-        if !self.has_begun {
-            engine.record(self.claim.bean, &[Milestone::Began]);
-            let (bean, scope) = (node.definition.name(), node.definition.scope().as_str());
-            self.span =
-                Some(tracing::debug_span!("create", bean, scope)).filter(|it| !it.is_none());
-            self.begin(node);
-        }
-        let _entered = self.span.clone().map(Span::entered);
-        self.run_steps(engine, node)
-    }
-
-    #[inline(always)]
-    fn run_steps(&mut self, engine: &Arc<Engine>, node: &Node) -> Progress {
+        let is_watched = tracing::level_enabled!(Level::DEBUG) || node.scope == ScopeId::SINGLETON;
+        let span = is_watched.then(|| self.enter_span(engine, node)).flatten();
         let run = || {
             if (self.has_state || node.steps.has_any_before(Step::Instantiate))
                 && let Some(stopped) = self.run_other_steps(engine, node)
@@ -82,7 +64,23 @@ impl Job {
                 .run_other_steps(engine, node)
                 .unwrap_or(Progress::Finished))
         };
-        user::call(run).unwrap_or_else(|cause| self.fail_with(engine, cause))
+        let progress = user::call(run).unwrap_or_else(|cause| self.fail_with(engine, cause));
+        if let Some(entered) = span {
+            drop(entered);
+        }
+        progress
+    }
+
+    #[inline(never)]
+    fn enter_span(&mut self, engine: &Engine, node: &Node) -> Option<Box<EnteredSpan>> {
+        if !self.has_begun {
+            engine.record(self.claim.bean, &[Milestone::Began]);
+            let (bean, scope) = (node.definition.name(), node.definition.scope().as_str());
+            self.span =
+                Some(tracing::debug_span!("create", bean, scope)).filter(|it| !it.is_none());
+            self.begin(node);
+        }
+        Some(Box::new(self.span.clone()?.entered()))
     }
 
     #[inline]

@@ -41,6 +41,7 @@ impl Ticks {
     }
 
     /// Ready at the first tick after the first poll. The caller has to [`leave`](Self::leave).
+    #[inline]
     pub(super) fn poll(&self, tick: &mut Tick, cx: &mut Context<'_>) -> Poll<()> {
         let at = tick
             .0

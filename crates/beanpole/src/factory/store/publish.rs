@@ -86,7 +86,7 @@ impl<S: ScopeHandle> State<S> {
     }
 
     /// Parks a job until its future is woken.
-    #[inline(never)]
+    #[inline]
     pub(crate) fn suspend(&mut self, job: Box<Job>, effects: &mut Effects) {
         let id = job.id;
         self.put_back(job, effects);

@@ -58,6 +58,7 @@ impl<S: ScopeHandle> State<S> {
     }
 
     /// What the waker of the record at `index` does. It may be left from an earlier creation.
+    #[inline]
     pub(super) fn wake(&mut self, index: u32, effects: &mut Effects) {
         if let Some(id) = self.creations.key_at(index)
             && self.creations[id].unpark()
@@ -92,13 +93,12 @@ impl<S: ScopeHandle> State<S> {
         if self.polled_by() == PolledBy::Workers {
             return self.queue.workers.unpark(effects);
         }
-        self.queue.pollers.push(root);
-        while let Some(lookup) = self.queue.pollers.pop() {
-            if let Some(lookup) = self.lookups.get_mut(lookup)
-                && let Some(waker) = lookup.waker.take()
-            {
+        let mut next = Some(root);
+        while let Some(lookup) = next {
+            if let Some(waker) = self.lookups.get_mut(lookup).and_then(|it| it.waker.take()) {
                 effects.wake(waker);
             }
+            next = self.queue.pollers.pop();
         }
         self.wake_closers(effects);
     }
@@ -140,6 +140,7 @@ impl<S: ScopeHandle> State<S> {
 
     /// Has a lookup woken when it is answered, or has something to run. Returns true if it has that
     /// already, and has to wake itself.
+    #[inline]
     pub(crate) fn park_lookup(&mut self, id: LookupId, waker: &Waker) -> bool {
         if self.polled_by() == PolledBy::Callers {
             for &queued in &self.queue.creations {
