@@ -45,8 +45,10 @@ impl Future for Lookup {
                 }
                 Self::Failed(error) => return Poll::Ready(Err(error.clone())),
                 Self::Waiting(waiting) => match ready!(waiting.poll(cx)) {
-                    Self::Ready(object) => return Poll::Ready(Ok(Reference::published(object))),
-                    next => next,
+                    Ok(found) if !found.is_on_cycle() => return Poll::Ready(Ok(found)),
+                    result => {
+                        (waiting.store).conclude(waiting.bean, result, waiting.contingency.take())
+                    }
                 },
                 Self::Boxed(future) => return future.as_mut().poll(cx),
             };
@@ -180,6 +182,18 @@ impl StoreRef {
         }
     }
 
+    /// Takes a lookup off the record, and drops the creations that nobody else wants.
+    #[cold]
+    fn cancel_lookup(&self, lookup: LookupId) {
+        let mut executor = Executor::new(self);
+        let mut state = executor.lock();
+        state.cancel_lookup(lookup, &mut executor.resolver.effects);
+        if state.polled_by() == PolledBy::Callers {
+            state = executor.run_queued(state, Poller::FailedOnly);
+        }
+        executor.unlock(state);
+    }
+
     /// Ends only if the lookup lies on a cycle of waits through other stores.
     async fn watch_for_cycle(
         &self,
@@ -259,21 +273,25 @@ pub(super) struct Waiting {
 }
 
 impl Waiting {
-    /// Gives what is left to do.
     #[inline]
-    fn poll(&mut self, cx: &mut Context<'_>) -> Poll<Lookup> {
+    fn poll(&mut self, cx: &mut Context<'_>) -> Poll<WaitResult> {
         let Some(id) = self.lookup else {
             return Poll::Pending;
         };
-        if let Some(result) = self.poll_store(id, cx) {
-            return Poll::Ready(
-                self.store
-                    .conclude(self.bean, result, self.contingency.take()),
-            );
+        // The first poll follows the run that began the lookup, and so has to yield.
+        if !std::mem::replace(&mut self.was_polled, true) {
+            if self.store.store().lock().park_lookup(id, cx.waker()) {
+                cx.waker().wake_by_ref();
+            }
+        } else if let Some(result) = self.poll_store(id, cx) {
+            return Poll::Ready(result);
         }
         loop {
             if let Some(watch) = &mut self.watch {
-                return watch.as_mut().poll(cx).map(Lookup::Failed);
+                return watch
+                    .as_mut()
+                    .poll(cx)
+                    .map(|error| Err(Failure::Error(error)));
             }
             ready!(self.store.engine().ticks.poll(&mut self.tick, cx));
             self.watch = Some(self.watch(id));
@@ -284,13 +302,6 @@ impl Waiting {
     #[inline]
     fn poll_store(&mut self, id: LookupId, cx: &mut Context<'_>) -> Option<WaitResult> {
         let (mut state, mut unused) = (self.store.store().lock(), Frame::EMPTY);
-        // The first poll follows the run that began the lookup, and so has to yield.
-        if !std::mem::replace(&mut self.was_polled, true) && !state.is_answered(id) {
-            let has_work = state.park_lookup(id, cx.waker());
-            drop(state);
-            has_work.then(|| cx.waker().wake_by_ref());
-            return None;
-        }
         let mut executor = Executor::new(&self.store);
         if state.polled_by() == PolledBy::Callers && !state.is_answered(id) {
             state = executor.run_queued(state, Poller::Lookup(id));
@@ -326,16 +337,11 @@ impl Waiting {
 }
 
 impl Drop for Waiting {
+    #[inline]
     fn drop(&mut self) {
         self.store.engine().ticks.leave(&mut self.tick);
         if let Some(lookup) = self.lookup {
-            let mut executor = Executor::new(&self.store);
-            let mut state = executor.lock();
-            state.cancel_lookup(lookup, &mut executor.resolver.effects);
-            if state.polled_by() == PolledBy::Callers {
-                state = executor.run_queued(state, Poller::FailedOnly);
-            }
-            executor.unlock(state);
+            self.store.cancel_lookup(lookup);
         }
     }
 }

@@ -138,10 +138,13 @@ impl<S: ScopeHandle> State<S> {
         }
     }
 
-    /// Has a lookup woken when it is answered, or has something to run. Returns true if it has that
-    /// already, and has to wake itself.
+    /// Has a lookup woken when it is answered, or has something to run. Returns true if either is
+    /// so already, and it has to wake itself.
     #[inline]
     pub(crate) fn park_lookup(&mut self, id: LookupId, waker: &Waker) -> bool {
+        if self.is_answered(id) {
+            return true;
+        }
         if self.polled_by() == PolledBy::Callers {
             for &queued in &self.queue.creations {
                 if self.is_polled_by(queued, Some(id)) {
