@@ -30,7 +30,7 @@ impl<T: Send + Sync + 'static> Bean<T> {
             Params::of::<P>(),
             Box::new(move |from| {
                 let future = factory.call(from.take()?);
-                Ok(making(from.room, future, |bean| Ok(share(bean))))
+                Ok(making(from.future_slot, future, |bean| Ok(share(bean))))
             }),
         )
     }
@@ -135,7 +135,7 @@ impl<T: Send + Sync + 'static> Bean<T> {
             params,
             Box::new(move |from| {
                 let future = factory(from)?;
-                Ok(making(from.room, future, try_share))
+                Ok(making(from.future_slot, future, try_share))
             }),
         )
     }

@@ -74,7 +74,7 @@ impl<T: FactoryBean + ?Sized> Bean<T> {
                     let product = factory.produce().await?;
                     Ok(product.map_or_else(absent, |product| Arc::new(product) as Object))
                 };
-                Ok(making(from.room, product, |made| made))
+                Ok(making(from.future_slot, product, |made| made))
             }),
         );
         let product = product.flatten().definition;

@@ -48,7 +48,7 @@ pub(crate) struct Edge {
     pub(crate) is_to_singleton: bool,
     /// Its bean is needed before the factory is called, and has no setter cycle and no injection
     /// point. So it can be made on the stack of the creation that needs it.
-    pub(crate) is_direct: bool,
+    pub(crate) is_stackable: bool,
 }
 
 impl Edge {
@@ -63,7 +63,7 @@ impl Edge {
             kind,
             is_on_cycle: false,
             is_to_singleton: false,
-            is_direct: false,
+            is_stackable: false,
         }
     }
 
@@ -150,7 +150,7 @@ pub struct Injector<'a> {
     /// Few beans need one, so it is made on demand.
     scratch: &'a mut Option<Box<Scratch>>,
     /// For the future of an async factory.
-    pub(super) room: &'a mut Option<Making>,
+    pub(super) future_slot: &'a mut Option<Making>,
     param: u32,
     edge: usize,
 }
@@ -164,7 +164,7 @@ impl<'a> Injector<'a> {
         direct: usize,
         values: &'a mut [Option<Object>],
         scratch: &'a mut Option<Box<Scratch>>,
-        room: &'a mut Option<Making>,
+        future_slot: &'a mut Option<Making>,
     ) -> Self {
         Self {
             host,
@@ -173,7 +173,7 @@ impl<'a> Injector<'a> {
             direct,
             values,
             scratch,
-            room,
+            future_slot,
             param: 0,
             edge: 0,
         }

@@ -27,19 +27,19 @@ pub(crate) trait MakeObject {
     fn restart(self: Pin<&mut Self>, next: &mut dyn Any);
 }
 
-/// Leaves a factory's future in `room`. If an earlier call has left its own there, it takes no allocation.
+/// Leaves a factory's future in `future_slot`. If an earlier call has left its own there, it takes no allocation.
 #[inline]
 pub(crate) fn making<Fut: Future + Send + 'static>(
-    room: &mut Option<Making>,
+    future_slot: &mut Option<Making>,
     future: Fut,
     then: impl Fn(Fut::Output) -> Result<Object, BoxError> + Send + 'static,
 ) -> Made {
     let mut next = Some(Then { future, then });
-    if let Some(earlier) = room {
+    if let Some(earlier) = future_slot {
         earlier.as_mut().restart(&mut next);
     }
     if next.is_some() {
-        *room = Some(Box::pin(next));
+        *future_slot = Some(Box::pin(next));
     }
     Made::Async
 }
@@ -79,7 +79,7 @@ where
 /// What calling a factory gives.
 pub(crate) enum Made {
     Ready(Object),
-    /// Its future is in the injector's [`room`](Injector::room).
+    /// Its future is in the injector's [`future_slot`](Injector::future_slot).
     Async,
     Blocking(Box<dyn FnOnce() -> Result<Object, BoxError> + Send>),
 }

@@ -9,6 +9,7 @@ use std::sync::{Arc, OnceLock, Weak};
 use rustc_hash::FxHashMap;
 
 use crate::definition::{BeanId, Erased, Object};
+use crate::error::user;
 use crate::plan::{Plan, ScopeId};
 use crate::sync::OnceCell;
 
@@ -20,7 +21,8 @@ pub(super) struct Cells {
 /// For a singleton that a lookup of its own type `T` gets.
 struct TypedCell {
     bean: BeanId,
-    /// A `Weak<T>`, which needs no cast. The first lookup to find the bean leaves it here.
+    /// A `Weak<T>`, which needs no cast. Filling it allocates, so that is not done under the store's
+    /// lock, but after a start, or else by the first lookup that finds the bean.
     weak: OnceLock<Box<dyn Any + Send + Sync>>,
 }
 
@@ -63,9 +65,17 @@ impl Cells {
         }
     }
 
-    #[cold]
+    pub(super) fn fill_typed_cells(&self) {
+        for cell in self.by_type.values() {
+            self.fill(cell);
+        }
+    }
+
+    #[inline(never)]
     fn fill<'a>(&self, cell: &'a TypedCell) -> Option<&'a dyn Any> {
-        let weak = self.get(cell.bean)?.boxed_weak();
-        Some(&**cell.weak.get_or_init(|| weak))
+        let object = self.get(cell.bean)?;
+        let weak = cell.weak.get_or_init(|| object.clone().boxed_weak());
+        user::let_go(object);
+        Some(&**weak)
     }
 }

@@ -150,7 +150,7 @@ impl<'a> Executor<'a> {
             }
             state.enqueue(id, effects);
         }
-        state.dequeue(poller == Poller::Worker)
+        (poller == Poller::Worker).then(|| state.dequeue())?
     }
 
     /// Makes a lookup's frame current for the jobs that it has caused.
@@ -203,12 +203,12 @@ impl<'a> Executor<'a> {
                 _ => break progress,
             }
         };
-        self.put_back(state, job, progress)
+        self.leave(state, job, progress)
     }
 
-    /// Gives a job that has stopped back to its store.
+    /// Leaves a job that has stopped to its store, which parks it, publishes its bean or fails it.
     #[inline(never)]
-    fn put_back(&mut self, mut state: Locked<'a>, job: Box<Job>, progress: Progress) -> Locked<'a> {
+    fn leave(&mut self, mut state: Locked<'a>, job: Box<Job>, progress: Progress) -> Locked<'a> {
         let (id, resolver) = (job.id, &mut self.resolver);
         match progress {
             Progress::Suspended => {
@@ -255,7 +255,7 @@ impl<'a> Executor<'a> {
         }
     }
 
-    #[inline(always)]
+    #[inline]
     fn run_job(
         &self,
         job: &mut Job,
@@ -305,7 +305,10 @@ impl<'a> Executor<'a> {
 
     #[inline(never)]
     fn end_job(&self, job: &mut Job) {
-        job.clear_state(self.resolver.scope);
+        job.clear_state(matches!(
+            self.resolver.scope,
+            ScopeId::REQUEST | ScopeId::PROTOTYPE
+        ));
         match self.resolver.scope {
             ScopeId::SINGLETON if job.claim.kind == Kind::Shared => {
                 job.record_end(self.resolver.engine)

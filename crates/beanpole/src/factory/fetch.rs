@@ -10,7 +10,7 @@ use super::job::{Given, Job, Pending, Progress, Reference};
 use crate::definition::BeanId;
 use crate::error::{Error, user};
 
-/// A lookup runs jobs, so it is declared here and defined above them.
+/// `get` implements it. A lookup runs jobs, so to call one directly would be a cycle of imports.
 pub(super) trait Fetch {
     fn begin_fetch(
         &self,

@@ -24,7 +24,7 @@ enum Input {
 impl<'a> Resolver<'a> {
     /// Goes on through a job's edges, and through those of each dependency that it puts on its
     /// stack, up to the first bean that has none left. Gives that bean's node, if it has steps.
-    #[inline(always)]
+    #[inline]
     pub(super) fn resolve_inputs(
         &mut self,
         state: &mut State,
@@ -37,7 +37,7 @@ impl<'a> Resolver<'a> {
         while let Some(edge) = node.and_then(|it| it.edges.get(job.edges_seen()))
             && !(is_split && state.failure_of(job.id).is_some())
         {
-            match edge.is_direct.then(|| self.find_input(state, job, edge)) {
+            match edge.is_stackable.then(|| self.find_input(state, job, edge)) {
                 Some(Input::Ready(object)) => job.inputs.push(Some(object)),
                 Some(Input::Missing(claim)) if !is_split => {
                     state.push_dependency(job, claim);
@@ -72,12 +72,12 @@ impl<'a> Resolver<'a> {
         state.action(job)
     }
 
-    #[inline(always)]
+    #[inline]
     fn node_of(&self, claim: Claim) -> Option<&'a Node> {
         claim.kind.has_steps().then(|| self.node(claim.bean))
     }
 
-    #[inline(always)]
+    #[inline]
     fn find_input(&self, state: &mut State, job: &Job, edge: &Edge) -> Input {
         let (up, bean) = (edge.target.up, edge.target.bean);
         if edge.is_to_singleton

@@ -64,14 +64,6 @@ pub(super) struct Claim {
 }
 
 impl Claim {
-    /// For a job that has not been used yet.
-    pub(super) const NONE: Self = Self {
-        bean: BeanId::new(0),
-        up: 0,
-        kind: Kind::All,
-        owner: BeanId::new(0),
-    };
-
     pub(super) fn shared(bean: BeanId) -> Self {
         Self {
             bean,
@@ -247,7 +239,7 @@ pub(super) struct Job {
     pub(super) beans_seen: usize,
     /// Those that are left.
     pub(super) steps: Steps,
-    /// The one that is running. Between the others, it is the factory's.
+    /// The last that has begun, which an error names.
     pub(super) step: Step,
     /// Until it has had to stop or to run another step than the factory, `steps` is not filled in.
     pub(super) has_begun: bool,
@@ -276,18 +268,18 @@ pub(super) struct Job {
     /// It was fetched from another scope, and came unpublished.
     pub(super) on_cycle: bool,
     pub(super) span: Option<Span>,
-    /// It has done more than call its factory. So it may have a future or inputs to take up before
-    /// its next step, and more than its inputs to drop at its end.
+    /// Its bean has more to it than inputs and a factory that returns at once. So it may have a future
+    /// or inputs to take up before its next step, and other fields have to be reset at its end.
     pub(super) has_state: bool,
 }
 
 impl Job {
     #[cold]
-    pub(super) fn new(id: CreationId, waker: Waker) -> Box<Self> {
+    pub(super) fn new(id: CreationId, claim: Claim, waker: Waker) -> Box<Self> {
         Box::new(Self {
             waker,
             id,
-            claim: Claim::NONE,
+            claim,
             since: 0,
             beans_seen: 0,
             first_input: 0,

@@ -62,7 +62,7 @@ impl LookAhead<'_> {
         let mut outlook = Outlook::Ready;
         for edge in edges {
             let (bean, cells) = (edge.target.bean, &self.resolver.engine.cells);
-            outlook = outlook.max(match edge.is_direct {
+            outlook = outlook.max(match edge.is_stackable {
                 _ if edge.kind == DependencyKind::Provider => Outlook::Ready,
                 _ if edge.is_to_singleton
                     && edge.kind != DependencyKind::Setter

@@ -40,7 +40,7 @@ impl Job {
     }
 
     /// Runs steps until one suspends or fails, the store has to be told, or none is left.
-    #[inline(always)]
+    #[inline]
     pub(super) fn run(&mut self, engine: &Arc<Engine>, node: &Node) -> Progress {
         let is_watched = tracing::level_enabled!(Level::DEBUG) || node.scope == ScopeId::SINGLETON;
         let span = is_watched.then(|| self.enter_span(engine, node)).flatten();
@@ -151,7 +151,7 @@ impl Job {
         }
         self.ensure_arguments_used()?;
         if let Made::Blocking(work) = made {
-            on_blocking_pool(&mut self.factories[self.room()], work);
+            on_blocking_pool(&mut self.factories[self.factory_index()], work);
         }
         self.poll_factory()
     }
@@ -167,13 +167,13 @@ impl Job {
 
     /// Its bean's place among [`factories`](Self::factories).
     #[inline]
-    fn room(&self) -> usize {
+    fn factory_index(&self) -> usize {
         self.claim.bean.index() % self.factories.len()
     }
 
     #[inline]
     fn poll_factory(&mut self) -> Poll<Result<(), BoxError>> {
-        match &mut self.factories[self.room()] {
+        match &mut self.factories[self.factory_index()] {
             Some(factory) => factory
                 .as_mut()
                 .poll(&mut Context::from_waker(&self.waker), &mut self.object),
@@ -183,8 +183,8 @@ impl Job {
 
     #[inline]
     fn injector<'a>(&'a mut self, engine: &'a Arc<Engine>, node: &'a Node) -> Injector<'a> {
-        let (room, inputs) = (
-            &mut self.factories[self.room()],
+        let (slot, inputs) = (
+            &mut self.factories[self.factory_index()],
             &mut self.inputs[self.first_input..],
         );
         Injector::new(
@@ -194,7 +194,7 @@ impl Job {
             node.direct,
             inputs,
             &mut self.scratch,
-            room,
+            slot,
         )
     }
 
@@ -264,7 +264,7 @@ impl Job {
         node: &Node,
     ) -> Result<(), BoxError> {
         let raw = (self.raw.as_mut()).filter(|_| self.step == Step::CallSetters);
-        let (inputs, room) = (&mut self.inputs[self.first_input..], &mut None);
+        let (inputs, slot) = (&mut self.inputs[self.first_input..], &mut None);
         let mut from = Injector::new(
             engine,
             &node.definition,
@@ -272,7 +272,7 @@ impl Job {
             node.direct,
             inputs,
             &mut self.scratch,
-            room,
+            slot,
         );
         if let Some(object) = raw.or(self.object.as_mut()) {
             for step in steps {
@@ -315,12 +315,12 @@ impl Job {
         }
     }
 
-    pub(super) fn clear_state(&mut self, scope: ScopeId) {
+    pub(super) fn clear_state(&mut self, is_pooled: bool) {
         (self.step, self.has_begun) = (Step::Instantiate, false);
         (self.init_hooks_called, self.beans_seen) = (0, 0);
-        // The future may be unfinished. Or else it is of no more use, as a singleton is made once.
-        if self.object.is_none() || scope == ScopeId::SINGLETON {
-            user::let_go(self.factories[self.room()].take());
+        // The future may be unfinished. And only pooled stores make a bean often enough to reuse it.
+        if self.object.is_none() || !is_pooled {
+            user::let_go(self.factories[self.factory_index()].take());
         }
         if self.pending.is_some() {
             user::let_go((self.pending.take(), self.callback.take()));
@@ -345,11 +345,11 @@ fn let_go(input: Object) {
 
 #[cold]
 fn on_blocking_pool(
-    room: &mut Option<Making>,
+    slot: &mut Option<Making>,
     work: Box<dyn FnOnce() -> Result<Object, BoxError> + Send>,
 ) {
     let (mut frame, span) = (task_local::current(), Span::current());
     let work = move || span.in_scope(|| task_local::enter(&mut frame, || user::call(work)));
     let running = spawn_blocking(work);
-    making(room, running, |made| made?);
+    making(slot, running, |made| made?);
 }

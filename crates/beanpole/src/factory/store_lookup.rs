@@ -140,7 +140,7 @@ impl StoreRef {
     }
 
     /// What a lookup's caller gets for the store's answer.
-    #[inline(always)]
+    #[inline]
     fn conclude(
         &self,
         bean: BeanId,

@@ -35,12 +35,13 @@ impl Plan {
             let is_on_cycle = self.stays_in_cycle(bean, edge);
             let target = self.node_of(&edge.target);
             let is_to_singleton = edge.target.up == 0 && target.scope == ScopeId::SINGLETON;
-            let is_direct = !matches!(edge.kind, DependencyKind::Setter | DependencyKind::Provider)
-                && !target.is_on_cycle()
-                && !target.wants_injection_point;
+            let is_stackable =
+                !matches!(edge.kind, DependencyKind::Setter | DependencyKind::Provider)
+                    && !target.is_on_cycle()
+                    && !target.wants_injection_point;
             let edge = &mut self.nodes[bean.index()].edges[at];
             (edge.is_on_cycle, edge.is_to_singleton) = (is_on_cycle, is_to_singleton);
-            edge.is_direct = is_direct;
+            edge.is_stackable = is_stackable;
         }
     }
 

@@ -2,7 +2,7 @@
 //! caller 1 ─> request ─> handler ─> service ─> tx ─> begins
 //! caller 2 ─> request ─────────────────┘
 //! ```
-//! `handler` and `service` stay with the job of `tx` while it runs or is suspended, and their waits
+//! `handler` and `service` are on one stack with `tx` while it runs or is suspended, and their waits
 //! are not on record. Whatever comes in between must find them all the same.
 
 use std::future::pending;

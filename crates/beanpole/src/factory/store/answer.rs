@@ -9,7 +9,7 @@ use crate::factory::job::{Reference, Stage};
 
 impl<S: ScopeHandle> State<S> {
     /// Ends a wait with a result, unless it has ended.
-    #[inline(always)]
+    #[inline]
     pub(super) fn answer(&mut self, id: WaitId, result: WaitResult, effects: &mut Effects) {
         let Some(wait) = self.wait_mut(id).and_then(Option::take) else {
             return effects.drop_later(result);
@@ -57,28 +57,16 @@ impl<S: ScopeHandle> State<S> {
         effects: &mut Effects,
     ) {
         // From the last to the first, so that the first waiter is the next to run.
+        let bean = Reference::new(object, on_cycle);
         loop {
             let waiters = &mut self.creations[id].waiters;
             match waiters.pop() {
-                Some(wait) if waiters.is_empty() => {
-                    break self.answer(wait, Ok(Reference::new(object, on_cycle)), effects);
-                }
-                Some(wait) => self.answer_with_clone(wait, &object, on_cycle, effects),
-                None => break effects.drop_reference(Reference::published(object)),
+                Some(wait) if waiters.is_empty() => break self.answer(wait, Ok(bean), effects),
+                Some(wait) => self.answer(wait, Ok(bean.clone()), effects),
+                None => break effects.drop_reference(bean),
             }
         }
         self.remove(id, effects);
-    }
-
-    #[inline(never)]
-    fn answer_with_clone(
-        &mut self,
-        wait: WaitId,
-        object: &Object,
-        on_cycle: bool,
-        effects: &mut Effects,
-    ) {
-        self.answer(wait, Ok(Reference::new(object.clone(), on_cycle)), effects);
     }
 
     /// The same for one that has failed.
@@ -101,7 +89,9 @@ impl<S: ScopeHandle> State<S> {
             self.disown_lookups(id, effects);
             self.creations[id].reset();
         }
-        let root = self.creations.remove(id).root.id;
+        let creation = self.creations.remove(id);
+        creation.trim();
+        let root = creation.root.id;
         self.release_lookup(root, effects);
     }
 

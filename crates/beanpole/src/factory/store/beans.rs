@@ -112,11 +112,6 @@ impl Beans {
         self.slots.len() as u32 - 1
     }
 
-    #[inline]
-    pub(super) fn set_at(&mut self, position: u32, slot: Slot) {
-        self.slots[position as usize].1 = slot;
-    }
-
     pub(super) fn publish(&mut self, bean: BeanId, object: Object) {
         let position = self.set(bean, Slot::Vacant);
         self.publish_at(position, object);
@@ -124,7 +119,7 @@ impl Beans {
 
     #[inline(always)]
     pub(super) fn publish_at(&mut self, position: u32, object: Object) {
-        self.set_at(position, Slot::Ready(self.published.len() as u32));
+        self.slots[position as usize].1 = Slot::Ready(self.published.len() as u32);
         self.published.push(object);
     }
 

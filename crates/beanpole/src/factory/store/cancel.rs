@@ -122,7 +122,7 @@ impl<S: ScopeHandle> State<S> {
             let root = &mut self.creations[orphan].root;
             if root.orphaned > before {
                 root.orphaned = before;
-                orphans.extend(self.waits_from(orphan).iter().map(|(_, wait)| wait.on));
+                orphans.extend(self.dependencies(orphan));
             }
         }
         any

@@ -9,6 +9,9 @@ use crate::factory::frame::{CreationId, Frame};
 use crate::factory::job::{Claim, Job, LookupId, Reference, RootLookup, Stage};
 use crate::sync::Instant;
 
+/// How many records, and how deep a stack, a store keeps for later creations.
+pub(super) const SPARE_RECORDS: usize = 64;
+
 #[derive(Clone)]
 pub(crate) enum Failure {
     Error(Error),
@@ -99,7 +102,7 @@ impl<S> LookupRecord<S> {
 #[derive(Clone, Copy)]
 pub(super) struct Claimed {
     pub(super) claim: Claim,
-    /// For a shared bean, its position among its scope's.
+    /// For a shared bean, its position among its scope's. It is void once the scope has closed.
     pub(super) position: u32,
     /// Where its inputs begin among the job's.
     pub(super) first_input: u32,
@@ -107,7 +110,7 @@ pub(super) struct Claimed {
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Status {
-    /// An executor has it or is about to, or it is queued.
+    /// An executor has it or is about to; or it is queued; or it is split off a running job.
     Runnable,
     /// It waits for other creations, or to be woken.
     Parked,
@@ -142,9 +145,11 @@ pub(super) struct Creation {
     /// Its place in the order of instantiation.
     pub(super) instantiated: u64,
 
-    /// Until it is [split](super::state::State::split), the fields below are as in a new record.
+    /// It has one bean, and no other may go on its stack. Until then, the fields below are as in a
+    /// new record.
     pub(super) is_split: bool,
-    /// The claimers that were split off while an executor had its job, and so their inputs.
+    /// Claimers that were split off while its job was running, each with the edge that it waits on.
+    /// That job has their inputs until it is put back.
     pub(super) split_off: Vec<(CreationId, u32)>,
     /// It uses its lookup's arguments, and so ends with that lookup.
     pub(super) has_arguments: bool,
@@ -216,6 +221,16 @@ impl Creation {
         self.waits.clear();
         self.retry_edges.clear();
         self.gave_up_on.clear();
+    }
+
+    /// Gives back the memory of a deep stack, since a pooled store lasts as long as its thread.
+    #[inline]
+    pub(super) fn trim(&mut self) {
+        if self.stack.capacity() > SPARE_RECORDS
+            && let Some(job) = &mut self.job
+        {
+            (self.stack, job.inputs) = (Vec::new(), Vec::new());
+        }
     }
 
     /// Returns whether it was parked, and so has to be run or queued. Otherwise whoever runs it finds

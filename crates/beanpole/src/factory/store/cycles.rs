@@ -64,9 +64,7 @@ impl<S: ScopeHandle> State<S> {
 
     /// Everyone on any cycle through a wait of `from` for `on`, with the rest of their cycles.
     fn on_cycles_through(&self, from: CreationId, on: CreationId) -> Vec<CreationId> {
-        let ahead = graph::reachable([on], |id| {
-            self.with_cycle(id, self.waits_from(id).iter().map(|it| it.1.on).collect())
-        });
+        let ahead = graph::reachable([on], |id| self.with_cycle(id, self.dependencies(id)));
         if !ahead.contains(&from) {
             return Vec::new();
         }

@@ -2,9 +2,13 @@
 
 use std::task::Waker;
 
+use smallvec::SmallVec;
+
 use crate::error::user;
 use crate::factory::frame::CreationId;
 use crate::factory::job::Reference;
+
+pub(crate) type Runnable = SmallVec<[CreationId; 2]>;
 
 #[derive(Default)]
 pub(crate) struct Effects {
@@ -16,34 +20,6 @@ pub(crate) struct Effects {
     waker: Option<Waker>,
     reference: Option<Reference>,
     more: Option<Box<More>>,
-}
-
-/// There is seldom more than one, which takes no allocation.
-#[derive(Default)]
-pub(crate) struct Runnable {
-    last: Option<CreationId>,
-    earlier: Vec<CreationId>,
-}
-
-impl Runnable {
-    #[inline]
-    pub(crate) fn is_empty(&self) -> bool {
-        self.last.is_none()
-    }
-
-    #[inline]
-    pub(crate) fn push(&mut self, id: CreationId) {
-        if let Some(earlier) = self.last.replace(id) {
-            self.earlier.push(earlier);
-        }
-    }
-
-    #[inline]
-    pub(crate) fn pop(&mut self) -> Option<CreationId> {
-        let last = self.last?;
-        self.last = self.earlier.pop();
-        Some(last)
-    }
 }
 
 #[derive(Default)]

@@ -2,7 +2,7 @@
 //! cycle is over too, or is given up.
 
 use super::beans::{LastFailure, Slot};
-use super::creation::{Claimed, Failure, Status, Suspension};
+use super::creation::{Claimed, Failure, SPARE_RECORDS, Status, Suspension};
 use super::effects::Effects;
 use super::queue::PolledBy;
 use super::state::{Phase, State};
@@ -11,9 +11,6 @@ use crate::error::Error;
 use crate::factory::frame::{CreationId, ScopeHandle};
 use crate::factory::job::{Claim, Disposable, Job, Kind, Reference, Source, Stage};
 use crate::sync::Instant;
-
-/// How many records a store keeps for later creations while it is idle.
-const SPARE_RECORDS: usize = 64;
 
 /// What a store asks of its context when a creation ends.
 pub(crate) trait Publisher {
@@ -38,7 +35,7 @@ pub(crate) struct FailedCycle {
 impl<S: ScopeHandle> State<S> {
     /// Publishes the bean that a job has finished, and goes on with the one below it on its stack.
     /// Returns false, having done nothing, if the job has to be [finished](Self::finish) instead.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn return_to_claimer(
         &mut self,
         job: &mut Job,

@@ -4,7 +4,7 @@
 
 use std::task::Waker;
 
-use super::creation::{Creation, Status};
+use super::creation::Status;
 use super::effects::{Effects, Runnable};
 use super::queue::{PolledBy, Spare};
 use super::state::State;
@@ -21,30 +21,6 @@ pub(crate) enum Action {
     Yield,
 }
 
-impl Creation {
-    /// This is where a creation waits: it runs only while no declared wait keeps it from its next
-    /// stage. A job stops after each stage that it reaches, so the rule is applied to every one.
-    fn action(&mut self, job: &mut Job) -> Action {
-        let next = self.stage.next();
-        self.woken = false;
-        if self.failure.is_some() {
-            let may_finish = job.pending.is_some() && !self.cancelled;
-            if !may_finish {
-                return Action::Abort;
-            }
-        } else if self.blockers[next as usize] > 0 {
-            self.status = Status::Parked;
-            return Action::Park;
-        }
-        if !self.undelivered.is_empty() {
-            for (edge, _, input) in self.undelivered.extract_if(.., |it| it.1 <= next) {
-                job.receive(edge, input);
-            }
-        }
-        Action::Run
-    }
-}
-
 impl<S: ScopeHandle> State<S> {
     /// An edge to ask for again, because the creation that it waited for was cancelled.
     pub(crate) fn next_retry(&mut self, id: CreationId) -> Option<u32> {
@@ -52,9 +28,27 @@ impl<S: ScopeHandle> State<S> {
         creation.retry_edges.pop_if(|_| creation.failure.is_none())
     }
 
-    /// For a creation that has been split. Any other can run.
+    /// This is where a split creation waits: it runs only while no declared wait keeps it from its
+    /// next stage. A job stops after each stage that it reaches, so the rule is applied to every one.
     pub(crate) fn action(&mut self, job: &mut Job) -> Action {
-        self.creations[job.id].action(job)
+        let creation = &mut self.creations[job.id];
+        let next = creation.stage.next();
+        creation.woken = false;
+        if creation.failure.is_some() {
+            let may_finish = job.pending.is_some() && !creation.cancelled;
+            if !may_finish {
+                return Action::Abort;
+            }
+        } else if creation.blockers[next as usize] > 0 {
+            creation.status = Status::Parked;
+            return Action::Park;
+        }
+        if !creation.undelivered.is_empty() {
+            for (edge, _, input) in creation.undelivered.extract_if(.., |it| it.1 <= next) {
+                job.receive(edge, input);
+            }
+        }
+        Action::Run
     }
 
     /// What the waker of the record at `index` does. It may be left from an earlier creation.
@@ -170,10 +164,10 @@ impl<S: ScopeHandle> State<S> {
         }
     }
 
-    /// The next creation for an executor that has none left. Only a worker goes on with the queue.
+    /// The next creation for a worker that has none left.
     #[inline]
-    pub(crate) fn dequeue(&mut self, is_worker: bool) -> Option<CreationId> {
-        is_worker.then(|| self.queue.creations.pop_front())?
+    pub(crate) fn dequeue(&mut self) -> Option<CreationId> {
+        self.queue.creations.pop_front()
     }
 
     /// Whether the caller has to spawn a spare worker, given that it is `running` so many creations.

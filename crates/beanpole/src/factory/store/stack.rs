@@ -3,7 +3,7 @@
 //! A creation is like a call stack. A dependency that its bean claims goes on top, is made first, and
 //! is handed straight back. That lasts while the creation has one waiter and waits for nobody.
 //! Before anything else happens to it, it is *split* into one creation for each bean, and the wait
-//! of each for the next is recorded. So a stack never lies on a cycle of waits, and never fails.
+//! of each for the next is recorded. So no cycle, failure or cancellation meets a stack.
 
 use std::sync::Arc;
 
@@ -22,8 +22,10 @@ impl<S: ScopeHandle> State<S> {
     pub(crate) fn claim(&mut self, claim: Claim, root: &RootLookup) -> CreationId {
         let position = self.take_slot(claim, self.creations.next_key().index());
         let id = self.add_creation(claim, position, root);
-        // Any worker may take up any bean.
-        self.creations[id].is_split = self.polled_by == PolledBy::Workers;
+        if self.polled_by == PolledBy::Workers {
+            // Any worker may take up any bean.
+            self.give(id, None);
+        }
         id
     }
 
@@ -33,7 +35,7 @@ impl<S: ScopeHandle> State<S> {
             let (store, index) = (self.store.clone(), id.index());
             Creation::new(
                 *root,
-                Job::new(id, Arc::new(JobWaker { store, index }).into()),
+                Job::new(id, claim, Arc::new(JobWaker { store, index }).into()),
             )
         });
         (creation.root, creation.status) = (*root, Status::Runnable);
@@ -50,7 +52,7 @@ impl<S: ScopeHandle> State<S> {
         id
     }
 
-    #[inline(always)]
+    #[inline]
     fn take_slot(&mut self, claim: Claim, creation: u32) -> u32 {
         match claim.kind {
             Kind::Shared => self.beans.set(claim.bean, Slot::InCreation(creation)),
@@ -58,8 +60,8 @@ impl<S: ScopeHandle> State<S> {
         }
     }
 
-    /// Gives a creation that has just been claimed its arguments or its injection point. They are
-    /// for its own bean, so no other may go on its stack.
+    /// Gives a creation that has just been claimed its arguments or its injection point, if it has
+    /// any. No other bean may then go on its stack.
     pub(crate) fn give(&mut self, id: CreationId, given: Given) {
         let creation = &mut self.creations[id];
         creation.is_split = true;
@@ -75,7 +77,7 @@ impl<S: ScopeHandle> State<S> {
     }
 
     /// Puts a dependency on top of a running job's stack, which has not been split.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn push_dependency(&mut self, job: &mut Job, claim: Claim) {
         let position = self.take_slot(claim, job.id.index());
         let first_input = job.inputs.len() as u32;
@@ -124,9 +126,7 @@ impl<S: ScopeHandle> State<S> {
                 self.add_creation(claim, position, &root)
             };
             self.creations[on].is_split = true;
-            if claim.kind == Kind::Shared {
-                self.beans.set_at(position, Slot::InCreation(on.index()));
-            }
+            self.take_slot(claim, on.index());
             match (claimer.replace((on, first_input)), first_waiter) {
                 (Some((from, its_first_input)), _) => {
                     let edge = first_input - its_first_input;

@@ -59,15 +59,6 @@ impl<S: ScopeHandle> State<S> {
         awaited
     }
 
-    /// The creations that this one waits for.
-    fn dependencies(&self, id: CreationId) -> Vec<CreationId> {
-        let mut dependencies = Vec::new();
-        for (_, wait) in self.waits_from(id) {
-            dependencies.push(wait.on);
-        }
-        dependencies
-    }
-
     /// Every creation that has to end before a lookup can.
     pub(crate) fn awaited_creations(&self, lookup: LookupId) -> Vec<(CreationId, Kind)> {
         let first = self.wait(WaitId::Lookup(lookup)).map(|wait| wait.on);

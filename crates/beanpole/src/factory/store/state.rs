@@ -130,7 +130,7 @@ impl<S: ScopeHandle> State<S> {
     }
 
     /// For a creation that needs the bean.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn find_for(&self, id: CreationId, bean: BeanId) -> Found<'_> {
         self.find(bean, || self.root_of(id))
     }

@@ -65,7 +65,7 @@ impl<S: ScopeHandle> State<S> {
             WaitId::Declared(from, index) => self.creations.get(from)?.waits[index as usize]?,
             WaitId::Lookup(lookup) => self.lookups.get(lookup)?.wait?,
         };
-        // A creation gets a new id with each bean that comes to the top of its stack.
+        // `on` may be stale, as a creation gets a new id each time a bean is popped off its stack.
         let on = self.creations.key_at(wait.on.index())?;
         Some(Wait { on, ..wait })
     }
@@ -96,6 +96,15 @@ impl<S: ScopeHandle> State<S> {
         self.live(&waits)
     }
 
+    /// The creations that this one waits for.
+    pub(super) fn dependencies(&self, id: CreationId) -> Vec<CreationId> {
+        let mut dependencies = Vec::new();
+        for (_, wait) in self.waits_from(id) {
+            dependencies.push(wait.on);
+        }
+        dependencies
+    }
+
     fn live(&self, list: &[WaitId]) -> Vec<(WaitId, Wait)> {
         let mut live = Vec::new();
         for &id in list {
@@ -123,7 +132,7 @@ impl<S: ScopeHandle> State<S> {
     }
 
     /// For a lookup whose wait has ended, or that will not wait.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn answer_lookup(
         &mut self,
         id: LookupId,

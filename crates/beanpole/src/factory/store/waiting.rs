@@ -1,7 +1,7 @@
 //! Has a creation or a lookup wait, and splits whatever stack that involves.
 
 use super::beans::Slot;
-use super::creation::{Wait, Waiter};
+use super::creation::{Wait, WaitId, Waiter};
 use super::effects::Effects;
 use super::state::State;
 use crate::definition::{BeanId, Object};
@@ -12,10 +12,15 @@ impl<S: ScopeHandle> State<S> {
     /// Records a wait for a creation that has just been claimed, and so can close no cycle.
     #[inline]
     pub(crate) fn wait_for_claimed(&mut self, wait: Wait, effects: &mut Effects) {
+        self.split_and_record(wait, effects);
+    }
+
+    #[inline]
+    fn split_and_record(&mut self, wait: Wait, effects: &mut Effects) -> WaitId {
         if let Some(from) = wait.from() {
             self.split(from, effects);
         }
-        self.record(wait);
+        self.record(wait)
     }
 
     /// Records a wait for a bean that is in creation, and checks it, in one step.
@@ -30,11 +35,7 @@ impl<S: ScopeHandle> State<S> {
             self.split(stack, effects);
         }
         if let Some(on) = self.creation_of(bean) {
-            let wait = Wait::until_published(waiter, blocks, on);
-            if let Some(from) = wait.from() {
-                self.split(from, effects);
-            }
-            let id = self.record(wait);
+            let id = self.split_and_record(Wait::until_published(waiter, blocks, on), effects);
             if self.has_nested_lookups {
                 self.resolve_cycles(id, effects);
             }

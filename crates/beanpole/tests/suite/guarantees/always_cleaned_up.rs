@@ -2,12 +2,12 @@
 
 use std::sync::Arc;
 
-use beanpole::{Bean, ErrorKind, WeakContext};
+use beanpole::{Bean, Error, ErrorKind, WeakContext};
 use futures::FutureExt;
 use tokio::time::{sleep, timeout};
 
 use crate::support::Act::{Fail, Hang, LookUp, Panic, Sleep};
-use crate::support::{Journal, Logs, Node, PLACES, Place, SECOND, Script};
+use crate::support::{Journal, Logs, Node, PLACES, Place, SECOND, Script, World};
 use crate::support::{builder, failure, path, permutations, settle};
 
 /// `top` needs `base`, and is slow to destroy, so that a wrong order shows.
@@ -208,6 +208,47 @@ async fn a_request_bean_that_finishes_after_its_scope_gave_up_is_still_destroyed
     assert_eq!(failure(closed).kind(), ErrorKind::Timeout);
     assert_eq!(failure(got).kind(), ErrorKind::Closed);
     assert_eq!(j.times("destroyed late"), [9]);
+}
+
+/// A request that has given up on `late`, which `middle` and `top` are waiting for.
+async fn closed_before(late: Script, j: &Journal) -> (World, impl Future<Output = Error> + use<>) {
+    let nodes = [
+        late,
+        j.node("middle").needs("late"),
+        j.node("top").needs("middle"),
+    ];
+    let limited = Place::Request.builder(nodes).shutdown_timeout(SECOND);
+    let world = Place::Request.start(limited).await;
+    let mut lookup = Box::pin(world.get("top").map(failure));
+    assert!((&mut lookup).now_or_never().is_none());
+    assert_eq!(failure(world.close().await).kind(), ErrorKind::Timeout);
+    (world, lookup)
+}
+
+#[tokio::test(start_paused = true)]
+async fn beans_that_wait_for_one_which_outlasts_their_request_are_never_made() {
+    let j = Journal::new();
+    let (_world, lookup) = closed_before(j.node("late").takes(9), &j).await;
+    assert_eq!(lookup.await.kind(), ErrorKind::Closed);
+    assert_eq!(j.all("begin"), ["late"]);
+    assert_eq!(j.times("destroyed late"), [9]);
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_dependency_that_fails_after_its_request_has_closed_gives_its_own_error() {
+    let j = Journal::new();
+    let (_world, lookup) = closed_before(j.node("late").factory([Sleep(9), Fail]), &j).await;
+    assert_eq!(lookup.await.kind(), ErrorKind::UserCode);
+    assert_eq!((j.all("begin").len(), j.alive()), (1, 0));
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_lookup_that_is_dropped_after_its_request_has_closed_drops_its_factory() {
+    let j = Journal::new();
+    let (_world, lookup) = closed_before(j.node("late").factory([Hang]), &j).await;
+    assert_eq!(j.alive(), 1);
+    drop(lookup);
+    assert_eq!(j.alive(), 0);
 }
 
 #[tokio::test(start_paused = true)]
