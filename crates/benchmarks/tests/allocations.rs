@@ -61,7 +61,9 @@ fn a_custom_scope_keeps_no_future_of_a_bean_that_it_has_made() {
     });
     let builder = ApplicationContext::builder().scope(ScopeRules::new("tenant"));
     let runtime = one_thread();
-    let ctx = runtime.block_on(builder.bean(large.scope("tenant")).start()).unwrap();
+    let ctx = runtime
+        .block_on(builder.bean(large.scope("tenant")).start())
+        .unwrap();
     let tenant = ctx.open_scope("tenant").unwrap();
     let used = measure(|| drop(runtime.block_on(tenant.get_bean::<u64>()).unwrap()));
     assert!(used.bytes_total as usize > FUTURE, "{used:?}");
@@ -78,7 +80,9 @@ fn a_thread_keeps_no_room_for_the_deepest_lookup_that_it_has_seen() {
         builder.bean(link.qualify(1, (n - 1).to_string()).name(n.to_string()))
     });
     let runtime = one_thread();
-    let ctx = runtime.block_on(chain.bean(Bean::instance(0_u8)).start()).unwrap();
+    let ctx = runtime
+        .block_on(chain.bean(Bean::instance(0_u8)).start())
+        .unwrap();
     let last = DEPTH.to_string();
     let used = measure(|| drop(runtime.block_on(ctx.get_named::<Link>(&last)).unwrap()));
     assert!((used.bytes_current as u64) < DEPTH, "{used:?}");

@@ -36,21 +36,17 @@ impl TypeKey {
         let path = full[..end].trim_end_matches(|c| !is_word(c));
         let word = &path[path.trim_end_matches(is_word).len()..];
         let mut name = String::with_capacity(word.len() + 4);
-        let (bytes, mut copied) = (word.as_bytes(), 0);
-        for at in 1..bytes.len() {
-            let ends_acronym = || bytes.get(at + 1).is_some_and(u8::is_ascii_lowercase);
-            let (letter, previous) = (bytes[at], bytes[at - 1]);
-            if letter.is_ascii_uppercase()
-                && previous != b'_'
-                && (!previous.is_ascii_uppercase() || ends_acronym())
-            {
-                name.push_str(&word[copied..at]);
+        let mut letters = word.chars().peekable();
+        let mut previous = '_';
+        while let Some(letter) = letters.next() {
+            let ends_acronym = letters.peek().is_some_and(char::is_ascii_lowercase);
+            let starts_word = !previous.is_ascii_uppercase() || ends_acronym;
+            if letter.is_ascii_uppercase() && previous != '_' && starts_word {
                 name.push('_');
-                copied = at;
             }
+            name.push(letter.to_ascii_lowercase());
+            previous = letter;
         }
-        name.push_str(&word[copied..]);
-        name.make_ascii_lowercase();
         if name.is_empty() {
             "bean".to_owned()
         } else {

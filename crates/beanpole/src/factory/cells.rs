@@ -9,7 +9,6 @@ use std::sync::{Arc, OnceLock, Weak};
 use rustc_hash::FxHashMap;
 
 use crate::definition::{BeanId, Erased, Object};
-use crate::error::user;
 use crate::plan::{Plan, ScopeId};
 use crate::sync::OnceCell;
 
@@ -21,8 +20,7 @@ pub(super) struct Cells {
 /// For a singleton that a lookup of its own type `T` gets.
 struct TypedCell {
     bean: BeanId,
-    /// A `Weak<T>`, which needs no cast. Filling it allocates, so that is not done under the store's
-    /// lock, but after a start, or else by the first lookup that finds the bean.
+    /// A `Weak<T>`, which needs no cast.
     weak: OnceLock<Box<dyn Any + Send + Sync>>,
 }
 
@@ -42,8 +40,12 @@ impl Cells {
         Self { by_bean, by_type }
     }
 
-    pub(super) fn set(&self, bean: BeanId, object: &Object) {
+    pub(super) fn set(&self, plan: &Plan, bean: BeanId, object: &Object) {
         _ = self.by_bean[bean.index()].set(Arc::downgrade(object));
+        let typed = self.by_type.get(&plan.definition(bean).bean_type().id);
+        if let Some(cell) = typed.filter(|cell| cell.bean == bean) {
+            _ = cell.weak.set(object.clone().boxed_weak());
+        }
     }
 
     #[inline]
@@ -51,6 +53,7 @@ impl Cells {
         self.by_bean[bean.index()].get()?.upgrade()
     }
 
+    #[inline]
     pub(super) fn is_set(&self, bean: BeanId) -> bool {
         self.by_bean[bean.index()].initialized()
     }
@@ -58,24 +61,6 @@ impl Cells {
     /// It is no `Weak<T>` if the bean was replaced, flattened or is absent.
     #[inline(always)]
     pub(super) fn of_type(&self, ty: TypeId) -> Option<&dyn Any> {
-        let cell = self.by_type.get(&ty)?;
-        match cell.weak.get() {
-            Some(weak) => Some(&**weak),
-            None => self.fill(cell),
-        }
-    }
-
-    pub(super) fn fill_typed_cells(&self) {
-        for cell in self.by_type.values() {
-            self.fill(cell);
-        }
-    }
-
-    #[inline(never)]
-    fn fill<'a>(&self, cell: &'a TypedCell) -> Option<&'a dyn Any> {
-        let object = self.get(cell.bean)?;
-        let weak = cell.weak.get_or_init(|| object.clone().boxed_weak());
-        user::let_go(object);
-        Some(&**weak)
+        Some(&**self.by_type.get(&ty)?.weak.get()?)
     }
 }

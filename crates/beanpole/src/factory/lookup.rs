@@ -142,8 +142,8 @@ impl Engine {
     // Inlined, it has the type's hash as a constant.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn cached(&self, ty: TypeId) -> Option<&dyn Any> {
-        (self.state() < EngineState::Closing && !task_local::has_caller())
-            .then(|| self.cells.of_type(ty))?
+        let bean = self.cells.of_type(ty)?;
+        (self.state() < EngineState::Closing && !task_local::has_caller()).then_some(bean)
     }
 
     /// A lookup by type alone.

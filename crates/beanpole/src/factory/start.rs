@@ -33,7 +33,6 @@ impl Engine {
             }
         };
         let result = unless(self.log_slow_start(), work).await.unwrap_or(Ok(()));
-        self.cells.fill_typed_cells();
         result.map_err(|error| self.plan.traced(None, error))
     }
 
