@@ -42,11 +42,15 @@ impl Plain {
     }
 }
 
-fn shared_beans(pool: Bean<Pool>) -> ContextBuilder {
+fn leaves(pool: Bean<Pool>, cache: Bean<Cache>) -> ContextBuilder {
     ApplicationContext::builder()
         .bean(pool)
         .bean(Bean::from_fn(Config::default))
-        .bean(Bean::from_fn(Cache::default))
+        .bean(cache)
+}
+
+fn singletons() -> ContextBuilder {
+    leaves(Bean::from_fn(Pool::default), Bean::from_fn(Cache::default))
 }
 
 pub fn sync_graph() -> ContextBuilder {
@@ -55,15 +59,22 @@ pub fn sync_graph() -> ContextBuilder {
 
 /// The sync graph, with a `Pool` that a reload can replace.
 pub fn reloadable_graph() -> ContextBuilder {
-    graph_of(Bean::from_fn(Pool::default).reloadable(), Bean::from_fn(Tx))
+    let pool = Bean::from_fn(Pool::default).reloadable();
+ graph_of(leaves(pool, Bean::from_fn(Cache::default)), Bean::from_fn(Tx))
 }
 
 pub(crate) fn graph_on(tx: Bean<Tx>) -> ContextBuilder {
-    graph_of(Bean::from_fn(Pool::default), tx)
+    graph_of(singletons(), tx)
 }
 
-fn graph_of(pool: Bean<Pool>, tx: Bean<Tx>) -> ContextBuilder {
-    shared_beans(pool)
+/// With a `Cache` for each request, which can be made while `tx` is suspended.
+pub(crate) fn branching_graph_on(tx: Bean<Tx>) -> ContextBuilder {
+    let cache = Bean::from_fn(Cache::default).request();
+    graph_of(leaves(Bean::from_fn(Pool::default), cache), tx)
+}
+
+fn graph_of(leaves: ContextBuilder, tx: Bean<Tx>) -> ContextBuilder {
+    leaves
         .bean(tx.request())
         .bean(Bean::from_fn(Repo).request())
         .bean(Bean::from_fn(Audit).request())
@@ -72,7 +83,7 @@ fn graph_of(pool: Bean<Pool>, tx: Bean<Tx>) -> ContextBuilder {
 }
 
 pub fn async_graph() -> ContextBuilder {
-    shared_beans(Bean::from_fn(Pool::default))
+    singletons()
         .bean(Bean::new(|pool| async { Tx(pool) }).request())
         .bean(Bean::new(|tx| async { Repo(tx) }).request())
         .bean(Bean::new(|tx, config| async { Audit(tx, config) }).request())

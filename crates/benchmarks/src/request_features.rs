@@ -4,14 +4,14 @@ use std::hint::black_box;
 
 use beanpole::{Bean, BeanProcessor, ContextBuilder};
 
-use crate::request::{Tx, assert_scoped, graph_on, serve, sync_graph};
+use crate::request::{Tx, assert_scoped, branching_graph_on, graph_on, serve, sync_graph};
 use crate::{Contender, Workload, one_thread, repeat_in_tasks, suspend};
 
-fn with_suspension() -> ContextBuilder {
-    graph_on(Bean::new(|pool| async {
+fn suspending_tx() -> Bean<Tx> {
+    Bean::new(|pool| async {
         suspend().await;
         Tx(pool)
-    }))
+    })
 }
 
 fn with_init_hook() -> ContextBuilder {
@@ -58,7 +58,12 @@ pub(crate) fn workloads() -> Vec<Workload> {
         workload(
             "request-plus-suspension",
             "the sync request, when its first factory suspends once",
-            with_suspension,
+            || graph_on(suspending_tx()),
+        ),
+        workload(
+            "request-plus-branch",
+            "the same, with a sixth bean that is made meanwhile",
+            || branching_graph_on(suspending_tx()),
         ),
         workload(
             "request-plus-init",

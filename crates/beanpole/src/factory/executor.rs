@@ -236,12 +236,7 @@ impl<'a> Executor<'a> {
     /// Before a worker runs a job: lets another thread take up the rest.
     #[inline(never)]
     fn unlock_and_share_work(&mut self, mut state: Locked<'a>) {
-        let Resolver {
-            engine,
-            store_ref,
-            effects,
-            ..
-        } = &mut self.resolver;
+        let (store_ref, effects) = (self.resolver.store_ref, &mut self.resolver.effects);
         state.hand_over(effects);
         let needs_worker = state.needs_worker(1);
         drop(state);
@@ -251,7 +246,7 @@ impl<'a> Executor<'a> {
         }
         if needs_worker || has_woken {
             // tokio keeps the newest task for the thread that woke it, which may be about to be busy.
-            engine.spawner.spawn(async {});
+            store_ref.engine().spawner.spawn(async {});
         }
     }
 
@@ -263,14 +258,9 @@ impl<'a> Executor<'a> {
         action: Action,
         is_closing: bool,
     ) -> Progress {
-        let Resolver {
-            engine,
-            store,
-            scope,
-            ..
-        } = self.resolver;
+        let (engine, store) = (self.resolver.engine, self.resolver.store);
         // Nobody can wait for a private store's creations, so its caller stays the one that waits.
-        if scope != ScopeId::PROTOTYPE {
+        if self.resolver.scope != ScopeId::PROTOTYPE {
             let (store, creation, bean) = (store.id(), Some(job.id), job.claim.owner);
             task_local::set_caller(Caller {
                 store,
@@ -283,10 +273,8 @@ impl<'a> Executor<'a> {
             _ if action == Action::Abort => Progress::Failed,
             Some(node) => {
                 let may_be_refused = is_closing || node.holds_scoped_beans();
-                match may_be_refused
-                    .then(|| self.refusal(job, node, is_closing))
-                    .flatten()
-                {
+                let refusal = may_be_refused.then(|| self.refusal(job, node, is_closing));
+                match refusal.flatten() {
                     Some(error) => job.fail(error),
                     None => job.run(engine, node),
                 }
@@ -305,14 +293,10 @@ impl<'a> Executor<'a> {
 
     #[inline(never)]
     fn end_job(&self, job: &mut Job) {
-        job.clear_state(matches!(
-            self.resolver.scope,
-            ScopeId::REQUEST | ScopeId::PROTOTYPE
-        ));
-        match self.resolver.scope {
-            ScopeId::SINGLETON if job.claim.kind == Kind::Shared => {
-                job.record_end(self.resolver.engine)
-            }
+        let (engine, scope) = (self.resolver.engine, self.resolver.scope);
+        job.clear_state(matches!(scope, ScopeId::REQUEST | ScopeId::PROTOTYPE));
+        match scope {
+            ScopeId::SINGLETON if job.claim.kind == Kind::Shared => job.record_end(engine),
             ScopeId::PROTOTYPE if job.scratch.is_some() => self.pass_on_weak_targets(job),
             _ => {}
         }

@@ -60,9 +60,8 @@ impl Job {
                 self.pending.get_or_insert(Pending::Factory);
                 return Ok(Progress::Suspended);
             }
-            Ok(self
-                .run_other_steps(engine, node)
-                .unwrap_or(Progress::Finished))
+            let stopped = self.run_other_steps(engine, node);
+            Ok(stopped.unwrap_or(Progress::Finished))
         };
         let progress = user::call(run).unwrap_or_else(|cause| self.fail_with(engine, cause));
         if let Some(entered) = span {
@@ -207,6 +206,7 @@ impl Job {
     ) -> Result<Option<Stage>, BoxError> {
         let lifecycle = || node.definition.lifecycle();
         match step {
+            // `run` calls the factory, without this loop if that is the only step.
             Step::Instantiate => {}
             Step::SetProperties => self.apply(&lifecycle().properties, engine, node)?,
             Step::Decorate => {

@@ -104,7 +104,7 @@ pub(super) struct Claimed {
     pub(super) claim: Claim,
     /// For a shared bean, its position among its scope's. It is void once the scope has closed.
     pub(super) position: u32,
-    /// Where its inputs begin among the job's.
+    /// Where its inputs begin among the job's. Those of a split creation begin at 0, whatever this says.
     pub(super) first_input: u32,
 }
 

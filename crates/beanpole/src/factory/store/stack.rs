@@ -21,7 +21,15 @@ impl<S: ScopeHandle> State<S> {
     #[inline]
     pub(crate) fn claim(&mut self, claim: Claim, root: &RootLookup) -> CreationId {
         let position = self.take_slot(claim, self.creations.next_key().index());
-        let id = self.add_creation(claim, position, root);
+        let first_input = 0;
+        let id = self.add_creation(
+            Claimed {
+                claim,
+                position,
+                first_input,
+            },
+            root,
+        );
         if self.polled_by == PolledBy::Workers {
             // Any worker may take up any bean.
             self.give(id, None);
@@ -30,21 +38,16 @@ impl<S: ScopeHandle> State<S> {
     }
 
     #[inline]
-    fn add_creation(&mut self, claim: Claim, position: u32, root: &RootLookup) -> CreationId {
+    fn add_creation(&mut self, claimed: Claimed, root: &RootLookup) -> CreationId {
+        let claim = claimed.claim;
         let (id, creation) = self.creations.reuse_or(|id| {
             let (store, index) = (self.store.clone(), id.index());
-            Creation::new(
-                *root,
-                Job::new(id, claim, Arc::new(JobWaker { store, index }).into()),
-            )
+            let waker = Arc::new(JobWaker { store, index }).into();
+            Creation::new(*root, Job::new(id, claim, waker))
         });
         (creation.root, creation.status) = (*root, Status::Runnable);
         creation.stack.clear();
-        creation.stack.push(Claimed {
-            claim,
-            position,
-            first_input: 0,
-        });
+        creation.stack.push(claimed);
         if let Some(job) = &mut creation.job {
             (job.id, job.claim, job.since) = (id, claim, root.since);
         }
@@ -91,12 +94,9 @@ impl<S: ScopeHandle> State<S> {
 
     /// Each bean below the top of a creation's stack, with how many of its edges it has come to.
     pub(crate) fn claimers(&self, id: CreationId) -> impl Iterator<Item = (BeanId, usize)> {
-        let pairs = self.creations[id].stack.windows(2);
-        pairs.map(|it| {
-            (
-                it[0].claim.bean,
-                (it[1].first_input - it[0].first_input) as usize + 1,
-            )
+        self.creations[id].stack.windows(2).map(|pair| {
+            let seen = pair[1].first_input - pair[0].first_input + 1;
+            (pair[0].claim.bean, seen as usize)
         })
     }
 
@@ -112,43 +112,33 @@ impl<S: ScopeHandle> State<S> {
 
     #[inline(never)]
     fn split_off_claimers(&mut self, id: CreationId, effects: &mut Effects) {
-        let (root, top) = (self.creations[id].root, self.creations[id].stack.len() - 1);
-        let (first_waiter, mut claimer) = (self.creations[id].waiters.pop(), None);
-        for depth in 0..=top {
-            let Claimed {
-                claim,
-                position,
-                first_input,
-            } = self.creations[id].stack[depth];
+        let mut stack = std::mem::take(&mut self.creations[id].stack);
+        let (root, top) = (self.creations[id].root, stack.len() - 1);
+        let mut below = self.add_creation(stack[0], &root);
+        // The stack's one waiter is that of the bean at its bottom.
+        if let Some(waiter) = self.creations[id].waiters.pop() {
+            if let Some(Some(wait)) = self.wait_mut(waiter) {
+                wait.on = below;
+            }
+            self.creations[below].waiters.push(waiter);
+        }
+        for depth in 1..=top {
             let on = if depth == top {
                 id
             } else {
-                self.add_creation(claim, position, &root)
+                self.add_creation(stack[depth], &root)
             };
-            self.creations[on].is_split = true;
-            self.take_slot(claim, on.index());
-            match (claimer.replace((on, first_input)), first_waiter) {
-                (Some((from, its_first_input)), _) => {
-                    let edge = first_input - its_first_input;
-                    self.record(Wait::until_published(
-                        Waiter::Input(from, edge),
-                        Stage::Instantiated,
-                        on,
-                    ));
-                    self.creations[id].split_off.push((from, edge));
-                }
-                (None, Some(waiter)) => {
-                    if let Some(Some(wait)) = self.wait_mut(waiter) {
-                        wait.on = on;
-                    }
-                    self.creations[on].waiters.push(waiter);
-                }
-                (None, None) => {}
-            }
+            let edge = stack[depth].first_input - stack[depth - 1].first_input;
+            self.take_slot(stack[depth - 1].claim, below.index());
+            self.creations[below].is_split = true;
+            let waiter = Waiter::Input(below, edge);
+            self.record(Wait::until_published(waiter, Stage::Instantiated, on));
+            self.creations[id].split_off.push((below, edge));
+            below = on;
         }
+        stack.drain(..top);
         let creation = &mut self.creations[id];
-        creation.stack[0] = creation.stack[top];
-        creation.stack.truncate(1);
+        creation.stack = stack;
         if let Some(job) = creation.job.take() {
             self.put_back(job, effects);
         }
