@@ -60,7 +60,10 @@ pub fn sync_graph() -> ContextBuilder {
 /// The sync graph, with a `Pool` that a reload can replace.
 pub fn reloadable_graph() -> ContextBuilder {
     let pool = Bean::from_fn(Pool::default).reloadable();
- graph_of(leaves(pool, Bean::from_fn(Cache::default)), Bean::from_fn(Tx))
+    graph_of(
+        leaves(pool, Bean::from_fn(Cache::default)),
+        Bean::from_fn(Tx),
+    )
 }
 
 pub(crate) fn graph_on(tx: Bean<Tx>) -> ContextBuilder {

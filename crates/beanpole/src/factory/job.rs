@@ -319,6 +319,7 @@ impl Job {
     }
 
     /// Takes the bean that it has waited for on an edge.
+    #[inline]
     pub(super) fn receive(&mut self, edge: u32, input: Reference) {
         if input.is_on_cycle() {
             self.from_cycle.push((edge, input));

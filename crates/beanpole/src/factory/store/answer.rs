@@ -23,6 +23,7 @@ impl<S: ScopeHandle> State<S> {
         }
     }
 
+    #[inline]
     fn unblock(
         &mut self,
         (id, blocks): (CreationId, Stage),
@@ -96,6 +97,7 @@ impl<S: ScopeHandle> State<S> {
     }
 
     /// A lookup that a creation's code began and kept is an outsider's from now on.
+    #[inline]
     fn disown_lookups(&mut self, id: CreationId, effects: &mut Effects) {
         while let Some(kept) = self.creations[id].lookups.pop() {
             if let Some(lookup) = self.lookups.get_mut(kept)

@@ -8,7 +8,7 @@ use crate::error::user;
 use crate::factory::frame::CreationId;
 use crate::factory::job::Reference;
 
-pub(crate) type Runnable = SmallVec<[CreationId; 2]>;
+pub(crate) type Runnable = SmallVec<[CreationId; 4]>;
 
 #[derive(Default)]
 pub(crate) struct Effects {

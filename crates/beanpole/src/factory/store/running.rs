@@ -23,6 +23,7 @@ pub(crate) enum Action {
 
 impl<S: ScopeHandle> State<S> {
     /// An edge to ask for again, because the creation that it waited for was cancelled.
+    #[inline]
     pub(crate) fn next_retry(&mut self, id: CreationId) -> Option<u32> {
         let creation = &mut self.creations[id];
         creation.retry_edges.pop_if(|_| creation.failure.is_none())
@@ -30,6 +31,7 @@ impl<S: ScopeHandle> State<S> {
 
     /// This is where a split creation waits: it runs only while no declared wait keeps it from its
     /// next stage. A job stops after each stage that it reaches, so the rule is applied to every one.
+    #[inline]
     pub(crate) fn action(&mut self, job: &mut Job) -> Action {
         let creation = &mut self.creations[job.id];
         let next = creation.stage.next();

@@ -31,10 +31,12 @@ impl<S: ScopeHandle> State<S> {
         blocks: Stage,
         effects: &mut Effects,
     ) {
-        if let Some(stack) = self.creation_of(bean) {
+        let mut on = self.creation_of(bean);
+        if let Some(stack) = on.filter(|&it| !self.is_split(it)) {
             self.split(stack, effects);
+            on = self.creation_of(bean);
         }
-        if let Some(on) = self.creation_of(bean) {
+        if let Some(on) = on {
             let id = self.split_and_record(Wait::until_published(waiter, blocks, on), effects);
             if self.has_nested_lookups {
                 self.resolve_cycles(id, effects);
