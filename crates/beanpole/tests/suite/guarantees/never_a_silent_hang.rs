@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use beanpole::{Bean, BoxError, ErrorKind, KeyedScope, Late, Provider, WeakContext};
+use beanpole::{Bean, BoxError, ErrorKind, KeyedScope, Late, Provider, Scope, WeakContext};
 use futures::FutureExt;
 use futures::future::{join_all, try_join_all};
 use tokio::time::{sleep, timeout};
@@ -366,4 +366,31 @@ async fn slow_lookups_in_both_directions_between_two_scopes_are_no_cycle() {
     let request = ctx.request_scope();
     request.seed(1u8).unwrap();
     request.get_bean::<String>().await.unwrap();
+}
+
+#[tokio::test(start_paused = true)]
+async fn work_that_a_finished_factory_began_may_wait_for_that_beans_consumer() {
+    struct Report(Arc<Notice>);
+    /// Its factory begins work that later looks up the report.
+    struct Notice;
+    let (sender, mut begun) = tokio::sync::mpsc::unbounded_channel();
+    let notice = Bean::from_fn(move |report: Provider<Report>| {
+        let look_up_later = async move {
+            sleep(SECOND).await;
+            report.get().await
+        };
+        let mut work = Box::pin(Scope::current().unwrap().run(look_up_later));
+        assert!((&mut work).now_or_never().is_none());
+        sender.send(work).unwrap();
+        Notice
+    });
+    let report = Bean::new(|notice| async {
+        sleep(5 * SECOND).await;
+        Report(notice)
+    });
+    let beans = builder([]).bean(notice.request()).bean(report.request());
+    let request = beans.start().await.unwrap().request_scope();
+    let later = async { begun.recv().await.unwrap().await };
+    let (first, later) = tokio::join!(request.get_bean::<Report>(), later);
+    assert!(Arc::ptr_eq(&first.unwrap().0, &later.unwrap().0));
 }

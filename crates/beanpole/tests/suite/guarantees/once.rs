@@ -210,3 +210,18 @@ async fn a_failure_that_reaches_one_dependent_twice_is_not_left_for_a_later_crea
         .unwrap()
         .unwrap();
 }
+
+#[tokio::test(start_paused = true)]
+async fn no_later_lookup_carries_on_the_request_beans_that_a_cancelled_caller_alone_wanted() {
+    let j = Journal::new();
+    let nodes = [
+        j.node("base").takes(5),
+        j.node("middle").needs("base"),
+        j.node("top").needs("middle"),
+        j.node("unrelated").takes(10),
+    ];
+    let world = Place::Request.open(nodes).await;
+    timeout(SECOND, world.get("top")).await.unwrap_err();
+    world.get("unrelated").await.unwrap();
+    assert_eq!(j.all("begin"), ["base", "unrelated"]);
+}
