@@ -1,6 +1,6 @@
 //! The published singletons, where they are read without a lock.
 //!
-//! Invariant: a cell is set under the lock of the singletons' store, in the step that publishes
+//! Invariant: a bean's cell is set under the lock of the singletons' store, in the step that publishes
 //! its bean there. It is weak, so that a close can free the beans while the context is still held.
 
 use std::any::{Any, TypeId};
@@ -9,6 +9,7 @@ use std::sync::{Arc, OnceLock, Weak};
 use rustc_hash::FxHashMap;
 
 use crate::definition::{BeanId, Erased, Object};
+use crate::error::user;
 use crate::plan::{Plan, ScopeId};
 use crate::sync::OnceCell;
 
@@ -40,11 +41,19 @@ impl Cells {
         Self { by_bean, by_type }
     }
 
-    pub(super) fn set(&self, plan: &Plan, bean: BeanId, object: &Object) {
+    pub(super) fn set(&self, bean: BeanId, object: &Object) {
         _ = self.by_bean[bean.index()].set(Arc::downgrade(object));
+    }
+
+    /// For a bean that has been [`set`](Self::set). It allocates, which is too slow for the store's
+    /// lock. Until it is done, lookups of the bean only take longer.
+    pub(super) fn set_typed(&self, plan: &Plan, bean: BeanId) {
         let typed = self.by_type.get(&plan.definition(bean).bean_type().id);
-        if let Some(cell) = typed.filter(|cell| cell.bean == bean) {
+        if let Some(cell) = typed.filter(|cell| cell.bean == bean)
+            && let Some(object) = self.get(bean)
+        {
             _ = cell.weak.set(object.clone().boxed_weak());
+            user::let_go(object);
         }
     }
 

@@ -246,7 +246,7 @@ impl Engine {
     pub(super) fn publish(&self, bean: BeanId, object: &Object) {
         match (self.plan.node(bean).reloadable, &self.generations) {
             (Some(index), Some(generations)) => generations.publish(index, object),
-            _ => self.cells.set(&self.plan, bean, object),
+            _ => self.cells.set(bean, object),
         }
         self.timings[bean.index()].publish();
     }

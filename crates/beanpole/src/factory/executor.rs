@@ -16,7 +16,7 @@ use super::claim::{Resolver, State};
 use super::engine::{EngineState, Frame};
 use super::frame::{Caller, CreationId};
 use super::job::{Job, Kind, LookupId, Progress};
-use super::store::{Action, FailedCycle, Failure, Phase, PolledBy, Publisher};
+use super::store::{Action, Effects, FailedCycle, Failure, Phase, PolledBy, Publisher};
 use super::store_ref::StoreRef;
 use super::task_local;
 use crate::definition::{BeanId, Lifecycle, Object};
@@ -248,6 +248,14 @@ impl<'a> Executor<'a> {
             // tokio keeps the newest task for the thread that woke it, which may be about to be busy.
             store_ref.engine().spawner.spawn(async {});
         }
+        self.set_typed_cells();
+    }
+
+    /// For the singletons that a worker has published since it last let go of the lock.
+    fn set_typed_cells(&mut self) {
+        while let Some(bean) = self.resolver.effects.take_singleton() {
+            (self.resolver.engine.cells).set_typed(self.resolver.plan, bean);
+        }
     }
 
     #[inline]
@@ -381,9 +389,10 @@ impl Drop for Cleanup {
 
 impl Publisher for StoreRef {
     #[inline]
-    fn publish(&self, bean: BeanId, object: &Object) {
+    fn publish(&self, bean: BeanId, object: &Object, effects: &mut Effects) {
         if let Self::Singletons(engine) = self {
             engine.publish(bean, object);
+            effects.note_singleton(bean);
         }
     }
 
@@ -453,6 +462,7 @@ impl Worker {
             state = executor.run_queued(state, Poller::Worker);
             let stays = state.park_worker(cx.waker(), &mut executor.resolver.effects);
             executor.unlock(state);
+            executor.set_typed_cells();
             stays
         });
         self.0.take_if(|_| !stays);

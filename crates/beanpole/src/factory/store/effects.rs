@@ -4,6 +4,7 @@ use std::task::Waker;
 
 use smallvec::SmallVec;
 
+use crate::definition::BeanId;
 use crate::error::user;
 use crate::factory::frame::CreationId;
 use crate::factory::job::Reference;
@@ -26,6 +27,7 @@ pub(crate) struct Effects {
 struct More {
     wakers: Vec<Waker>,
     unused: Vec<Box<dyn Send>>,
+    singletons: Vec<BeanId>,
 }
 
 impl Effects {
@@ -49,6 +51,15 @@ impl Effects {
     pub(crate) fn drop_later(&mut self, unused: impl Send + 'static) {
         self.more().unused.push(Box::new(unused));
         self.is_due = true;
+    }
+
+    /// Notes a singleton that has been published, for its worker to [take](Self::take_singleton).
+    pub(crate) fn note_singleton(&mut self, bean: BeanId) {
+        self.more().singletons.push(bean);
+    }
+
+    pub(crate) fn take_singleton(&mut self) -> Option<BeanId> {
+        self.more.as_mut()?.singletons.pop()
     }
 
     #[cold]

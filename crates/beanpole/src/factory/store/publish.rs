@@ -15,7 +15,7 @@ use crate::sync::Instant;
 /// What a store asks of its context when a creation ends.
 pub(crate) trait Publisher {
     /// Sees each shared bean before anyone else does.
-    fn publish(&self, bean: BeanId, object: &Object);
+    fn publish(&self, bean: BeanId, object: &Object, effects: &mut Effects);
     fn hooks_of(&self, bean: BeanId) -> &Lifecycle;
     /// The error for a bean that finishes after destruction has begun.
     fn too_late(&self, bean: BeanId) -> Error;
@@ -194,7 +194,7 @@ impl<S: ScopeHandle> State<S> {
         // A start makes nothing of its own.
         let object = job.object.take().unwrap_or_else(absent);
         if job.claim.kind == Kind::Shared {
-            publisher.publish(job.claim.bean, &object);
+            publisher.publish(job.claim.bean, &object, effects);
             self.beans.publish_at(position, object.clone());
         }
         object
