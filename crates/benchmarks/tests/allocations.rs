@@ -87,3 +87,17 @@ fn a_thread_keeps_no_room_for_the_deepest_lookup_that_it_has_seen() {
     let used = measure(|| drop(runtime.block_on(ctx.get_named::<Link>(&last)).unwrap()));
     assert!((used.bytes_current as u64) < DEPTH, "{used:?}");
 }
+
+#[test]
+fn a_start_keeps_no_more_than_one_that_makes_its_beans_one_by_one() {
+    let kept = |sequential| {
+        let (runtime, mut ctx) = (one_thread(), None);
+        let start = graph(10_000, CHAIN).sequential_start(sequential).start();
+        measure(|| ctx = Some(runtime.block_on(start).unwrap())).bytes_current
+    };
+    let (concurrent, sequential) = (kept(false), kept(true));
+    assert!(
+        concurrent < sequential + 10_000,
+        "{concurrent} bytes against {sequential}"
+    );
+}

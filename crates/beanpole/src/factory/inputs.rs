@@ -196,6 +196,7 @@ impl<'a> Resolver<'a> {
             && let Some(&bean) = self.plan.order.get(job.beans_seen)
         {
             job.beans_seen += 1;
+            state.forget_ended_waits(job.id);
             let node = self.node(bean);
             if !self.keeps(node) || node.definition.is_lazy() {
                 continue;

@@ -223,9 +223,12 @@ impl Creation {
         self.gave_up_on.clear();
     }
 
-    /// Gives back the memory of a deep stack, since a pooled store lasts as long as its thread.
+    /// Gives back the memory of a deep stack or of many waits, since a store can last long.
     #[inline]
     pub(super) fn trim(&mut self) {
+        if self.waits.capacity() > SPARE_RECORDS {
+            self.waits = Vec::new();
+        }
         if self.stack.capacity() > SPARE_RECORDS
             && let Some(job) = &mut self.job
         {

@@ -59,6 +59,13 @@ impl<S: ScopeHandle> State<S> {
         list.push(lookup);
     }
 
+    /// Keeps a start that has not failed from having a wait for every bean. Unless it lies on a cycle,
+    /// a wait of it that has ended is listed nowhere, so its id can be reused.
+    pub(crate) fn forget_ended_waits(&mut self, start: CreationId) {
+        let start = &mut self.creations[start];
+        while start.cycle.is_none() && start.waits.pop_if(|wait| wait.is_none()).is_some() {}
+    }
+
     /// `None` if it has ended.
     pub(super) fn wait(&self, id: WaitId) -> Option<Wait> {
         let wait = match id {
